@@ -1,0 +1,1 @@
+"""From files to cohorts, and the generators of synthetic cohorts."""

@@ -1,0 +1,50 @@
+"""What subcal raises and warns about."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A problem that the user can mend. The message names the cause and the mend."""
+
+
+class SubcalWarning(UserWarning):
+    """A result was computed, but there is something to know before trusting it."""
+
+
+def warn_all(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, SubcalWarning, stacklevel=3)
+
+
+def listing(values: Iterable[object], most: int = 20) -> str:
+    items = [repr(value) if isinstance(value, str) else str(value) for value in values]
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest known name, or else all of them."""
+    names = {str(candidate).casefold(): str(candidate) for candidate in known}
+    nearest = difflib.get_close_matches(str(name).casefold(), names, n=1)
+    if nearest:
+        return f"Did you mean {names[nearest[0]]!r}?"
+    return f"Choose from {listing(names.values())}." if names else "There are none to choose from."
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    if value not in tuple(choices):
+        raise InputError(f"{name} cannot be {value!r}. Use one of {listing(choices)}.")
+
+
+def require_count(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    """The value as an int, if it is a whole number in range."""
+    try:
+        count = int(value)  # type: ignore[call-overload]
+    except (TypeError, ValueError, OverflowError):
+        count = None
+    if count is None or count != value or isinstance(value, bool) or not least <= count <= (most or count):
+        span = f"from {least} to {most:,}" if most else f"of at least {least}"
+        raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
+    return count

@@ -1,0 +1,153 @@
+"""model.json: plain data in a versioned format, described in docs/formats.md."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from analysis.disk import PathLike, existing_file, read_text, write_text
+from analysis.errors import InputError, require_choice, require_count
+from analysis.limits import MAX_HORIZON, MAX_MODEL_BYTES
+from analysis.model.baseline import BASELINES, Baseline, DiscreteBaseline, SplineBaseline
+from analysis.model.censoring import METHODS
+from analysis.model.design import Column, Design
+from analysis.model.encoding import Encoding
+from analysis.model.fitted import LearningSample, Model
+from analysis.model.formula import parse_formula
+from analysis.model.links import LINKS
+
+FORMAT, FORMAT_VERSION = "subcal-model", 1
+_PLAIN_FIELDS = (
+    *("link", "censoring", "interval", "std_errors", "smoothing", "term_smoothing", "term_edf", "edf"),
+    *("log_likelihood", "recalibration", "warnings", "censoring_survival", "covariance"),
+)
+
+
+def save_model(model: Model, path: PathLike) -> None:
+    form = model.baseline_form
+    content = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "formula": model.formula,
+        "horizon": model.horizon,
+        "encodings": {
+            text: {"levels": encoding.levels, "moments": encoding.moments, "shape": encoding.shape}
+            for text, encoding in model.design.encodings.items()
+        },
+        "columns": [asdict(column) for column in model.design.columns],
+        "coefficients": model.parameters[form.size :],
+        "baseline": {
+            "kind": form.name,
+            "coefficients": model.parameters[: form.size],
+            "empty_periods": form.empty,
+            "certain_periods": form.certain,
+        },
+        "learning": asdict(model.learning),
+        **{name: getattr(model, name) for name in _PLAIN_FIELDS},
+    }
+    write_text(
+        path, json.dumps(content, indent=1, allow_nan=False, default=lambda array: array.tolist()) + "\n"
+    )
+
+
+def load_model(path: PathLike) -> Model:
+    """Read a saved model. The file is data: nothing in it is run."""
+    file = existing_file(path, MAX_MODEL_BYTES)
+    mend = "Use a file that subcal wrote, unchanged."
+    try:
+        content = json.loads(read_text(file)[0], parse_constant=_refuse_constant)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{file.name} is not a model file in JSON ({error}). {mend}") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f"{file.name} is not a subcal model. {mend}")
+    if content.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{file.name} has format version {content.get('format_version')!r}; this release reads version "
+            f"{FORMAT_VERSION}. Upgrade subcal."
+        )
+    try:
+        return _model(content)
+    except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"{file.name} is damaged: {cause}. {mend}") from None
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"it holds {name}")
+
+
+def _array(content: dict[str, Any], name: str, *shape: int) -> np.ndarray:
+    values = np.array(content[name], dtype=float)
+    if values.shape != shape or not np.isfinite(values).all():
+        raise ValueError(f"{name} should be {' x '.join(map(str, shape)) or 'one'} finite numbers")
+    return values
+
+
+def _design(content: dict[str, Any]) -> Design:
+    factors = {factor.text: factor for term in parse_formula(content["formula"]) for factor in term}
+    encodings = {
+        text: Encoding.restore(factor, **content["encodings"][text]) for text, factor in factors.items()
+    }
+    columns = [
+        Column(str(column["name"]), str(column["term"]), tuple((text, at) for text, at in column["parts"]))
+        for column in content["columns"]
+    ]
+    parts = [part for column in columns for part in column.parts]
+    if {text for text, _ in parts} != set(encodings):
+        raise ValueError("its columns do not match its formula")
+    widths = {text: encoding.width for text, encoding in encodings.items()}
+    for text, position in parts:
+        require_count(f"a part of {text}", position + 1, 1, widths[text])
+    return Design(content["formula"], encodings, columns)
+
+
+def _baseline(content: dict[str, Any], horizon: int) -> Baseline:
+    require_choice("the baseline", content["kind"], BASELINES)
+    if content["kind"] == "pspline":
+        return SplineBaseline(horizon)
+    empty, certain = (
+        [require_count(name, period, 1, horizon) for period in content[name]]
+        for name in ("empty_periods", "certain_periods")
+    )
+    return DiscreteBaseline(horizon, empty, certain)
+
+
+def _model(content: dict[str, Any]) -> Model:
+    horizon = require_count("horizon", content["horizon"], 1, MAX_HORIZON)
+    require_choice("link", content["link"], LINKS)
+    require_choice("censoring", content["censoring"], METHODS)
+    design, form = _design(content), _baseline(content["baseline"], horizon)
+    columns, learning = len(design.columns), content["learning"]
+    survival = _array(content, "censoring_survival", horizon)
+    if survival[0] != 1 or survival[-1] < 0 or np.any(np.diff(survival) > 0):
+        raise ValueError("censoring_survival should fall from 1 towards 0")
+    recalibration = None if content["recalibration"] is None else _array(content, "recalibration", 2).tolist()
+    return Model(
+        design=design,
+        baseline_form=form,
+        link=content["link"],
+        parameters=np.concatenate(
+            [_array(content["baseline"], "coefficients", form.size), _array(content, "coefficients", columns)]
+        ),
+        covariance=_array(content, "covariance", form.size + columns, form.size + columns),
+        std_errors=str(content["std_errors"]),
+        smoothing=None if content["smoothing"] is None else float(content["smoothing"]),
+        term_smoothing={text: float(content["term_smoothing"][text]) for text in design.smooths},
+        term_edf={text: float(content["term_edf"][text]) for text in design.smooths},
+        edf=float(content["edf"]),
+        log_likelihood=float(content["log_likelihood"]),
+        censoring=content["censoring"],
+        censoring_survival=survival,
+        interval=None if content["interval"] is None else float(content["interval"]),
+        learning=LearningSample(
+            patients=require_count("patients", learning["patients"]),
+            **{name: require_count(name, learning[name], 0) for name in ("excluded", "events", "competing")},
+            censoring_risk_sets=_array(learning, "censoring_risk_sets", 2, horizon - 1),
+            incidence=_array(learning, "incidence", horizon),
+            covariate_means=_array(learning, "covariate_means", columns),
+            synthetic=bool(learning["synthetic"]),
+        ),
+        warnings=[str(warning) for warning in content["warnings"]],
+        recalibration=None if recalibration is None else (recalibration[0], recalibration[1]),
+    )

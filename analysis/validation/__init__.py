@@ -1,0 +1,1 @@
+"""Checking predictions against what happened."""

@@ -1,0 +1,55 @@
+"""The validation sample's person-periods with weight above 0, in memory if few and recomputed if many."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.data.outcomes import EVENT
+from analysis.limits import HAZARD_FLOOR
+from analysis.model.censoring import period_weights
+from analysis.validation.predictions import Predictions
+
+_MOST_KEPT = 2**22
+
+
+class Block(NamedTuple):
+    hazard: np.ndarray
+    weight: np.ndarray
+
+
+class Cells:
+    """Iterates over blocks of person-periods. `event_hazard` are the predictions where events happened."""
+
+    def __init__(self, predictions: Predictions, survival: np.ndarray) -> None:
+        self.predictions, self.survival = predictions, survival
+        cohort = predictions.cohort
+        is_event = cohort.status == EVENT
+        self.event_period = cohort.period[is_event]
+        self.count, self.bounded, self.expected = 0, 0, 0.0
+        keep = len(cohort) * cohort.horizon <= _MOST_KEPT
+        self._kept: list[Block] = []
+        event_hazards = []
+        for rows, hazards in predictions.blocks():
+            events = np.flatnonzero(is_event[rows])
+            event_hazards.append(hazards[events, cohort.period[rows][events] - 1])
+            block = self._flatten(rows, hazards)
+            self.count += len(block.hazard)
+            self.bounded += np.count_nonzero(
+                (block.hazard == HAZARD_FLOOR) | (block.hazard == 1 - HAZARD_FLOOR)
+            )
+            self.expected += float(block.hazard @ block.weight)
+            if keep:
+                self._kept.append(block)
+        self.event_hazard = np.clip(np.concatenate(event_hazards), HAZARD_FLOOR, 1 - HAZARD_FLOOR)
+
+    def __iter__(self) -> Iterator[Block]:
+        if self._kept:
+            return iter(self._kept)
+        return (self._flatten(rows, hazards) for rows, hazards in self.predictions.blocks())
+
+    def _flatten(self, rows: slice, hazards: np.ndarray) -> Block:
+        cohort = self.predictions.cohort
+        weights = period_weights(cohort.period[rows], cohort.status[rows], self.survival)
+        used = weights > 0
+        return Block(np.clip(hazards[used], HAZARD_FLOOR, 1 - HAZARD_FLOOR), weights[used])

@@ -1,0 +1,21 @@
+"""The decision curve: net benefit of acting on a predicted risk, against treating all or none."""
+
+import numpy as np
+import pandas as pd
+
+from analysis.validation.intervals import wald
+from analysis.validation.ipcw import Outcome
+
+
+def net_benefit(outcome: Outcome, risk: np.ndarray, thresholds: np.ndarray) -> pd.DataFrame:
+    """True positives minus false positives x threshold / (1 - threshold), per patient.
+
+    A patient is treated if the risk is at least the threshold.
+    """
+    rows = []
+    for threshold in thresholds:
+        gain = np.where(outcome.case, 1, -threshold / (1 - threshold))
+        value, direct = outcome.mean(gain * (risk >= threshold))
+        others = {"treat_all": outcome.weight @ gain, "treat_none": 0.0}
+        rows.append(wald("net_benefit", value, outcome.std_error(direct)) | others)
+    return pd.DataFrame(rows, pd.Index(thresholds, name="threshold"))
