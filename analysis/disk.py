@@ -1,6 +1,7 @@
 """Reading and writing files, with errors that a user can act on."""
 
 import codecs
+import hashlib
 import os
 from pathlib import Path
 
@@ -38,6 +39,11 @@ def check_size(name: str, size: int, most_bytes: int) -> None:
             f"{name} holds {size / 2**20:,.0f} MiB; the limit for such a file is {most_bytes / 2**20:,.0f} "
             "MiB. Check that it is the right file; of a data file, keep only the columns that you need."
         )
+
+
+def checksum(file: Path) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def read_text(file: Path, encoding: str | None = None) -> tuple[str, str]:

@@ -8,6 +8,10 @@ from collections.abc import Iterable
 class InputError(ValueError):
     """A problem that the user can mend. The message names the cause and the mend."""
 
+    def _render_traceback_(self) -> list[str]:
+        """Jupyter shows this in place of a traceback."""
+        return [f"InputError: {self}"]
+
 
 class SubcalWarning(UserWarning):
     """A result was computed, but there is something to know before trusting it."""

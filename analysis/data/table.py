@@ -1,6 +1,5 @@
 """Any supported file or DataFrame as a table of typed columns, with a record of how it was read."""
 
-import hashlib
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,9 +10,10 @@ import pandas as pd
 from analysis.data import formats
 from analysis.data.cells import label, type_columns
 from analysis.data.grid import read_delimited
-from analysis.disk import PathLike, existing_file
+from analysis.disk import PathLike, checksum, existing_file
 from analysis.errors import InputError, require_choice, suggest
 from analysis.limits import MAX_FILE_BYTES
+from analysis.resources import synthetic_checksums
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,6 @@ class Table:
 
     frame: pd.DataFrame
     name: str = "the data"
-    checksum: str | None = None
     notes: list[str] = field(default_factory=list)
     merged: dict[str, str] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
@@ -109,12 +108,11 @@ def read_table(
     labels: dict[str, dict[str, str]] = {}
     if isinstance(source, pd.DataFrame):
         frame = source.set_axis(pd.RangeIndex(1, len(source) + 1))
-        name, checksum, semicolons = "the data", None, False
+        name, synthetic, semicolons = "the data", bool(source.attrs.get("synthetic")), False
     else:
         file = existing_file(source, MAX_FILE_BYTES)
         frame, labels, semicolons = _read_file(file, [label(n) for n in wanted], sheet, encoding, notes)
-        with file.open("rb") as stream:
-            name, checksum = file.name, hashlib.file_digest(stream, "sha256").hexdigest()
+        name, synthetic = file.name, checksum(file) in synthetic_checksums()
 
     names = pd.Index([label(column) for column in frame.columns], dtype="str")
     unusable = {
@@ -128,5 +126,4 @@ def read_table(
     frame = typed.frame if keep_empty_rows else typed.frame.dropna(how="all")
     if len(frame) < len(typed.frame):
         notes.append(f"Rows without any value were skipped: {len(typed.frame) - len(frame):,}.")
-    synthetic = name.startswith("synthetic") or bool(getattr(source, "attrs", {}).get("synthetic"))
-    return Table(frame, name, checksum, notes, typed.merged, typed.problems, unusable, labels, synthetic)
+    return Table(frame, name, notes, typed.merged, typed.problems, unusable, labels, synthetic)

@@ -1,0 +1,1 @@
+"""Figures, wording and rendering: what the notebooks use to show their results."""

@@ -1,0 +1,150 @@
+"""The figures' style, and the few kinds of panel that the reports share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, safe for colour-blind readers. Series also differ by line style or marker.
+BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#5F5F5F"
+SERIES: list[dict[str, Any]] = [
+    {"color": colour, "linestyle": line}
+    for colour, line in ((BLUE, "-"), (RED, "--"), (GREEN, "-."), (GREY, ":"), (ORANGE, (0, (5, 1, 1, 1, 1, 1))))
+]
+MARKERS = "os^Dv"
+REFERENCE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.8, "zorder": 0}
+WIDTH = 7.5
+_LONGEST_LABEL = 48
+
+
+def use_style() -> None:
+    style: Any = {
+        "font.size": 9,
+        "axes.titlesize": 9.5,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "legend.frameon": False,
+        "lines.linewidth": 1.4,
+        "lines.markersize": 4,
+        "figure.facecolor": "white",
+        "pdf.fonttype": 42,
+        # Users' labels are text, never TeX.
+        "text.parse_math": False,
+        "text.usetex": False,
+    }
+    matplotlib.rcParams.update(style)
+
+
+def short(label: str) -> str:
+    """Cut in the middle, since labels tend to differ at their ends."""
+    half = _LONGEST_LABEL // 2
+    return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}"
+
+
+def sentence(label: str) -> str:
+    """With a capital, unless the first word has some of its own (mRS, pH)."""
+    return label[:1].upper() + label[1:] if label.partition(" ")[0].islower() else label
+
+
+def panels(columns: int = 1, rows: int = 1, height: float = 3.0, width: float = WIDTH, **sharing: Any) -> tuple[Figure, Any]:
+    """A figure and its axes as a flat array."""
+    figure = Figure(figsize=(width, height * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
+
+
+def wrapped_panels(count: int, height: float = 2.6, across: int = 3) -> tuple[Figure, Any]:
+    columns = min(count, across)
+    figure, axes = panels(columns, -(-count // columns), height, WIDTH if count > 1 else WIDTH / 1.7)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def as_percent(axis: Any) -> None:
+    axis.set_major_formatter(lambda value, _: f"{100 * value:zg}%".replace("-", "−"))
+
+
+def whole_ticks(axis: Any) -> None:
+    axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+
+
+def plain_log(axis: Any) -> None:
+    """Ticks on a log axis as ordinary numbers. Call it once the limits stand."""
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    locator = ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=8)
+    axis.set_major_locator(locator if decades > 0.8 else ticker.MaxNLocator(5))
+    axis.set_major_formatter(lambda value, _: f"{value:g}")
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def band(axes: Axes, x: Any, frame: pd.DataFrame, name: str, label: str | None = None) -> None:
+    """A curve and its interval, from columns named as for `numbers.spans`."""
+    prefix = f"{name}_" if f"{name}_lower" in frame else ""
+    axes.fill_between(x, frame[f"{prefix}lower"], frame[f"{prefix}upper"], color=BLUE, alpha=0.18, linewidth=0)
+    axes.plot(x, frame[name], color=BLUE, label=label, marker="o" if len(frame) < 16 else "")
+
+
+def observed_against_predicted(axes: Axes, groups: pd.DataFrame, root: bool = False, colour: str = BLUE) -> None:
+    """Groups with their intervals, and the diagonal. A `root` scale spreads small values and keeps 0."""
+    axes.vlines(groups["predicted"], groups["observed_lower"], groups["observed_upper"], color=colour, alpha=0.45, linewidth=1)
+    axes.plot(groups["predicted"], groups["observed"], "o", color=colour, clip_on=False)
+    highest = groups[["predicted", "observed"]].max(axis=None)
+    top = 1.05 * max(highest, min(groups["observed_upper"].max(), 2 * highest))
+    axes.plot([0, top], [0, top], **REFERENCE)
+    if root:
+        functions = (lambda x: np.sign(x) * np.sqrt(np.abs(x)), lambda x: np.sign(x) * np.square(x))
+        axes.set_xscale("function", functions=functions)
+        axes.set_yscale("function", functions=functions)
+    for axis in (axes.xaxis, axes.yaxis):
+        ticks = [0, *(float(f"{0.7 * top * share:.1g}") for share in (0.04, 0.18, 0.5, 1))]
+        axis.set_major_locator(ticker.FixedLocator(ticks) if root else ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(lambda value, _: np.format_float_positional(round(value, 12), trim="-"))
+    axes.set(xlim=(0, top), ylim=(0, top))
+
+
+def boxes(axes: Axes, samples: Mapping[str, Any], reference: float | None = None) -> None:
+    """Box plots: quartiles, whiskers to 1.5 times the box, and every value beyond."""
+    axes.boxplot(
+        [pd.Series(values).dropna() for values in samples.values()],
+        tick_labels=list(samples),
+        widths=0.55,
+        patch_artist=True,
+        boxprops={"facecolor": "#CCE3F0", "edgecolor": BLUE},
+        medianprops={"color": "black"},
+        whiskerprops={"color": BLUE},
+        capprops={"color": BLUE},
+        flierprops={"markersize": 2.5, "markeredgecolor": BLUE, "markeredgewidth": 0.6},
+    )
+    if reference is not None:
+        axes.axhline(reference, **REFERENCE)
+
+
+def p_value_boxes(axes: Axes, p_values: Mapping[str, Any]) -> None:
+    """Of -log10 p. Above 4 the axis is logarithmic, so one tiny p-value cannot flatten the boxes."""
+    heights = {name: -np.log10(np.maximum(values, 1e-300)) for name, values in p_values.items()}
+    boxes(axes, heights, -np.log10(0.05))
+    top = max(2, *(1.1 * np.max(values) for values in heights.values() if np.isfinite(values).any()), 2)
+    axes.set_yscale("symlog", linthresh=4, linscale=2)
+    axes.set_yticks([0, 1, 2, 3, 4, 10, 30, 100, 300], ["0", "1", "2", "3", "4", "10", "30", "100", "300"])
+    axes.yaxis.set_minor_locator(ticker.NullLocator())
+    axes.set_ylim(-0.05, top)
+
+
+def forest(axes: Axes, labels: Sequence[str], value: Any, lower: Any, upper: Any, log: bool) -> None:
+    """Estimates with intervals, one to a line from the top."""
+    lines = np.arange(len(labels))
+    axes.hlines(lines, lower, upper, color=BLUE)
+    axes.plot(value, lines, "s", color=BLUE)
+    axes.axvline(int(log), **REFERENCE)
+    axes.set_yticks(lines, [short(label) for label in labels])
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    if log:
+        axes.set_xscale("log")
+        plain_log(axes.xaxis)

@@ -1,0 +1,106 @@
+"""A page that belongs to one of the three commands: its parameters, inputs and provenance."""
+
+import platform
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import pandas as pd
+
+from analysis.data.cohort import Cohort, read_cohort
+from analysis.disk import checksum
+from analysis.model.fitted import Model
+from analysis.parameter_file import UNSAVED, format_parameters, relative_paths
+from analysis.parameters import PATHS
+from analysis.report.folder import STAGE_PREFIX
+from analysis.report.page import Page
+from analysis.settings import complete, parse_given
+
+_PACKAGES = ("subcal", "numpy", "scipy", "pandas", "formulaic", "statsmodels", "pygam", "matplotlib", "papermill")
+_READING = (
+    *("time", "event", "event_of_interest", "censored", "horizon", "interval"),
+    *("start", "end", "sheet", "encoding", "decimal", "date_order"),
+)
+_FITTING = ("baseline", "link", "smoothing", "censoring", "std_errors")
+
+
+class Run(Page):
+    """`settings` are the notebook's parameters, checked and completed."""
+
+    def __init__(self, command: str, variables: Mapping[str, Any]) -> None:
+        self.command, self._given = command, parse_given(command, variables)
+        self._values = values = complete(command, self._given)
+        self.settings = SimpleNamespace(**values)
+        super().__init__(values["out"], synthetic=values.get("synthetic", True))
+        self.event = values.get("event_label") or "the event of interest"
+        self.competing = values.get("competing_label") or "a competing event"
+        self.period = values.get("period_label") or "period"
+        self.inputs: list[dict[str, str]] = []
+        self.summary = self.record.content["summary"]
+
+    @property
+    def fit_options(self) -> dict[str, Any]:
+        return {name: self._values[name] for name in _FITTING}
+
+    @property
+    def workers(self) -> dict[str, Any]:
+        return {name: self._values[name] for name in ("seed", "n_jobs", "scheduler")}
+
+    def read(self, parameter: str = "data", **changes: Any) -> Cohort:
+        """The cohort in the file that this parameter names."""
+        options = {name: self._values[name] for name in _READING} | changes
+        cohort = read_cohort(self._values[parameter], **options)
+        self.synthetic |= cohort.table.synthetic
+        self.note_input(parameter)
+        return cohort
+
+    def note_input(self, parameter: str) -> None:
+        file = Path(self._values[parameter]).expanduser()
+        self.inputs.append({"parameter": parameter, "file": file.name, "sha256": checksum(file)})
+
+    def label(self, term: str) -> str:
+        """A coefficient's or a column's name for readers: sex[T.male] becomes "sex: male"."""
+        labels = self._values.get("labels") or {}
+        category = re.fullmatch(r"([^:\[]+)\[T\.([^\]]*)\]", term)
+        if category and term not in labels:
+            return f"{labels.get(category[1], category[1])}: {category[2]}"
+        return labels.get(term, term)
+
+    def save_model(self, model: Model, name: str = "model.json") -> None:
+        if path := self.record.path(name):
+            replace(model, learning=replace(model.learning, synthetic=self.synthetic)).save(path)
+
+    def provenance(self) -> None:
+        """Show the inputs' checksums, the parameters and the versions."""
+        if self.inputs:
+            self.table("inputs", pd.DataFrame(self.inputs), "Input files and their SHA-256 checksums.")
+        used = {name: value for name, value in self._values.items() if value is not None}
+        shown = {
+            name: "; ".join(map(str, value)) if isinstance(value, list) else str(value)
+            for name, value in used.items()
+            if name not in (*PATHS, *UNSAVED, "labels", "synthetic")
+        }
+        settings = pd.DataFrame({"parameter": list(shown), "value": list(shown.values())})
+        self.table("parameters", settings, "The parameters of this run.", fold="Parameters")
+        seed = f"Seed {used['seed']}. " if "seed" in used else ""
+        self.say("versions", seed + "Versions: " + ", ".join(f"{n} {v}" for n, v in _versions().items()) + ".")
+
+    def finish(self) -> None:
+        """Write parameters.yaml and results.json."""
+        if self.record.folder is None:
+            return
+        # The example's files are found again wherever subcal is installed.
+        values = self._values | {name: self._given[name] for name in PATHS if name in self._given}
+        # subcal stages the files one folder down and then moves them up.
+        home = self.record.folder.parent if self.record.folder.name.startswith(STAGE_PREFIX) else self.record.folder
+        values = {name: value for name, value in relative_paths(values, home).items() if name not in UNSAVED}
+        self.record.write("parameters.yaml", format_parameters(values))
+        self.record.save(command=self.command, synthetic=self.synthetic, parameters=values, versions=_versions())
+
+
+def _versions() -> dict[str, str]:
+    return {"Python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
