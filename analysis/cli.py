@@ -41,9 +41,16 @@ def _parser() -> argparse.ArgumentParser:
     for command, summary in _COMMANDS.items():
         usage = f"subcal {command}{'' if command == 'simulate' else ' [DATA]'} [options]"
         sub = commands.add_parser(
-            command, help=summary, description=summary, usage=usage, allow_abbrev=False, argument_default=argparse.SUPPRESS
+            command,
+            help=summary,
+            description=summary,
+            usage=usage,
+            allow_abbrev=False,
+            argument_default=argparse.SUPPRESS,
         )
-        sub.add_argument("--params", metavar="FILE", help="a YAML file of these parameters; flags override it")
+        sub.add_argument(
+            "--params", metavar="FILE", help="a YAML file of these parameters; flags override it"
+        )
         for parameter in parameters_of(command):
             default = f"subcal-{command}" if parameter.name == "out" else parameter.default
             shown = ",".join(map(str, default)) if isinstance(default, list) else default
@@ -70,7 +77,11 @@ def _run(arguments: Sequence[str] | None) -> str:
     own = [parameter.name for parameter in parameters_of(command)]
     if unknown:
         name = unknown[0].split("=")[0]
-        advice = suggest(name, map(_flag, [*own, "params"])) if name[:1] == "-" else "Put quotes round text with spaces."
+        advice = (
+            suggest(name, map(_flag, [*own, "params"]))
+            if name[:1] == "-"
+            else "Put quotes round text with spaces."
+        )
         raise InputError(f"subcal {command} has no parameter {name!r}. {advice}")
     if command == "notebooks":
         from analysis.report.sources import copy_notebooks

@@ -54,7 +54,12 @@ def _covariates(patients: int, sicker: float, rng: np.random.Generator) -> pd.Da
 
 
 def synthetic_icu(
-    patients: int = 1876, seed: int = 1, *, sicker: float = 0, rate_ratio: float = 1, dropout: float = 0.001
+    patients: int = 1876,
+    seed: int = 169,
+    *,
+    sicker: float = 0,
+    rate_ratio: float = 1,
+    dropout: float = 0.0012,
 ) -> pd.DataFrame:
     """Synthetic patients with `day` and `status`: 0 censored, 1 pneumonia, 2 death or discharge.
 
@@ -64,8 +69,8 @@ def synthetic_icu(
     rng = np.random.default_rng(require_count("seed", seed, least=0))
     frame = _covariates(require_count("patients", patients), sicker, rng)
     days = np.arange(1, DAYS + 1)
-    shape = np.exp(-(np.log(days / 5) ** 2) / (2 * 0.65**2)) + 0.02 * (days > 2)
-    cumulative = 0.0205 * rate_ratio * np.cumsum(shape) / shape.sum()
+    shape = np.exp(-(np.log(days / 5) ** 2) / (2 * 0.6**2)) + 0.008 * (days > 2)
+    cumulative = 0.022 * rate_ratio * np.cumsum(shape) / shape.sum()
     relative = np.exp(frame[list(EFFECTS)].to_numpy() @ list(EFFECTS.values()))
     onset = 1 + np.searchsorted(cumulative, rng.exponential(size=patients) / relative)
     log_stay = 1.75 + 0.008 * (frame["saps_ii"] - 35) + 0.3 * frame["intubated"]

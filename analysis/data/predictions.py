@@ -1,6 +1,7 @@
 """Predictions made by other software, as hazards in the cohort's row order."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -142,15 +143,34 @@ def read_predictions(
     The table is wide (a column for each period) or long (a column `period` and a column of values).
     Patients are matched by the column `id`, by a column called "id" that both tables have, or by row order.
     """
+    return read_hazards(source, cohort, kind, id, [], sheet=sheet, encoding=encoding, decimal=decimal)
+
+
+def read_hazards(
+    source: PathLike | pd.DataFrame,
+    cohort: Cohort,
+    kind: str,
+    id: str | None,
+    notes: list[str],
+    **reading: Any,
+) -> np.ndarray:
+    """`read_predictions`, which also adds to `notes` how the table was understood."""
     require_cohort(cohort)
     require_choice("prediction_kind", kind, KINDS)
-    table = read_table(source, [id] if id else [], sheet=sheet, encoding=encoding, decimal=decimal)
+    table = read_table(source, [id] if id else [], **reading)
     columns = list(table.frame.columns)
     id = id or next((name for name in columns if name.lower() == "id" and name in cohort.data), None)
     ids = None if id is None else _identifiers(table, id)
     columns = [name for name in columns if id is None or name != label(id)]
     period = [name for name in columns if name.lower() in _PERIOD_NAMES or name in cohort.outcome_columns]
-    if len(columns) == 2 and len(period) == 1:
+    is_long = len(columns) == 2 and len(period) == 1
+    matching = "row order" if id is None else f"the column {id!r}"
+    notes += [
+        *table.notes,
+        f"The table is {'long' if is_long else 'wide'}. Its values were taken as the {kind} in each period, and "
+        f"matched to patients by {matching}.",
+    ]
+    if is_long:
         columns.remove(period[0])
         values, ids = _from_long(table, period[0], columns[0], ids, cohort)
     else:

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from analysis.data.cohort import Cohort
+from analysis.data.outcomes import EVENT
 from analysis.errors import InputError
 from analysis.model.censoring import long_form
 from analysis.model.design import Design
 from analysis.model.likelihood import Likelihood
 from analysis.model.splines import degree, rotation
+
+_QUICK_ROWS, _QUICK_CELLS = 120_000, 4_000_000
 
 
 def _rows(cohort: Cohort, design: Design, likelihood: Likelihood) -> tuple[np.ndarray, ...]:
@@ -21,6 +24,17 @@ def _rows(cohort: Cohort, design: Design, likelihood: Likelihood) -> tuple[np.nd
     used = (weight > 0) & likelihood.baseline.estimated[period - 1]
     standardised = (design.matrix(cohort.table).T - likelihood.means) / likelihood.scales
     return patient[used], period[used], outcome[used], weight[used], standardised[patient[used]]
+
+
+def affordable_sample(cohort: Cohort, parameters: int) -> Cohort:
+    """The cohort or, if its table is too large for a quick fit, a part that is rich in events."""
+    patients = min(_QUICK_ROWS, _QUICK_CELLS // parameters) // cohort.horizon
+    if len(cohort) <= patients:
+        return cohort
+    events, others = np.flatnonzero(cohort.status == EVENT), np.flatnonzero(cohort.status != EVENT)
+    rng = np.random.default_rng(0)
+    chosen = rng.permutation(events)[: patients // 2]
+    return cohort.subset(np.sort(np.append(chosen, rng.permutation(others)[: patients - len(chosen)])))
 
 
 def _unconverged(engine: str) -> InputError:

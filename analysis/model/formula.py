@@ -99,5 +99,7 @@ def formula_columns(formula: str) -> list[str]:
 
 def complete_rows(formula: str, table: Table) -> np.ndarray:
     """Which patients have every covariate of the formula."""
-    used = [table.frame.columns.get_loc(table.check(name, as_codes=True)) for name in formula_columns(formula)]
+    used = [
+        table.frame.columns.get_loc(table.check(name, as_codes=True)) for name in formula_columns(formula)
+    ]
     return ~table.frame.isna().to_numpy()[:, used].any(axis=1)

@@ -26,7 +26,8 @@ def _earlier_files(folder: Path) -> list[Path]:
     return [
         file
         for file in listed
-        if file.suffix in places.get(file.parent.resolve(), ()) or file in (folder / "splits.csv", folder / "replications.csv")
+        if file.suffix in places.get(file.parent.resolve(), ())
+        or file in (folder / "splits.csv", folder / "replications.csv")
     ]
 
 
@@ -45,7 +46,9 @@ def _publish(stage: Path, folder: Path, inputs: Collection[Path]) -> None:
     moves = {file: folder / file.relative_to(stage) for file in sorted(stage.rglob("*")) if file.is_file()}
     for target in moves.values():
         if target.resolve() in inputs:
-            raise InputError(f"The report would overwrite its input {target.name}. Choose another out folder.")
+            raise InputError(
+                f"The report would overwrite its input {target.name}. Choose another out folder."
+            )
         if target.is_dir() or target.parent.is_file():
             raise InputError(f"Something else is in the place of {target}. Choose another out folder.")
     stale = [file for file in _earlier_files(folder) if file.resolve() not in inputs]
@@ -54,14 +57,19 @@ def _publish(stage: Path, folder: Path, inputs: Collection[Path]) -> None:
     aside = [file for file in dict.fromkeys([*stale, *moves.values()]) if file.exists()]
     with _uninterrupted():
         try:
-            for source, target in [*((old, stage / f"old-{i}") for i, old in enumerate(aside)), *moves.items()]:
+            for source, target in [
+                *((old, stage / f"old-{i}") for i, old in enumerate(aside)),
+                *moves.items(),
+            ]:
                 target.parent.mkdir(exist_ok=True)
                 source.replace(target)
                 done.append((source, target))
         except OSError as error:
             for source, target in reversed(done):
                 target.replace(source)
-            raise InputError(f"Cannot replace {error.filename}: {error.strerror}. Close it and rerun.") from None
+            raise InputError(
+                f"Cannot replace {error.filename}: {error.strerror}. Close it and rerun."
+            ) from None
 
 
 @contextlib.contextmanager
@@ -72,7 +80,9 @@ def staged(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         stage = Path(tempfile.mkdtemp(prefix=STAGE_PREFIX, dir=folder))
     except OSError as error:
-        raise InputError(f"Cannot write into {folder}: {error.strerror}. Choose another out folder.") from None
+        raise InputError(
+            f"Cannot write into {folder}: {error.strerror}. Choose another out folder."
+        ) from None
     try:
         yield stage
         _publish(stage, folder, inputs)

@@ -15,7 +15,10 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("analysis.report", "templates"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    loader=jinja2.PackageLoader("analysis.report", "templates"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
 )
 _CODE = HtmlFormatter(style="default", cssclass="code")
 _HIDDEN_IN_REPORTS = {"parameters", "injected-parameters", "notebook-only"}
@@ -27,7 +30,9 @@ def _mathml(latex: str, options: dict[str, Any]) -> str:
 
 
 # Only the notebooks' own Markdown comes here. Users' text arrives in outputs, already escaped.
-_MARKDOWN = MarkdownIt("commonmark").enable("table").use(dollarmath_plugin, renderer=_mathml).use(anchors_plugin)
+_MARKDOWN = (
+    MarkdownIt("commonmark").enable("table").use(dollarmath_plugin, renderer=_mathml).use(anchors_plugin)
+)
 
 
 def page_html(title: str, **content: Any) -> str:
@@ -47,12 +52,16 @@ def to_html(notebook: NotebookNode, title: str | None, is_lesson: bool) -> str:
             continue
         if cell.cell_type == "markdown":
             text = _MARKDOWN.render(introduction if cell is notebook.cells[0] else cell.source)
-            contents += [(anchor, Markup(name)) for anchor, name in re.findall(r'<h2 id="(.*?)">(.*?)</h2>', text)]
+            contents += [
+                (anchor, Markup(name)) for anchor, name in re.findall(r'<h2 id="(.*?)">(.*?)</h2>', text)
+            ]
             cells.append({"text": Markup(text)})
         elif "verdict" in tags:
             verdict.append({"outputs": cell.outputs})
         else:
             code = Markup(highlight(cell.source, PythonLexer(), _CODE))
             shown = is_lesson or "show-code" in tags
-            cells.append({"code": code, "shown": shown, "solution": "solution" in tags, "outputs": cell.outputs})
+            cells.append(
+                {"code": code, "shown": shown, "solution": "solution" in tags, "outputs": cell.outputs}
+            )
     return page_html(title or heading.lstrip("# "), verdict=verdict, contents=contents, cells=cells)

@@ -36,7 +36,10 @@ class _OwnKernel(AsyncKernelManager):
 
     async def start_kernel(self, **options: Any) -> None:
         # A user's own analysis.py in the working folder must not shadow the package.
-        options["extra_arguments"] = [*options.get("extra_arguments", []), "--InteractiveShellApp.ignore_cwd=True"]
+        options["extra_arguments"] = [
+            *options.get("extra_arguments", []),
+            "--InteractiveShellApp.ignore_cwd=True",
+        ]
         options["env"] = {**os.environ, "PYTHONSAFEPATH": "1"}
         await super().start_kernel(**options)
         self.group = getattr(self.provisioner, "pgid", None)
@@ -100,7 +103,9 @@ def execute(notebook: NotebookNode, parameters: dict[str, Any], folder: Path) ->
     except DeadKernelError:
         if interrupted:
             raise KeyboardInterrupt from None
-        raise InputError("The notebook's process died, most likely for lack of memory. Lower n_jobs.") from None
+        raise InputError(
+            "The notebook's process died, most likely for lack of memory. Lower n_jobs."
+        ) from None
     finally:
         while _OwnKernel.started:
             _OwnKernel.started.pop().sweep()

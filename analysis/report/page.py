@@ -4,7 +4,8 @@ import io
 import re
 import warnings
 from base64 import b64encode
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from html import escape
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from analysis.errors import SubcalWarning
+from analysis.errors import InputError, SubcalWarning
 from analysis.report import numbers, plots
 from analysis.report.record import Record, flat
 
@@ -29,7 +30,10 @@ def _table_html(frame: pd.DataFrame, caption: str) -> str:
     ]
 
     def line(tag: str, texts: Iterable[Any]) -> str:
-        parts = (f'<{tag} class="{kind}">{escape(str(text))}</{tag}>' for kind, text in zip(kinds, texts, strict=True))
+        parts = (
+            f'<{tag} class="{kind}">{escape(str(text))}</{tag}>'
+            for kind, text in zip(kinds, texts, strict=True)
+        )
         return f"<tr>{''.join(parts)}</tr>\n"
 
     body = "".join(line("td", row) for row in cells)
@@ -54,7 +58,9 @@ class Page:
         # The classes keep JupyterLab from typesetting a user's $x$.
         display({"text/html": f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'}, raw=True)
 
-    def say(self, name: str, text: str, lead: str = "", style: str = "plain", fold: str | None = None) -> None:
+    def say(
+        self, name: str, text: str, lead: str = "", style: str = "plain", fold: str | None = None
+    ) -> None:
         """A paragraph, after a bold `lead`. Styles: plain, verdict, notice, quote."""
         self.record.content["text"][name] = f"{lead} {text}".strip()
         bold = f"<strong>{escape(lead)}</strong> " if lead else ""
@@ -67,12 +73,28 @@ class Page:
                 self.record.content["warnings"].append(message)
                 self._show(f'<p class="warning"><strong>Caution.</strong> {escape(message)}</p>')
 
+    @contextmanager
+    def optional(self, part: str) -> Iterator[None]:
+        """A part that some data cannot support. The page says why it is missing, and goes on."""
+        try:
+            yield
+        except InputError as error:
+            self.warn([f"{part} is left out. {error}"])
+
     def table(
-        self, name: str, frame: pd.DataFrame, caption: str, shown: pd.DataFrame | None = None, fold: str | None = None
+        self,
+        name: str,
+        frame: pd.DataFrame,
+        caption: str,
+        shown: pd.DataFrame | None = None,
+        fold: str | None = None,
     ) -> None:
         """Record `frame` in full precision, and display it or its readable form `shown`."""
         self.record.table(name, frame)
-        self._show(_table_html(frame if shown is None else shown, caption + " Synthetic data." * self.synthetic), fold)
+        self._show(
+            _table_html(frame if shown is None else shown, caption + " Synthetic data." * self.synthetic),
+            fold,
+        )
 
     def figure(self, name: str, figure: Figure, caption: str, alt: str) -> None:
         """Display a figure, and save it as PNG and as vector PDF."""

@@ -14,7 +14,13 @@ from matplotlib.figure import Figure
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#5F5F5F"
 SERIES: list[dict[str, Any]] = [
     {"color": colour, "linestyle": line}
-    for colour, line in ((BLUE, "-"), (RED, "--"), (GREEN, "-."), (GREY, ":"), (ORANGE, (0, (5, 1, 1, 1, 1, 1))))
+    for colour, line in (
+        (BLUE, "-"),
+        (RED, "--"),
+        (GREEN, "-."),
+        (GREY, ":"),
+        (ORANGE, (0, (5, 1, 1, 1, 1, 1))),
+    )
 ]
 MARKERS = "os^Dv"
 REFERENCE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.8, "zorder": 0}
@@ -52,7 +58,9 @@ def sentence(label: str) -> str:
     return label[:1].upper() + label[1:] if label.partition(" ")[0].islower() else label
 
 
-def panels(columns: int = 1, rows: int = 1, height: float = 3.0, width: float = WIDTH, **sharing: Any) -> tuple[Figure, Any]:
+def panels(
+    columns: int = 1, rows: int = 1, height: float = 3.0, width: float = WIDTH, **sharing: Any
+) -> tuple[Figure, Any]:
     """A figure and its axes as a flat array."""
     figure = Figure(figsize=(width, height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
@@ -86,13 +94,24 @@ def plain_log(axis: Any) -> None:
 def band(axes: Axes, x: Any, frame: pd.DataFrame, name: str, label: str | None = None) -> None:
     """A curve and its interval, from columns named as for `numbers.spans`."""
     prefix = f"{name}_" if f"{name}_lower" in frame else ""
-    axes.fill_between(x, frame[f"{prefix}lower"], frame[f"{prefix}upper"], color=BLUE, alpha=0.18, linewidth=0)
+    axes.fill_between(
+        x, frame[f"{prefix}lower"], frame[f"{prefix}upper"], color=BLUE, alpha=0.18, linewidth=0
+    )
     axes.plot(x, frame[name], color=BLUE, label=label, marker="o" if len(frame) < 16 else "")
 
 
-def observed_against_predicted(axes: Axes, groups: pd.DataFrame, root: bool = False, colour: str = BLUE) -> None:
+def observed_against_predicted(
+    axes: Axes, groups: pd.DataFrame, root: bool = False, colour: str = BLUE
+) -> None:
     """Groups with their intervals, and the diagonal. A `root` scale spreads small values and keeps 0."""
-    axes.vlines(groups["predicted"], groups["observed_lower"], groups["observed_upper"], color=colour, alpha=0.45, linewidth=1)
+    axes.vlines(
+        groups["predicted"],
+        groups["observed_lower"],
+        groups["observed_upper"],
+        color=colour,
+        alpha=0.45,
+        linewidth=1,
+    )
     axes.plot(groups["predicted"], groups["observed"], "o", color=colour, clip_on=False)
     highest = groups[["predicted", "observed"]].max(axis=None)
     top = 1.05 * max(highest, min(groups["observed_upper"].max(), 2 * highest))
@@ -103,7 +122,9 @@ def observed_against_predicted(axes: Axes, groups: pd.DataFrame, root: bool = Fa
         axes.set_yscale("function", functions=functions)
     for axis in (axes.xaxis, axes.yaxis):
         ticks = [0, *(float(f"{0.7 * top * share:.1g}") for share in (0.04, 0.18, 0.5, 1))]
-        axis.set_major_locator(ticker.FixedLocator(ticks) if root else ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(
+            ticker.FixedLocator(ticks) if root else ticker.MaxNLocator(4, steps=[1, 2, 5, 10])
+        )
         axis.set_major_formatter(lambda value, _: np.format_float_positional(round(value, 12), trim="-"))
     axes.set(xlim=(0, top), ylim=(0, top))
 
@@ -136,12 +157,18 @@ def p_value_boxes(axes: Axes, p_values: Mapping[str, Any]) -> None:
     axes.set_ylim(-0.05, top)
 
 
-def forest(axes: Axes, labels: Sequence[str], value: Any, lower: Any, upper: Any, log: bool) -> None:
-    """Estimates with intervals, one to a line from the top."""
-    lines = np.arange(len(labels))
+def steps(axes: Axes, by_period: pd.Series, **style: Any) -> None:
+    """A cumulative curve that starts from 0 at time 0."""
+    axes.step([0, *by_period.index], [0, *by_period], where="post", **style)
+    whole_ticks(axes.xaxis)
+
+
+def forest(axes: Axes, labels: Sequence[str], table: pd.DataFrame, reference: float, log: bool) -> None:
+    """The table's columns are an estimate and its interval. Each row gets a line, from the top."""
+    lines, (value, lower, upper) = np.arange(len(labels)), table.to_numpy(dtype=float).T
     axes.hlines(lines, lower, upper, color=BLUE)
     axes.plot(value, lines, "s", color=BLUE)
-    axes.axvline(int(log), **REFERENCE)
+    axes.axvline(reference, **REFERENCE)
     axes.set_yticks(lines, [short(label) for label in labels])
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)

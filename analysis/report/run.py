@@ -9,10 +9,14 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from analysis.data.cohort import Cohort, read_cohort
+from analysis.data.outcomes import AbsentCodeError
+from analysis.data.predictions import read_hazards
 from analysis.disk import checksum
+from analysis.model.design import complete_cases
 from analysis.model.fitted import Model
 from analysis.parameter_file import UNSAVED, format_parameters, relative_paths
 from analysis.parameters import PATHS
@@ -20,7 +24,17 @@ from analysis.report.folder import STAGE_PREFIX
 from analysis.report.page import Page
 from analysis.settings import complete, parse_given
 
-_PACKAGES = ("subcal", "numpy", "scipy", "pandas", "formulaic", "statsmodels", "pygam", "matplotlib", "papermill")
+_PACKAGES = (
+    "subcal",
+    "numpy",
+    "scipy",
+    "pandas",
+    "formulaic",
+    "statsmodels",
+    "pygam",
+    "matplotlib",
+    "papermill",
+)
 _READING = (
     *("time", "event", "event_of_interest", "censored", "horizon", "interval"),
     *("start", "end", "sheet", "encoding", "decimal", "date_order"),
@@ -58,6 +72,58 @@ class Run(Page):
         self.note_input(parameter)
         return cohort
 
+    def read_both(self) -> tuple[Cohort, Cohort]:
+        """The learning and the validation cohort. One of them may have nobody censored."""
+        cohorts, errors = {}, {}
+        for parameter in ("learning", "data"):
+            try:
+                cohorts[parameter] = self.read(parameter)
+            except AbsentCodeError as error:
+                errors[parameter] = error
+        for parameter, failure in errors.items():
+            if len(errors) == 2:
+                raise failure
+            cohorts[parameter] = cohort = self.read(parameter, censored=None)
+            codes = [
+                set(each.codes["code"].str.casefold()) for each in cohorts.values() if each.codes is not None
+            ]
+            # A code that the other file lacks may be censoring under another name.
+            if codes[1] - codes[0]:
+                raise failure
+            cohort.warnings.append(f"Nobody is censored in {cohort.table.name}.")
+        return cohorts["learning"], cohorts["data"]
+
+    def read_for(self, model: Model) -> Cohort:
+        """The validation cohort of a saved model, which knows its horizon."""
+        self.note_input("model")
+        self.synthetic |= model.learning.synthetic
+        return self.read(horizon=self.settings.horizon or model.horizon)
+
+    def read_predictions(self, cohort: Cohort) -> np.ndarray:
+        """The hazards in the predictions' file, with a paragraph on how it was read."""
+        settings, notes = self.settings, list[str]()
+        hazards = read_hazards(
+            settings.predictions,
+            cohort,
+            settings.prediction_kind,
+            settings.id,
+            notes,
+            encoding=settings.encoding,
+            decimal=settings.decimal,
+        )
+        self.note_input("predictions")
+        self.say("predictions", " ".join(notes), f"Predictions from {Path(settings.predictions).name}.")
+        return hazards
+
+    def complete(self, cohort: Cohort, formula: str | None) -> Cohort:
+        """The patients who have every covariate. Any others are counted in a caution."""
+        used, warnings = complete_cases(cohort, formula) if formula else (cohort, [])
+        self.warn(warnings)
+        return used
+
+    def by_time(self, time: int) -> str:
+        return f"By {self.period} {time}"
+
     def note_input(self, parameter: str) -> None:
         file = Path(self._values[parameter]).expanduser()
         self.inputs.append({"parameter": parameter, "file": file.name, "sha256": checksum(file)})
@@ -87,7 +153,9 @@ class Run(Page):
         settings = pd.DataFrame({"parameter": list(shown), "value": list(shown.values())})
         self.table("parameters", settings, "The parameters of this run.", fold="Parameters")
         seed = f"Seed {used['seed']}. " if "seed" in used else ""
-        self.say("versions", seed + "Versions: " + ", ".join(f"{n} {v}" for n, v in _versions().items()) + ".")
+        self.say(
+            "versions", seed + "Versions: " + ", ".join(f"{n} {v}" for n, v in _versions().items()) + "."
+        )
 
     def finish(self) -> None:
         """Write parameters.yaml and results.json."""
@@ -96,10 +164,16 @@ class Run(Page):
         # The example's files are found again wherever subcal is installed.
         values = self._values | {name: self._given[name] for name in PATHS if name in self._given}
         # subcal stages the files one folder down and then moves them up.
-        home = self.record.folder.parent if self.record.folder.name.startswith(STAGE_PREFIX) else self.record.folder
+        home = (
+            self.record.folder.parent
+            if self.record.folder.name.startswith(STAGE_PREFIX)
+            else self.record.folder
+        )
         values = {name: value for name, value in relative_paths(values, home).items() if name not in UNSAVED}
         self.record.write("parameters.yaml", format_parameters(values))
-        self.record.save(command=self.command, synthetic=self.synthetic, parameters=values, versions=_versions())
+        self.record.save(
+            command=self.command, synthetic=self.synthetic, parameters=values, versions=_versions()
+        )
 
 
 def _versions() -> dict[str, str]:

@@ -46,6 +46,13 @@ def check_times(times: Any, cohort: Cohort) -> list[int]:
     return list(dict.fromkeys(chosen))
 
 
+def observed_times(times: Sequence[int], cohort: Cohort) -> list[int]:
+    """Those of the times through which someone is followed; if there are none, that is an error."""
+    if observed := [time for time in times if Outcome(cohort, time).is_observed]:
+        return observed
+    raise InputError(f"Nobody is followed through period {min(times)}. Choose earlier times.")
+
+
 def _at_times(predictions: Predictions, times: Sequence[int]) -> Iterator[tuple[Outcome, np.ndarray]]:
     step = max(1, _RISKS_AT_ONCE // len(predictions.cohort))
     for first in range(0, len(times), step):
@@ -97,8 +104,9 @@ def score(model: Model | Any, validation: Cohort, times: Sequence[int] | None = 
     return scores
 
 
-def score_course(predictions: Predictions, most: int = 30) -> pd.DataFrame:
+def score_course(model: Model | Any, validation: Cohort, most: int = 30) -> pd.DataFrame:
     """AUC, Brier score, IPA and observed/expected at up to `most` times across the horizon."""
+    predictions = Predictions.of(model, validation)
     times = np.unique(np.linspace(1, predictions.cohort.horizon, most).round().astype(int)).tolist()
     return pd.DataFrame(score_rows(predictions, times, "course")).set_index("time")
 

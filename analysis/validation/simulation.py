@@ -66,7 +66,11 @@ def _replicate(design: tuple[int, int, Sequence[str]], task: tuple[Scenario, int
             continue
         table = result.groups
         covered = table["predicted"].between(table["observed_lower"], table["observed_upper"]).mean()
-        row |= {"events_near_zero": result.events_near_zero, "warned": float(warned), "groups_covered": covered}
+        row |= {
+            "events_near_zero": result.events_near_zero,
+            "warned": float(warned),
+            "groups_covered": covered,
+        }
         rows.append(row | calibration_row(result))
         if variant == "fitted" and replication == 1:
             groups = table.reset_index().assign(**asdict(scenario))

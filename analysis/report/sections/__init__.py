@@ -1,0 +1,1 @@
+"""The parts of the reports, one topic to a file."""
