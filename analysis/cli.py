@@ -48,9 +48,7 @@ def _parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
         )
-        sub.add_argument(
-            "--params", metavar="FILE", help="a YAML file of these parameters; flags override it"
-        )
+        sub.add_argument("--params", metavar="FILE", help="a YAML file of these parameters; flags override it")
         for parameter in parameters_of(command):
             default = f"subcal-{command}" if parameter.name == "out" else parameter.default
             shown = ",".join(map(str, default)) if isinstance(default, list) else default
@@ -78,9 +76,7 @@ def _run(arguments: Sequence[str] | None) -> str:
     if unknown:
         name = unknown[0].split("=")[0]
         advice = (
-            suggest(name, map(_flag, [*own, "params"]))
-            if name[:1] == "-"
-            else "Put quotes round text with spaces."
+            suggest(name, map(_flag, [*own, "params"])) if name[:1] == "-" else "Put quotes round text with spaces."
         )
         raise InputError(f"subcal {command} has no parameter {name!r}. {advice}")
     if command == "notebooks":

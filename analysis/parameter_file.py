@@ -19,11 +19,7 @@ UNSAVED = ("out", "n_jobs", "scheduler")
 
 def _scalar(node: yaml.Node) -> str | None:
     """As written: YAML's own typing would turn the code `no` into False and `010` into 8."""
-    if (
-        not isinstance(node, yaml.ScalarNode)
-        or not node.tag.startswith("tag:yaml.org,2002:")
-        or "python" in node.tag
-    ):
+    if not isinstance(node, yaml.ScalarNode) or not node.tag.startswith("tag:yaml.org,2002:") or "python" in node.tag:
         raise ValueError(f"line {node.start_mark.line + 1} is not a plain value")
     return None if node.tag.endswith(":null") else node.value
 
@@ -48,9 +44,7 @@ def read_parameters(path: PathLike) -> dict[str, Any]:
         entries = [(str(_scalar(key)), _value(item)) for key, item in (root.value if root else ())]
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         mark = getattr(error, "problem_mark", None)
-        cause = (
-            f"{getattr(error, 'problem', '')} in line {mark.line + 1}" if mark else str(error).split("\n")[0]
-        )
+        cause = f"{getattr(error, 'problem', '')} in line {mark.line + 1}" if mark else str(error).split("\n")[0]
         raise InputError(
             f"{file.name} cannot be read: {cause}. Write one 'name: value' on each line, with single quotes "
             "round a value that holds a colon, a backslash or a backtick."

@@ -29,13 +29,9 @@ def complete(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
         example = read_parameters(DATA / _EXAMPLES[command])
         return values | {name: value for name, value in example.items() if values[name] is None}
     if command == "validate" and len(sources) != 1:
-        raise InputError(
-            "validate needs exactly one of --learning FILE, --model FILE and --predictions FILE."
-        )
+        raise InputError("validate needs exactly one of --learning FILE, --model FILE and --predictions FILE.")
     needed = ["event", *(["start", "end"] if values["start"] or values["end"] else ["time"])]
-    needed += {"model": [], "predictions": ["horizon", "prediction_kind"]}.get(
-        "".join(sources), ["horizon", "formula"]
-    )
+    needed += {"model": [], "predictions": ["horizon", "prediction_kind"]}.get("".join(sources), ["horizon", "formula"])
     if missing := [f"--{name.replace('_', '-')}" for name in needed if values[name] in (None, [])]:
         raise InputError(f"With your own data, also give {', '.join(missing)}. See subcal {command} --help.")
     if sources == ["predictions"] and values["censoring_from"] == "learning":

@@ -135,9 +135,7 @@ with run.optional(f"The check against {engine}"):
 # %%
 weights_from = settings.censoring_from or "learning"
 study_options = {"times": score_times, "censoring_from": weights_from, **run.workers, **run.fit_options}
-study = analysis.split_study(
-    cohort, settings.formula, settings.splits, settings.learning_fraction, **study_options
-)
+study = analysis.split_study(cohort, settings.formula, settings.splits, settings.learning_fraction, **study_options)
 
 example = next(iter(study.index[study["failure"] == ""]), None)
 if example:
@@ -173,9 +171,7 @@ if example:
     with run.optional("The risk in one split"):
         seen = observed_times(score_times, validation)
         show.scores(run, analysis.score(learned, validation, seen), validation)
-        show.risk_calibration(
-            run, {t: analysis.calibrate_risk(learned, validation, t, groups=5) for t in seen}
-        )
+        show.risk_calibration(run, {t: analysis.calibrate_risk(learned, validation, t, groups=5) for t in seen})
         show.decision_curves(run, {t: analysis.decision_curve(learned, validation, t) for t in seen})
         show.score_course(run, score_course(learned, validation))
 
@@ -187,9 +183,7 @@ if example:
     show.split_scores(run, study, score_times)
 if settings.compare:
     formulas = [settings.formula, *settings.compare]
-    comparison = analysis.compare(
-        cohort, formulas, settings.splits, settings.learning_fraction, **study_options
-    )
+    comparison = analysis.compare(cohort, formulas, settings.splits, settings.learning_fraction, **study_options)
     show.comparison(run, comparison)
 
 # %% [markdown]

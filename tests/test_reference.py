@@ -28,9 +28,7 @@ def load(stem):
 
 
 def check_calibration(result, expected, tolerance):
-    assert_allclose(
-        [result.intercept, result.slope], [expected["intercept"], expected["slope"]], atol=tolerance
-    )
+    assert_allclose([result.intercept, result.slope], [expected["intercept"], expected["slope"]], atol=tolerance)
     assert list(result.tests.index) == expected["tests"]
     for column in ("statistic", "p_value"):
         assert_allclose(result.tests[column], expected[column], atol=tolerance)
@@ -44,9 +42,7 @@ def test_censoring_and_incidence(stem):
     reference, learning, _ = load(stem)
     for method, expected in reference["expected"]["censoring_survival"].items():
         assert_allclose(analysis.censoring_survival(learning, method), expected, atol=1e-10)
-    assert_allclose(
-        analysis.aalen_johansen(learning)["event"], reference["expected"]["aalen_johansen"], atol=1e-10
-    )
+    assert_allclose(analysis.aalen_johansen(learning)["event"], reference["expected"]["aalen_johansen"], atol=1e-10)
 
 
 @pytest.mark.parametrize(("stem", "name"), CASES)
@@ -58,13 +54,9 @@ def test_model_calibration_and_scores(stem, name):
     model = analysis.fit(learning, reference["formula"], **options)
     assert_allclose(model.coefficients["estimate"], expected["estimate"], atol=tolerance)
     assert_allclose(model.coefficients["std_error"], expected["std_error"], rtol=1e-4)
-    assert_allclose(
-        model.predict_hazard(validation)[0], expected["first_validation_hazard"], atol=tolerance / 10
-    )
+    assert_allclose(model.predict_hazard(validation)[0], expected["first_validation_hazard"], atol=tolerance / 10)
     loose = 0.02 if chosen else 1e-6
-    assert_allclose(
-        [model.log_likelihood, model.edf], [expected["log_likelihood"], expected["edf"]], atol=loose
-    )
+    assert_allclose([model.log_likelihood, model.edf], [expected["log_likelihood"], expected["edf"]], atol=loose)
     assert_allclose(model.baseline_curve()["estimate"], expected["baseline"], atol=loose)
     assert (model.smoothing or 0) == pytest.approx(expected["smoothing"] or 0, rel=0.05)
     check_calibration(analysis.calibrate(model, validation), expected["calibration"], loose)

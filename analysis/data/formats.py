@@ -72,9 +72,7 @@ def read_r(file: Path, sheet: str | None, notes: list[str]) -> pd.DataFrame:
     return frames[name]
 
 
-def read_labelled(
-    file: Path, encoding: str | None, notes: list[str]
-) -> tuple[pd.DataFrame, dict[str, dict[str, str]]]:
+def read_labelled(file: Path, encoding: str | None, notes: list[str]) -> tuple[pd.DataFrame, dict[str, dict[str, str]]]:
     """A Stata, SPSS or SAS table, and the value labels of each labelled column."""
     import pyreadstat
 

@@ -77,7 +77,5 @@ def classify(
     for code in np.array(codes)[roles == COMPETING].tolist():
         for near in difflib.get_close_matches(code, named, n=1, cutoff=0.85):
             warnings.append(f"The code {code!r} counts as a competing event. Is it a misspelt {near!r}?")
-    summary = pd.DataFrame(
-        {"code": codes, "role": [ROLES[role] for role in roles], "patients": np.bincount(positions)}
-    )
+    summary = pd.DataFrame({"code": codes, "role": [ROLES[role] for role in roles], "patients": np.bincount(positions)})
     return roles.astype(np.int8)[positions], summary, warnings

@@ -81,9 +81,7 @@ def _match(values: np.ndarray, ids: pd.Index, wanted: pd.Index, name: str) -> np
     for which, where in ((ids, name), (wanted, "the cohort")):
         if which.has_duplicates:
             twice = listing(which[which.duplicated()].unique(), 3)
-            raise InputError(
-                f"The ids {twice} are repeated in {where}. Give each patient an id of their own."
-            )
+            raise InputError(f"The ids {twice} are repeated in {where}. Give each patient an id of their own.")
     absent, surplus = wanted.difference(ids), ids.difference(wanted)
     if len(absent) or len(surplus):
         raise InputError(

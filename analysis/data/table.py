@@ -116,8 +116,7 @@ def read_table(
 
     names = pd.Index([label(column) for column in frame.columns], dtype="str")
     unusable = {
-        twin: f"{name} has more than one column {twin!r}. Rename all but one."
-        for twin in names[names.duplicated()]
+        twin: f"{name} has more than one column {twin!r}. Rename all but one." for twin in names[names.duplicated()]
     }
     named = (names != "") & ~names.duplicated()
     typed = type_columns(frame.loc[:, named].set_axis(names[named], axis="columns"), decimal, semicolons)

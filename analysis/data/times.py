@@ -52,9 +52,7 @@ def days_between(table: Table, start: str, end: str, order: str | None, notes: l
     for cells in columns:
         table.refuse(cells.isna(), f"Column {cells.name!r} has no date", "Fill it in or remove the patient.")
     # Numbers are day counts, as in Excel and SAS, unless they read as 20240331.
-    counts = [
-        cells.dtype.kind == "f" and not cells.between(18_000_101, 22_001_231).all() for cells in columns
-    ]
+    counts = [cells.dtype.kind == "f" and not cells.between(18_000_101, 22_001_231).all() for cells in columns]
     if all(counts):
         notes.append(f"Time is {end!r} minus {start!r}; both hold plain numbers.")
         return (columns[1] - columns[0]).to_numpy()

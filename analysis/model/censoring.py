@@ -78,14 +78,10 @@ def person_periods(cohort: Cohort, censoring: str | np.ndarray = "kaplan-meier")
     cohort. The cohort's other columns follow, unless their names are among those four.
     """
     require_cohort(cohort)
-    survival = (
-        censoring_survival(cohort, censoring) if isinstance(censoring, str) else np.array(censoring, float)
-    )
+    survival = censoring_survival(cohort, censoring) if isinstance(censoring, str) else np.array(censoring, float)
     if survival.shape != (cohort.horizon,):
         raise InputError(f"censoring must hold {cohort.horizon} values: G(0) to G({cohort.horizon - 1}).")
     patient, period, outcome, weight = long_form(cohort, survival)
-    table = pd.DataFrame(
-        {"patient": cohort.data.index[patient], "period": period, "y": outcome, "weight": weight}
-    )
+    table = pd.DataFrame({"patient": cohort.data.index[patient], "period": period, "y": outcome, "weight": weight})
     others = cohort.data.drop(columns=[*cohort.outcome_columns, *table.columns], errors="ignore")
     return table.join(others.iloc[patient].reset_index(drop=True))

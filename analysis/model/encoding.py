@@ -47,9 +47,7 @@ class Encoding:
             require_count("n_splines", shape["n_splines"], 4, _MOST_SPLINES)
         if any(np.size(value) > 2 * _MOST_SPLINES for value in shape.values()):
             raise ValueError(f"the basis of {factor.text} is too large")
-        encoding = cls(
-            factor, None if levels is None else [str(level) for level in levels], shape=dict(shape)
-        )
+        encoding = cls(factor, None if levels is None else [str(level) for level in levels], shape=dict(shape))
         evaluate(factor.tree, lambda _: np.arange(2.0), encoding.moments)
         if len(moments) != len(encoding.moments):
             raise ValueError(f"the moments of {factor.text} do not match it")

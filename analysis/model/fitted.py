@@ -93,9 +93,7 @@ class Model:
             with np.errstate(over="ignore"):
                 columns[ratio] = np.exp(estimate)
                 columns |= {f"{ratio}_{end}": np.exp(columns[end]) for end in ("lower", "upper")}
-        return pd.DataFrame(
-            columns, pd.Index([self.design.columns[i].name for i in self.design.plain], name="term")
-        )
+        return pd.DataFrame(columns, pd.Index([self.design.columns[i].name for i in self.design.plain], name="term"))
 
     def baseline_curve(self) -> pd.DataFrame:
         """By period: the paper's baseline coefficient (covariates at 0), and the hazard at mean covariates."""
@@ -132,9 +130,7 @@ class Model:
         complete = complete_rows(self.formula, table)
         if complete.all():
             return self.hazards_at(self.linear_predictor(table)[:, None])
-        warn_all(
-            [f"Patients with a missing covariate, and so no prediction: {np.count_nonzero(~complete):,}."]
-        )
+        warn_all([f"Patients with a missing covariate, and so no prediction: {np.count_nonzero(~complete):,}."])
         hazards = np.full((len(complete), self.horizon), np.nan)
         if complete.any():
             predictor = self.linear_predictor(replace(table, frame=table.frame[complete]))

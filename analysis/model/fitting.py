@@ -43,9 +43,7 @@ class Options(NamedTuple):
         require_choice(f"With the {self.baseline} baseline, engine", self.engine, ("auto", peer))
         is_number = isinstance(self.smoothing, Real) and 0 <= float(self.smoothing) < np.inf
         if not is_number and self.smoothing not in CRITERIA:
-            raise InputError(
-                f"smoothing cannot be {self.smoothing!r}. Use 'ubre', 'reml' or a number from 0 up."
-            )
+            raise InputError(f"smoothing cannot be {self.smoothing!r}. Use 'ubre', 'reml' or a number from 0 up.")
         return self
 
 
@@ -84,9 +82,7 @@ def fit(
     std_errors: "model", or "sandwich" to cluster by patient.
     """
     require_cohort(cohort)
-    model = fit_quietly(
-        cohort, formula, Options(baseline, link, smoothing, censoring, engine, std_errors).checked()
-    )
+    model = fit_quietly(cohort, formula, Options(baseline, link, smoothing, censoring, engine, std_errors).checked())
     warn_all(model.warnings)
     return model
 
@@ -94,15 +90,11 @@ def fit(
 def prepare(cohort: Cohort, formula: str, options: Options) -> tuple[Design, Likelihood]:
     """Set up the fit of a cohort that has no missing covariates, or say why there can be none."""
     if not cohort.events:
-        raise InputError(
-            "The learning sample has no event of interest. Use more patients or a longer horizon."
-        )
+        raise InputError("The learning sample has no event of interest. Use more patients or a longer horizon.")
     design = Design.learn(formula, cohort.table)
     survival = censoring_survival(cohort, options.censoring)
     form: Baseline = (
-        SplineBaseline(cohort.horizon)
-        if options.baseline == "pspline"
-        else DiscreteBaseline.learn(cohort, survival)
+        SplineBaseline(cohort.horizon) if options.baseline == "pspline" else DiscreteBaseline.learn(cohort, survival)
     )
     likelihood = Likelihood(cohort, design.matrix(cohort.table), survival, form, LINKS[options.link])
     check_covariates(design, likelihood)
@@ -191,9 +183,7 @@ def _cautions(events: int, parameters: float, form: Baseline, followed: np.ndarr
             f"event; their hazard is set to {HAZARD_FLOOR:g}. Consider the P-spline baseline or a wider interval."
         )
     if form.certain:
-        cautions.append(
-            f"Everyone at risk in period {listing(form.certain)} has the event; its hazard is set to 1."
-        )
+        cautions.append(f"Everyone at risk in period {listing(form.certain)} has the event; its hazard is set to 1.")
     if not followed[-1]:
         cautions.append(
             f"Nobody is followed beyond period {np.count_nonzero(followed)}, so predictions for later periods "

@@ -45,9 +45,7 @@ def _factor(parsed: Any) -> Factor:
 def parse_formula(formula: str) -> tuple[Term, ...]:
     """The terms, main effects first. The baseline takes the place of the intercept."""
     if not isinstance(formula, str) or len(formula) > MAX_FORMULA_LENGTH:
-        raise InputError(
-            f"formula must be text such as 'age + sex', of at most {MAX_FORMULA_LENGTH:,} signs."
-        )
+        raise InputError(f"formula must be text such as 'age + sex', of at most {MAX_FORMULA_LENGTH:,} signs.")
     return _parse(formula.strip().removeprefix("~") or "1")
 
 
@@ -79,10 +77,7 @@ def contrasts(terms: tuple[Term, ...], categorical: frozenset[str]) -> list[list
     """For each term, its products of factors: (factor's text, whether the reference level is left out)."""
     texts = list(dict.fromkeys(factor.text for term in terms for factor in term))
     stand_ins = pd.DataFrame(
-        {
-            f"f{i}": pd.Categorical(["a", "b"]) if text in categorical else [1, 2]
-            for i, text in enumerate(texts)
-        }
+        {f"f{i}": pd.Categorical(["a", "b"]) if text in categorical else [1, 2] for i, text in enumerate(texts)}
     )
     neutral = [":".join(f"f{texts.index(factor.text)}" for factor in term) for term in terms]
     structure: Any = formulaic.Formula(["1", *neutral]).get_model_matrix(stand_ins).model_spec.structure
@@ -99,7 +94,5 @@ def formula_columns(formula: str) -> list[str]:
 
 def complete_rows(formula: str, table: Table) -> np.ndarray:
     """Which patients have every covariate of the formula."""
-    used = [
-        table.frame.columns.get_loc(table.check(name, as_codes=True)) for name in formula_columns(formula)
-    ]
+    used = [table.frame.columns.get_loc(table.check(name, as_codes=True)) for name in formula_columns(formula)]
     return ~table.frame.isna().to_numpy()[:, used].any(axis=1)

@@ -10,9 +10,7 @@ from analysis.model.likelihood import Likelihood
 def check_covariates(design: Design, likelihood: Likelihood) -> None:
     """Raise if a column is constant or a combination of others."""
     positions = np.array([*design.plain, *(columns[0] for columns in design.smooths.values())], dtype=int)
-    names = np.array(
-        [column.term if column.term in design.smooths else column.name for column in design.columns]
-    )
+    names = np.array([column.term if column.term in design.smooths else column.name for column in design.columns])
     standardised = likelihood.matrix[1:]
     spread = np.ptp(standardised, axis=1) * likelihood.scales
     constant = positions[(spread <= 1e-13 * np.abs(likelihood.means))[positions]]

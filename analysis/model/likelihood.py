@@ -82,12 +82,8 @@ class Likelihood:
         values, scores, information = self._event_corrections(by_patient, by_period)
         event_cross, event_gram = self.events.sums(information[None], information)
         period_score = period_score + np.bincount(self.event_period, scores, len(by_period))
-        gradient = np.concatenate(
-            [self.baseline.project(period_score), (score + self.events.matrix @ scores)[1:]]
-        )
-        return Point(
-            beta, value + values.sum(), gradient, self._assemble(gram + event_gram, cross + event_cross[0])
-        )
+        gradient = np.concatenate([self.baseline.project(period_score), (score + self.events.matrix @ scores)[1:]])
+        return Point(beta, value + values.sum(), gradient, self._assemble(gram + event_gram, cross + event_cross[0]))
 
     def expected_information(self, beta: np.ndarray) -> np.ndarray:
         """What R's glm and mgcv use for standard errors and edf."""
@@ -120,9 +116,7 @@ class Likelihood:
         for matrix, weights, predictor in self._blocks(by_patient, by_period):
             rows = slice(first, first := first + len(weights))
             scores = weights * self.link.no_event(predictor)[1]
-            scores[np.arange(len(scores)), np.minimum(self.period[rows], len(by_period)) - 1] += correction[
-                rows
-            ]
+            scores[np.arange(len(scores)), np.minimum(self.period[rows], len(by_period)) - 1] += correction[rows]
             patients = np.vstack([self.baseline.project(scores.T), matrix[1:] * scores.sum(axis=1)])
             products += patients @ patients.T
         return products

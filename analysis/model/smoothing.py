@@ -78,9 +78,7 @@ class SmoothingSearch:
             offset, lowest = _vertex(*values)
             if np.sign(offset) * last_move < 0:
                 reach /= 2
-            last_move = np.clip(
-                offset * _PROBE, max(-reach, LOWEST - exponent), min(reach, HIGHEST - exponent)
-            )
+            last_move = np.clip(offset * _PROBE, max(-reach, LOWEST - exponent), min(reach, HIGHEST - exponent))
             exponent += last_move
             if abs(last_move) < _PROBE:
                 return (lowest if abs(offset) < 1 else values[1]), exponent

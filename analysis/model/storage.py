@@ -46,9 +46,7 @@ def save_model(model: Model, path: PathLike) -> None:
         "learning": asdict(model.learning),
         **{name: getattr(model, name) for name in _PLAIN_FIELDS},
     }
-    write_text(
-        path, json.dumps(content, indent=1, allow_nan=False, default=lambda array: array.tolist()) + "\n"
-    )
+    write_text(path, json.dumps(content, indent=1, allow_nan=False, default=lambda array: array.tolist()) + "\n")
 
 
 def load_model(path: PathLike) -> Model:
@@ -86,9 +84,7 @@ def _array(content: dict[str, Any], name: str, *shape: int) -> np.ndarray:
 
 def _design(content: dict[str, Any]) -> Design:
     factors = {factor.text: factor for term in parse_formula(content["formula"]) for factor in term}
-    encodings = {
-        text: Encoding.restore(factor, **content["encodings"][text]) for text, factor in factors.items()
-    }
+    encodings = {text: Encoding.restore(factor, **content["encodings"][text]) for text, factor in factors.items()}
     columns = [
         Column(str(column["name"]), str(column["term"]), tuple((text, at) for text, at in column["parts"]))
         for column in content["columns"]

@@ -46,9 +46,7 @@ def _publish(stage: Path, folder: Path, inputs: Collection[Path]) -> None:
     moves = {file: folder / file.relative_to(stage) for file in sorted(stage.rglob("*")) if file.is_file()}
     for target in moves.values():
         if target.resolve() in inputs:
-            raise InputError(
-                f"The report would overwrite its input {target.name}. Choose another out folder."
-            )
+            raise InputError(f"The report would overwrite its input {target.name}. Choose another out folder.")
         if target.is_dir() or target.parent.is_file():
             raise InputError(f"Something else is in the place of {target}. Choose another out folder.")
     stale = [file for file in _earlier_files(folder) if file.resolve() not in inputs]
@@ -67,9 +65,7 @@ def _publish(stage: Path, folder: Path, inputs: Collection[Path]) -> None:
         except OSError as error:
             for source, target in reversed(done):
                 target.replace(source)
-            raise InputError(
-                f"Cannot replace {error.filename}: {error.strerror}. Close it and rerun."
-            ) from None
+            raise InputError(f"Cannot replace {error.filename}: {error.strerror}. Close it and rerun.") from None
 
 
 @contextlib.contextmanager
@@ -80,9 +76,7 @@ def staged(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
         folder.mkdir(parents=True, exist_ok=True)
         stage = Path(tempfile.mkdtemp(prefix=STAGE_PREFIX, dir=folder))
     except OSError as error:
-        raise InputError(
-            f"Cannot write into {folder}: {error.strerror}. Choose another out folder."
-        ) from None
+        raise InputError(f"Cannot write into {folder}: {error.strerror}. Choose another out folder.") from None
     try:
         yield stage
         _publish(stage, folder, inputs)

@@ -30,9 +30,7 @@ def _mathml(latex: str, options: dict[str, Any]) -> str:
 
 
 # Only the notebooks' own Markdown comes here. Users' text arrives in outputs, already escaped.
-_MARKDOWN = (
-    MarkdownIt("commonmark").enable("table").use(dollarmath_plugin, renderer=_mathml).use(anchors_plugin)
-)
+_MARKDOWN = MarkdownIt("commonmark").enable("table").use(dollarmath_plugin, renderer=_mathml).use(anchors_plugin)
 
 
 def page_html(title: str, **content: Any) -> str:
@@ -52,16 +50,12 @@ def to_html(notebook: NotebookNode, title: str | None, is_lesson: bool) -> str:
             continue
         if cell.cell_type == "markdown":
             text = _MARKDOWN.render(introduction if cell is notebook.cells[0] else cell.source)
-            contents += [
-                (anchor, Markup(name)) for anchor, name in re.findall(r'<h2 id="(.*?)">(.*?)</h2>', text)
-            ]
+            contents += [(anchor, Markup(name)) for anchor, name in re.findall(r'<h2 id="(.*?)">(.*?)</h2>', text)]
             cells.append({"text": Markup(text)})
         elif "verdict" in tags:
             verdict.append({"outputs": cell.outputs})
         else:
             code = Markup(highlight(cell.source, PythonLexer(), _CODE))
             shown = is_lesson or "show-code" in tags
-            cells.append(
-                {"code": code, "shown": shown, "solution": "solution" in tags, "outputs": cell.outputs}
-            )
+            cells.append({"code": code, "shown": shown, "solution": "solution" in tags, "outputs": cell.outputs})
     return page_html(title or heading.lstrip("# "), verdict=verdict, contents=contents, cells=cells)

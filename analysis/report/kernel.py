@@ -103,9 +103,7 @@ def execute(notebook: NotebookNode, parameters: dict[str, Any], folder: Path) ->
     except DeadKernelError:
         if interrupted:
             raise KeyboardInterrupt from None
-        raise InputError(
-            "The notebook's process died, most likely for lack of memory. Lower n_jobs."
-        ) from None
+        raise InputError("The notebook's process died, most likely for lack of memory. Lower n_jobs.") from None
     finally:
         while _OwnKernel.started:
             _OwnKernel.started.pop().sweep()

@@ -57,9 +57,7 @@ def spans(frame: pd.DataFrame, name: str, style: Callable[[float], str] = fixed)
     """The column with its interval, from name_lower and name_upper, or else from lower and upper."""
     prefix = f"{name}_" if f"{name}_lower" in frame else ""
     rows = zip(frame[name], frame[f"{prefix}lower"], frame[f"{prefix}upper"], strict=True)
-    return pd.Series(
-        [span(value, lower, upper, style) for value, lower, upper in rows], frame.index, dtype="str"
-    )
+    return pd.Series([span(value, lower, upper, style) for value, lower, upper in rows], frame.index, dtype="str")
 
 
 def cell(value: Any) -> str:

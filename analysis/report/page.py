@@ -30,10 +30,7 @@ def _table_html(frame: pd.DataFrame, caption: str) -> str:
     ]
 
     def line(tag: str, texts: Iterable[Any]) -> str:
-        parts = (
-            f'<{tag} class="{kind}">{escape(str(text))}</{tag}>'
-            for kind, text in zip(kinds, texts, strict=True)
-        )
+        parts = (f'<{tag} class="{kind}">{escape(str(text))}</{tag}>' for kind, text in zip(kinds, texts, strict=True))
         return f"<tr>{''.join(parts)}</tr>\n"
 
     body = "".join(line("td", row) for row in cells)
@@ -58,9 +55,7 @@ class Page:
         # The classes keep JupyterLab from typesetting a user's $x$.
         display({"text/html": f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'}, raw=True)
 
-    def say(
-        self, name: str, text: str, lead: str = "", style: str = "plain", fold: str | None = None
-    ) -> None:
+    def say(self, name: str, text: str, lead: str = "", style: str = "plain", fold: str | None = None) -> None:
         """A paragraph, after a bold `lead`. Styles: plain, verdict, notice, quote."""
         self.record.content["text"][name] = f"{lead} {text}".strip()
         bold = f"<strong>{escape(lead)}</strong> " if lead else ""

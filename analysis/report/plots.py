@@ -94,15 +94,11 @@ def plain_log(axis: Any) -> None:
 def band(axes: Axes, x: Any, frame: pd.DataFrame, name: str, label: str | None = None) -> None:
     """A curve and its interval, from columns named as for `numbers.spans`."""
     prefix = f"{name}_" if f"{name}_lower" in frame else ""
-    axes.fill_between(
-        x, frame[f"{prefix}lower"], frame[f"{prefix}upper"], color=BLUE, alpha=0.18, linewidth=0
-    )
+    axes.fill_between(x, frame[f"{prefix}lower"], frame[f"{prefix}upper"], color=BLUE, alpha=0.18, linewidth=0)
     axes.plot(x, frame[name], color=BLUE, label=label, marker="o" if len(frame) < 16 else "")
 
 
-def observed_against_predicted(
-    axes: Axes, groups: pd.DataFrame, root: bool = False, colour: str = BLUE
-) -> None:
+def observed_against_predicted(axes: Axes, groups: pd.DataFrame, root: bool = False, colour: str = BLUE) -> None:
     """Groups with their intervals, and the diagonal. A `root` scale spreads small values and keeps 0."""
     axes.vlines(
         groups["predicted"],
@@ -122,9 +118,7 @@ def observed_against_predicted(
         axes.set_yscale("function", functions=functions)
     for axis in (axes.xaxis, axes.yaxis):
         ticks = [0, *(float(f"{0.7 * top * share:.1g}") for share in (0.04, 0.18, 0.5, 1))]
-        axis.set_major_locator(
-            ticker.FixedLocator(ticks) if root else ticker.MaxNLocator(4, steps=[1, 2, 5, 10])
-        )
+        axis.set_major_locator(ticker.FixedLocator(ticks) if root else ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
         axis.set_major_formatter(lambda value, _: np.format_float_positional(round(value, 12), trim="-"))
     axes.set(xlim=(0, top), ylim=(0, top))
 

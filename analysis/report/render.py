@@ -17,11 +17,7 @@ from analysis.settings import complete, parse_given
 def render_command(command: str, given: Mapping[str, Any]) -> Path:
     values = parse_given(command, given)
     title = complete(command, values)["title"]
-    inputs = [
-        existing_file(values[name], MAX_FILE_BYTES).resolve()
-        for name in ("data", *SOURCES)
-        if values.get(name)
-    ]
+    inputs = [existing_file(values[name], MAX_FILE_BYTES).resolve() for name in ("data", *SOURCES) if values.get(name)]
     folder = Path(values["out"] or f"subcal-{command}").expanduser()
     return render(NOTEBOOK_OF[command], folder, relative_paths(values, folder), title, inputs)
 
@@ -40,9 +36,7 @@ def render(
     from analysis.report.sources import load_notebook
 
     with staged(folder, inputs or ()) as stage:
-        notebook = execute(
-            load_notebook(name), {**parameters, "out": stage.name} if parameters else {}, folder
-        )
+        notebook = execute(load_notebook(name), {**parameters, "out": stage.name} if parameters else {}, folder)
         for cell in notebook.cells:
             cell.source = cell.source.replace(stage.name, ".")
         write_text(stage / "report.ipynb", nbformat.writes(notebook))

@@ -84,9 +84,7 @@ class Run(Page):
             if len(errors) == 2:
                 raise failure
             cohorts[parameter] = cohort = self.read(parameter, censored=None)
-            codes = [
-                set(each.codes["code"].str.casefold()) for each in cohorts.values() if each.codes is not None
-            ]
+            codes = [set(each.codes["code"].str.casefold()) for each in cohorts.values() if each.codes is not None]
             # A code that the other file lacks may be censoring under another name.
             if codes[1] - codes[0]:
                 raise failure
@@ -153,9 +151,7 @@ class Run(Page):
         settings = pd.DataFrame({"parameter": list(shown), "value": list(shown.values())})
         self.table("parameters", settings, "The parameters of this run.", fold="Parameters")
         seed = f"Seed {used['seed']}. " if "seed" in used else ""
-        self.say(
-            "versions", seed + "Versions: " + ", ".join(f"{n} {v}" for n, v in _versions().items()) + "."
-        )
+        self.say("versions", seed + "Versions: " + ", ".join(f"{n} {v}" for n, v in _versions().items()) + ".")
 
     def finish(self) -> None:
         """Write parameters.yaml and results.json."""
@@ -164,16 +160,10 @@ class Run(Page):
         # The example's files are found again wherever subcal is installed.
         values = self._values | {name: self._given[name] for name in PATHS if name in self._given}
         # subcal stages the files one folder down and then moves them up.
-        home = (
-            self.record.folder.parent
-            if self.record.folder.name.startswith(STAGE_PREFIX)
-            else self.record.folder
-        )
+        home = self.record.folder.parent if self.record.folder.name.startswith(STAGE_PREFIX) else self.record.folder
         values = {name: value for name, value in relative_paths(values, home).items() if name not in UNSAVED}
         self.record.write("parameters.yaml", format_parameters(values))
-        self.record.save(
-            command=self.command, synthetic=self.synthetic, parameters=values, versions=_versions()
-        )
+        self.record.save(command=self.command, synthetic=self.synthetic, parameters=values, versions=_versions())
 
 
 def _versions() -> dict[str, str]:

@@ -25,8 +25,6 @@ def copy_notebooks(folder: Path) -> None:
         files[source.name] = source.read_text(encoding="utf-8")
         files[f"{source.stem}.ipynb"] = nbformat.writes(load_notebook(source.stem))
     if present := [name for name in files if (folder / name).exists()]:
-        raise InputError(
-            f"{folder} already holds {listing(present, 3)}. Name a new folder; nothing was changed."
-        )
+        raise InputError(f"{folder} already holds {listing(present, 3)}. Name a new folder; nothing was changed.")
     for name, text in files.items():
         write_text(folder / name, text)

@@ -20,6 +20,4 @@ def auc(outcome: Outcome, rank: np.ndarray) -> dict[str, float]:
     beaten = mass_below(np.bincount(rank, controls))[rank]
     beaten_by = 1 - mass_below(np.bincount(rank, cases))[rank]
     value = cases @ beaten
-    return wald(
-        "auc", value, outcome.std_error(cases * (beaten - value) + controls * (beaten_by - value)), "logit"
-    )
+    return wald("auc", value, outcome.std_error(cases * (beaten - value) + controls * (beaten_by - value)), "logit")

@@ -13,6 +13,4 @@ def brier(outcome: Outcome, risk: np.ndarray) -> dict[str, float]:
     columns = wald("brier", value, outcome.std_error(direct), "logit") | {"brier_null": null}
     if null < 1e-20:
         return columns | wald("ipa", np.nan, np.nan)
-    return columns | wald(
-        "ipa", 1 - value / null, outcome.std_error((value / null * null_direct - direct) / null)
-    )
+    return columns | wald("ipa", 1 - value / null, outcome.std_error((value / null * null_direct - direct) / null))

@@ -58,9 +58,7 @@ class Calibration:
         )
 
 
-def calibrate(
-    model: Model, validation: Cohort, groups: int = 20, censoring_from: str = "learning"
-) -> Calibration:
+def calibrate(model: Model, validation: Cohort, groups: int = 20, censoring_from: str = "learning") -> Calibration:
     """Calibration groups, the recalibration model and its tests, on patients that the model has not seen.
 
     Take G from "learning" for a random split and from "validation" for an external cohort. The tests ask
@@ -83,9 +81,7 @@ def calibrate_hazards(
     return result
 
 
-def weighting_survival(
-    predictions: Predictions, censoring_from: str, censoring: str = "kaplan-meier"
-) -> np.ndarray:
+def weighting_survival(predictions: Predictions, censoring_from: str, censoring: str = "kaplan-meier") -> np.ndarray:
     model = predictions.model
     require_choice("censoring_from", censoring_from, ("learning", "validation"))
     if model and censoring_from == "learning":
@@ -108,17 +104,13 @@ def calibrate_quietly(
     constant = table["upper_limit"].iloc[-1] <= table["lower_limit"].iloc[0] * (1 + 1e-9)
     fitted = fit_recalibration(cells, constant)
 
-    warnings = (
-        predictions.warnings + cautions.few_events(cohort.events) + cautions.extreme_hazards(cells, model)
-    )
+    warnings = predictions.warnings + cautions.few_events(cohort.events) + cautions.extreme_hazards(cells, model)
     warnings += cautions.unstable_weights(cohort, cohort.horizon)
     if constant:
         warnings.append("All predicted hazards are equal, so a, b and their tests do not exist.")
     inflation = None
     if model:
-        warnings += cautions.sparse_periods(model) + cautions.different_censoring(
-            model, cohort, censoring_from
-        )
+        warnings += cautions.sparse_periods(model) + cautions.different_censoring(model, cohort, censoring_from)
         # A recalibrated model has learned from a second sample, so 1 + N/n no longer applies.
         inflation = None if model.recalibration else 1 + len(cohort) / model.learning.patients
     names = ("intercept", "slope", "offset_intercept")

@@ -83,9 +83,7 @@ def _claims(table: pd.DataFrame) -> Iterator[Claim]:
     yield Claim(
         "The censored share rises with the degree of censoring.",
         "that share, strong minus weak; k = 5",
-        difference(
-            of("share_censored", k=5, censoring="strong"), of("share_censored", k=5, censoring="weak")
-        ),
+        difference(of("share_censored", k=5, censoring="strong"), of("share_censored", k=5, censoring="weak")),
         least=0,
     )
     yield Claim(
@@ -127,9 +125,7 @@ def _claims(table: pd.DataFrame) -> Iterator[Claim]:
     yield Claim(
         "The points stray further at k = 15 with strong censoring.",
         "the same share there, minus at k = 5",
-        difference(
-            of("groups_covered", k=15, censoring="strong"), of("groups_covered", k=5, censoring="strong")
-        ),
+        difference(of("groups_covered", k=15, censoring="strong"), of("groups_covered", k=5, censoring="strong")),
         most=0,
     )
     yield Claim("On average a is close to 0.", "mean a; k = 5", mean(of("intercept", k=5)), -0.2, 0.2)
@@ -194,8 +190,7 @@ def check_claims(fitted: pd.DataFrame) -> pd.DataFrame:
     is_corner = (fitted["k"] == 15) & (fitted["q"] == 0.2) & (fitted["censoring"] == "strong")
     table = fitted.assign(
         mix=fitted["share_event"] / (1 - fitted["share_censored"]),
-        scatter=(fitted["intercept"] - fitted.groupby(["k", "q", "censoring"])["intercept"].transform("mean"))
-        ** 2,
+        scatter=(fitted["intercept"] - fitted.groupby(["k", "q", "censoring"])["intercept"].transform("mean")) ** 2,
         rejected=rejected,
         rejected_elsewhere=rejected.mask(is_corner),
     )

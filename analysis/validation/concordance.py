@@ -23,9 +23,7 @@ def _earlier_pairs(key: np.ndarray, rank: np.ndarray, sources: np.ndarray, mass:
         order = np.argsort(placed)
         placed, running = placed[order], np.concatenate([[0], mass[low_sources][order].cumsum()])
         asked = position[high]
-        start, left, right = (
-            running[np.searchsorted(placed, at)] for at in (asked - rank[high], asked, asked + 1)
-        )
+        start, left, right = (running[np.searchsorted(placed, at)] for at in (asked - rank[high], asked, asked + 1))
         lower[high] += (left + right) / 2 - start
     return np.array([total, lower])
 
@@ -46,15 +44,11 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> dict[str, float]:
     reverse, falling = order.max() - order, rank.max() - rank
 
     # Each holds (all pairs, concordant pairs) for every patient in one role.
-    case_to_followed = (
-        _earlier_pairs(reverse, rank, everyone, np.ones(len(cohort))) * weight**2 * outcome.case
-    )
+    case_to_followed = _earlier_pairs(reverse, rank, everyone, np.ones(len(cohort))) * weight**2 * outcome.case
     case_to_competing = _earlier_pairs(order, rank, competing, weight[competing]) * weight * outcome.case
     as_followed = _earlier_pairs(order, falling, cases, weight[cases] ** 2)
     as_competing = np.zeros_like(as_followed)
-    as_competing[:, competing] = (_earlier_pairs(reverse, falling, cases, weight[cases]) * weight)[
-        :, competing
-    ]
+    as_competing[:, competing] = (_earlier_pairs(reverse, falling, cases, weight[cases]) * weight)[:, competing]
 
     pairs, concordant = (case_to_followed + case_to_competing).sum(axis=1)
     if not pairs:
@@ -63,7 +57,5 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> dict[str, float]:
     excess = np.array([-value, 1]) / pairs
     direct = excess @ (case_to_followed + case_to_competing + as_followed + as_competing)
     # A followed control carries the case's weight, so that weight counts twice.
-    by_lag = np.bincount(
-        outcome.lag, excess @ (2 * case_to_followed + case_to_competing + as_competing), time
-    )
+    by_lag = np.bincount(outcome.lag, excess @ (2 * case_to_followed + case_to_competing + as_competing), time)
     return wald("concordance", value, outcome.std_error(direct, by_lag), "logit")

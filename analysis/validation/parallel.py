@@ -71,12 +71,8 @@ def run_tasks(
         # Passing disable=False would override the TQDM_DISABLE variable.
         silence: dict[str, Any] = {} if progress else {"disable": True}
         bar = stack.enter_context(tqdm(total=len(tasks), desc=name, mininterval=0.5, ncols=79, **silence))
-        batches = (
-            joblib.delayed(_run_batch)(work, shared, tasks[i : i + size]) for i in range(0, len(tasks), size)
-        )
-        for batch in joblib.Parallel(workers, return_as="generator", batch_size=1, pre_dispatch="all")(
-            batches
-        ):
+        batches = (joblib.delayed(_run_batch)(work, shared, tasks[i : i + size]) for i in range(0, len(tasks), size))
+        for batch in joblib.Parallel(workers, return_as="generator", batch_size=1, pre_dispatch="all")(batches):
             results += batch
             bar.update(len(batch))
     return results

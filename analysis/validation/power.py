@@ -43,9 +43,7 @@ class Faults:
         self.scenario = scenario
         reference, truth = scenario.draw(_REFERENCE_PATIENTS, seed=0)
         self.events_per_patient = reference.events / len(reference)
-        mistaken = replace(
-            reference, status=np.where(reference.status == COMPETING, CENSORED, reference.status)
-        )
+        mistaken = replace(reference, status=np.where(reference.status == COMPETING, CENSORED, reference.status))
         self.mistaken_model = fit_quietly(mistaken, FORMULA, Options("discrete"))
         weights = period_weights(reference.period, reference.status, censoring_survival(reference))
 
@@ -78,9 +76,9 @@ def _replicate(design: tuple[Faults, int], task: tuple[int, int]) -> list[dict[s
         predictions = Predictions.of(faults.hazards(fault, cohort, truth), cohort)
         try:
             row |= calibration_row(calibrate_quietly(predictions, groups=1))
-            row["p_by_period"] = strata.compare_strata(
-                predictions, survival, strata.stretches(predictions, survival)
-            )[1][2]
+            row["p_by_period"] = strata.compare_strata(predictions, survival, strata.stretches(predictions, survival))[
+                1
+            ][2]
         except InputError as error:
             row["failure"] = str(error)
         rows.append(row)
@@ -96,10 +94,6 @@ def power_study(
     scheduler: str | None = None,
 ) -> pd.DataFrame:
     """A row for each fault, expected number of validation events and replication."""
-    tasks = [
-        (size, number)
-        for size in events
-        for number in range(1, require_count("replications", replications) + 1)
-    ]
+    tasks = [(size, number) for size in events for number in range(1, require_count("replications", replications) + 1)]
     results = run_tasks(_replicate, (Faults(), seed), tasks, "Power", n_jobs, scheduler, progress=True)
     return pd.DataFrame([row for rows in results for row in rows])

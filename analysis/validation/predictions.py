@@ -40,9 +40,7 @@ class Predictions:
                 f"The model's interval is {source.interval or 1:g} and the validation cohort's is "
                 f"{cohort.interval or 1:g}. The results hold only if both mean the same length of time."
             )
-        return cls(
-            cohort, source.linear_predictor(cohort.table), source, len(validation) - len(cohort), warnings
-        )
+        return cls(cohort, source.linear_predictor(cohort.table), source, len(validation) - len(cohort), warnings)
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         for rows in patient_blocks(len(self.cohort), self.cohort.horizon):

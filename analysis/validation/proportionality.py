@@ -42,9 +42,7 @@ def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
         test = quadratic_test(score[positions], variance[np.ix_(positions, positions)])
         change = np.nan
         if len(columns) == test[1] == 1:
-            change = (
-                score[positions[0]] / variance[positions[0], positions[0]] / likelihood.scales[columns[0]]
-            )
+            change = score[positions[0]] / variance[positions[0], positions[0]] / likelihood.scales[columns[0]]
         rows[term] = (change, *test)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["change", "statistic", "df", "p_value"])
     return table.rename_axis("term")

@@ -21,8 +21,6 @@ def risk_groups(cohort: Cohort, risk: np.ndarray, time: int, groups: int) -> pd.
         observed, direct = outcome.mean(outcome.case) if outcome.is_observed else (np.nan, outcome.weight)
         variance = outcome.std_error(direct) ** 2
         size = observed * (1 - observed) / variance if variance > 1e-20 else max(np.sum(~outcome.lost), 1)
-        rows.append(
-            (risk[members].mean(), observed, *wilson(observed, size), members.sum(), outcome.case.sum())
-        )
+        rows.append((risk[members].mean(), observed, *wilson(observed, size), members.sum(), outcome.case.sum()))
     columns = ["predicted", "observed", "observed_lower", "observed_upper", "patients", "events"]
     return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="group"), columns)

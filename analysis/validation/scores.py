@@ -85,9 +85,7 @@ def score_cautions(scores: pd.DataFrame, cohort: Cohort) -> list[str]:
     found = cautions.few_events(cohort.events) + cautions.unstable_weights(cohort, scores.index.max())
     for time, row in scores[list(MEASURES)].isna().iterrows():
         if row.any():
-            found.append(
-                f"By period {time} there are too few cases or controls for: {', '.join(row.index[row])}."
-            )
+            found.append(f"By period {time} there are too few cases or controls for: {', '.join(row.index[row])}.")
     return found
 
 

@@ -29,14 +29,10 @@ def split_cohort(
     """The learning and validation parts. Of a cohort without missing covariates, as in `split_study`."""
     require_cohort(cohort)
     if not isinstance(learning_fraction, float) or not 0 < learning_fraction < 1:
-        raise InputError(
-            f"learning_fraction must lie between 0 and 1, such as 0.8, not {learning_fraction!r}."
-        )
+        raise InputError(f"learning_fraction must lie between 0 and 1, such as 0.8, not {learning_fraction!r}.")
     size = round(learning_fraction * len(cohort))
     if not 0 < size < len(cohort):
-        raise InputError(
-            f"A learning_fraction of {learning_fraction} leaves one part empty. Move it towards 0.5."
-        )
+        raise InputError(f"A learning_fraction of {learning_fraction} leaves one part empty. Move it towards 0.5.")
     rng = np.random.default_rng([require_count("seed", seed, 0), require_count("split", split)])
     learns = rng.permutation(len(cohort)) < size
     return cohort.subset(learns), cohort.subset(~learns)

@@ -31,9 +31,7 @@ class Strata(NamedTuple):
     by_period: bool = False
 
 
-def _weighted_blocks(
-    predictions: Predictions, survival: np.ndarray
-) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+def _weighted_blocks(predictions: Predictions, survival: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     cohort = predictions.cohort
     for rows, hazards in predictions.blocks():
         yield rows, hazards, period_weights(cohort.period[rows], cohort.status[rows], survival)
@@ -90,9 +88,9 @@ def _tally(predictions: Predictions, survival: np.ndarray, strata: Strata) -> tu
             link = LINKS[model.link]
             slopes = weights * link.density(link.predictor(hazards)) * (model.recalibration or (0, 1))[1]
             by_period += member * slopes.sum(axis=0) if strata.by_period else member @ slopes
-            by_covariate += (
-                member @ slopes.T if strata.by_period else member * slopes.sum(axis=1)
-            ) @ covariates[:, rows].T
+            by_covariate += (member @ slopes.T if strata.by_period else member * slopes.sum(axis=1)) @ covariates[
+                :, rows
+            ].T
     by_baseline = model.baseline_form.project(by_period.T).T if model else np.zeros((size, 0))
     return expected, variance, np.hstack([by_baseline, by_covariate])
 
@@ -107,9 +105,7 @@ def compare_strata(
     """
     cohort, size = predictions.cohort, len(strata.names)
     is_event = cohort.status == EVENT
-    observed = np.bincount(
-        strata.member[cohort.period[is_event] - 1 if strata.by_period else is_event], minlength=size
-    )
+    observed = np.bincount(strata.member[cohort.period[is_event] - 1 if strata.by_period else is_event], minlength=size)
     expected, variance, derivative = _tally(predictions, survival, strata)
     divisor = np.where(expected > 0, expected, np.nan)
     table = pd.DataFrame(

@@ -59,9 +59,7 @@ def calibration(page: Page, result: Calibration, adjusted: bool) -> None:
     )
 
     tests = result.tests if adjusted else result.tests[["statistic", "df", "p_value"]]
-    shown = pd.DataFrame(
-        {"Null hypothesis": HYPOTHESES, "χ²": tests["statistic"].map(fixed), "df": tests["df"]}
-    )
+    shown = pd.DataFrame({"Null hypothesis": HYPOTHESES, "χ²": tests["statistic"].map(fixed), "df": tests["df"]})
     shown["p"] = tests["p_value"].map(p_value)
     if adjusted:
         shown["Adjusted p"] = tests["p_value_adjusted"].map(p_value)

@@ -35,9 +35,7 @@ def cohort(run: Run, everyone: Cohort, used: Cohort, formula: str | None, name: 
     if settings.start:
         source = f"the time from {settings.start!r} to {settings.end!r}"
     width = f", in periods of length {used.interval:g}" if used.interval else ""
-    run.say(
-        f"{name}_reading", " ".join([*everyone.notes, f"Follow-up is {source}{width}."]), "How it was read."
-    )
+    run.say(f"{name}_reading", " ".join([*everyone.notes, f"Follow-up is {source}{width}."]), "How it was read.")
     run.warn(everyone.warnings)
     if everyone.codes is not None:
         caption = "The event codes in the file and what each was taken as, before the horizon and exclusions."
@@ -74,9 +72,7 @@ def _characteristics_table(run: Run, name: str, frame: pd.DataFrame) -> None:
         if pd.isna(row.get("median")):
             lines.append((label, f"{row['patients']:,.0f} ({percent(row['share'])})"))
         else:
-            middle, low, high = (
-                significant(row[key]) for key in ("median", "lower_quartile", "upper_quartile")
-            )
+            middle, low, high = (significant(row[key]) for key in ("median", "lower_quartile", "upper_quartile"))
             lines.append((label, f"{middle} ({low} to {high})"))
     shown = pd.DataFrame(lines, columns=["Covariate", "Patients (%), or median (quartiles)"])
     fold = "The covariates" if len(shown) > _UNFOLDED_ROWS or name != "cohort" else None

@@ -39,14 +39,10 @@ def comparison(run: Run, result: Comparison) -> None:
             }
         ).rename(lambda measure: _measure_name(run, measure))
         clear = shown.index[(table["lower"] > 0) | (table["upper"] < 0)]
-        finding = (
-            f"Its interval excludes 0 for: {'; '.join(clear)}." if len(clear) else "No interval excludes 0."
-        )
+        finding = f"Its interval excludes 0 for: {'; '.join(clear)}." if len(clear) else "No interval excludes 0."
         run.say(f"comparison_{number}", finding, f"{formula}:")
         caption = "Means over the splits in which both formulas have the measure."
-        run.table(
-            f"comparison_{number}", table, caption, shown.rename_axis("Measure"), "The paired differences"
-        )
+        run.table(f"comparison_{number}", table, caption, shown.rename_axis("Measure"), "The paired differences")
 
 
 def _four(value: float) -> str:

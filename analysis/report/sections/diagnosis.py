@@ -49,9 +49,7 @@ def diagnosis(run: Run, result: Diagnosis) -> None:
     if len(result.proportionality):
         run.record.table("proportionality", result.proportionality)
         changes = result.proportionality["change"]
-        shown.insert(
-            1, "Change", [changes[of] if check == "proportionality" else None for check, of in tests.index]
-        )
+        shown.insert(1, "Change", [changes[of] if check == "proportionality" else None for check, of in tests.index])
     caption = "All checks. Change is about how much a coefficient moves from the first event to the last."
     run.table("diagnosis", tests, caption, shown, "Every check, with proportionality for each term")
 
@@ -64,9 +62,7 @@ def _strata(run: Run, name: str, table: pd.DataFrame, labels: list[str], noun: s
         axes.set(xlabel="Observed/expected events, with 95% interval", xlim=(0, max(2, highest)))
         off = ((table["ratio_lower"] > 1) | (table["ratio_upper"] < 1)).sum()
         finding = f"The interval excludes 1 in {off} of {len(table)}."
-        caption = (
-            f"Observed against expected events in each {noun}. Above 1, predictions were too low. {finding}"
-        )
+        caption = f"Observed against expected events in each {noun}. Above 1, predictions were too low. {finding}"
         run.figure(name, figure, caption, f"A ratio with its interval for each {noun}. {finding}")
     shown = pd.DataFrame(
         {

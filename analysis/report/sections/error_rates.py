@@ -34,9 +34,7 @@ def _rates(table: pd.DataFrame, analyses: dict[tuple[str, str], str], by: list[s
     parts = {}
     for (name, suffix), title in analyses.items():
         rows = variant(table, name)
-        parts[title] = rejection_rates(
-            rows[by].assign(**{f"p_{t}": rows[f"p_{t}{suffix}"] for t in TEST_NAMES}), by
-        )
+        parts[title] = rejection_rates(rows[by].assign(**{f"p_{t}": rows[f"p_{t}{suffix}"] for t in TEST_NAMES}), by)
     return pd.concat(parts, names=["analysis"])
 
 
@@ -48,9 +46,7 @@ def _by_test(cells: pd.Series) -> pd.DataFrame:
 def level(run: Run, study: Simulation) -> None:
     pooled, each = (_rates(study.replications, _ANALYSES, by) for by in (["k"], KEYS))
     caption = "Rejection rates with 95% Monte Carlo intervals, pooled over the scenarios of each k."
-    run.table(
-        "level", pooled, caption, _by_test(spans(pooled, "rate", percent1)).rename_axis(["Analysis", "k"])
-    )
+    run.table("level", pooled, caption, _by_test(spans(pooled, "rate", percent1)).rename_axis(["Analysis", "k"]))
     figure, axes = plots.panels(3, height=3.0, sharex=True, sharey=True)
     for panel, (test, title) in zip(axes, TEST_NAMES.items(), strict=True):
         rates = each.xs(test, level="test").reset_index()
@@ -77,16 +73,12 @@ def level(run: Run, study: Simulation) -> None:
     adjusted = each.loc[[title for (_, suffix), title in _ANALYSES.items() if suffix]]
     # Twice the level, so that chance alone seldom names one of the many scenarios.
     failing = adjusted[adjusted["lower"] > 2 * LEVEL].reset_index().drop_duplicates(["analysis", *KEYS])
-    places = [
-        f"k = {r.k}, q = {r.q:g}, {r.censoring} ({r.analysis.split(', ')[1]})" for r in failing.itertuples()
-    ]
+    places = [f"k = {r.k}, q = {r.q:g}, {r.censoring} ({r.analysis.split(', ')[1]})" for r in failing.itertuples()]
     text = f"An adjusted test clearly rejects more than 10% in: {'; '.join(places)}."
     nowhere = "In no scenario of this run does an adjusted test clearly reject more than 10%."
     run.say("adjustment", text if places else nowhere, "Where the adjustment fails.")
     shown = _by_test(spans(each, "rate", percent)).rename("{:g}".format, level="q")
-    run.table(
-        "level_by_scenario", each, "Rejection rates with 95% Monte Carlo intervals.", shown, "Every scenario"
-    )
+    run.table("level_by_scenario", each, "Rejection rates with 95% Monte Carlo intervals.", shown, "Every scenario")
 
 
 def power(run: Run, table: pd.DataFrame) -> None:
@@ -95,15 +87,11 @@ def power(run: Run, table: pd.DataFrame) -> None:
         run.warn([f"{failed:,} of the power study's {len(table):,} analyses failed, and count in no rate."])
     figure, axes = plots.wrapped_panels(len(FAULTS), height=2.1)
     for panel, fault in zip(axes, FAULTS, strict=True):
-        for (test, title), style, marker in zip(
-            _POWER_TESTS.items(), plots.SERIES, plots.MARKERS, strict=False
-        ):
+        for (test, title), style, marker in zip(_POWER_TESTS.items(), plots.SERIES, plots.MARKERS, strict=False):
             curve = rates.xs((fault, test), level=("fault", "test"))["rate"]
             panel.plot(curve.index, curve, marker=marker, markersize=3, label=title, **style)
         panel.axhline(LEVEL, color=plots.GREY, linewidth=0.5)
-        panel.set(
-            title=plots.sentence(fault), xscale="log", ylim=(0, 1.03), xlabel="Expected validation events"
-        )
+        panel.set(title=plots.sentence(fault), xscale="log", ylim=(0, 1.03), xlabel="Expected validation events")
         panel.set_xticks(table["events"].unique(), table["events"].unique())
         panel.minorticks_off()
         plots.as_percent(panel.yaxis)
@@ -112,15 +100,8 @@ def power(run: Run, table: pd.DataFrame) -> None:
         f"How often each test rejects at the 5% level (the thin line), from {run.settings.replications:,} "
         f"replications a point; the Monte Carlo standard error is at most {percent(0.5 / run.settings.replications**0.5)}."
     )
-    run.figure(
-        "power", figure, caption, "Rejection rates against the number of events, a panel for each fault."
-    )
-    shown = (
-        rates["rate"]
-        .map(percent)
-        .unstack("events")
-        .reindex(pd.MultiIndex.from_product([FAULTS, _POWER_TESTS]))
-    )
+    run.figure("power", figure, caption, "Rejection rates against the number of events, a panel for each fault.")
+    shown = rates["rate"].map(percent).unstack("events").reindex(pd.MultiIndex.from_product([FAULTS, _POWER_TESTS]))
     shown = shown.rename(_POWER_TESTS, level=1).rename_axis(["Fault", "Test"])
     run.table("power", rates, "Rejection rates by the expected number of events.", shown, "Power as a table")
 
@@ -166,10 +147,6 @@ def hard_corner(run: Run, study: Simulation) -> None:
         "hard_corner_cure",
         f"With the P-spline baseline test (iii) rejects in {percent(spline['rate'])}, and in "
         f"{percent(adjusted['rate'])} once adjusted for estimation error. "
-        + (
-            "So it cures the fault, as far as this run can tell."
-            if cured
-            else "This run does not show a full cure."
-        ),
+        + ("So it cures the fault, as far as this run can tell." if cured else "This run does not show a full cure."),
         "The cure.",
     )

@@ -54,9 +54,7 @@ def cohort_comparison(run: Run, model: Model, cohort: Cohort) -> None:
         model.coefficients.index,
     )
     deviation = values.std(axis=1)
-    means["difference_in_sd"] = (means["validation"] - means["learning"]) / np.where(
-        deviation > 0, deviation, np.nan
-    )
+    means["difference_in_sd"] = (means["validation"] - means["learning"]) / np.where(deviation > 0, deviation, np.nan)
     counts = {
         "Patients": (learning.patients, len(cohort)),
         "Events of interest": (learning.events, cohort.events),
@@ -64,9 +62,7 @@ def cohort_comparison(run: Run, model: Model, cohort: Cohort) -> None:
     }
     run.summary["cohorts"] = counts
     rows = [(name, *pair, None) for name, pair in counts.items()]
-    rows += [
-        (run.label(term), significant(a), significant(b), fixed(c)) for term, a, b, c in means.itertuples()
-    ]
+    rows += [(run.label(term), significant(a), significant(b), fixed(c)) for term, a, b, c in means.itertuples()]
     shown = pd.DataFrame(rows, columns=["", "Learning", "Validation", "Difference in SD"], dtype=object)
     caption = (
         "Counts, and the mean of each term; for a category that is its share. The difference is in the "
@@ -76,9 +72,7 @@ def cohort_comparison(run: Run, model: Model, cohort: Cohort) -> None:
 
 
 def recalibrated_models(run: Run, model: Model, result: Calibration) -> None:
-    offers = [("recalibrated_intercept.json", False), ("recalibrated.json", True)][
-        : 1 + np.isfinite(result.slope)
-    ]
+    offers = [("recalibrated_intercept.json", False), ("recalibrated.json", True)][: 1 + np.isfinite(result.slope)]
     rows = []
     for name, slope in offers:
         run.save_model(recalibrate(model, result, slope), name)
@@ -87,6 +81,4 @@ def recalibrated_models(run: Run, model: Model, result: Calibration) -> None:
     table = pd.DataFrame(rows, columns=["file", "corrects", "a", "b"])
     shown = table.assign(a=table["a"].map(three), b=table["b"].map(three))
     caption = "Saved beside this report, for --model. Check such a model on patients other than these."
-    run.table(
-        "recalibrated_models", table, caption, shown.rename(columns={"file": "File", "corrects": "Corrects"})
-    )
+    run.table("recalibrated_models", table, caption, shown.rename(columns={"file": "File", "corrects": "Corrects"}))

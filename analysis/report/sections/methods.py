@@ -19,9 +19,7 @@ def _model(run: Run, model: Model, fitted_here: bool) -> str:
         f"{model.formula}, with {run.competing} as the competing risk."
     )
     if model.baseline == "pspline":
-        text += (
-            f" The baseline had {model.baseline_form.size} B-splines and a second-order difference penalty."
-        )
+        text += f" The baseline had {model.baseline_form.size} B-splines and a second-order difference penalty."
     if fitted_here and (model.baseline == "pspline" or model.design.smooths):
         rule = run.settings.smoothing
         text += f" Smoothing was {f'chosen by {rule.upper()}' if isinstance(rule, str) else f'fixed at {rule:g}'}."

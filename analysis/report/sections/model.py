@@ -54,9 +54,7 @@ def _coefficients(run: Run, model: Model) -> None:
         alt = f"Forest plot of {count(len(table), 'term')}: {raised} clearly raise the risk, {lowered} lower it."
         caption = f"Right of the dashed line, a covariate goes with a higher risk of {run.event}. {about}"
         run.figure("coefficients", figure, caption, alt)
-    shown = pd.DataFrame(
-        {"Term": labels, "Estimate": table["estimate"], "Standard error": table["std_error"]}
-    )
+    shown = pd.DataFrame({"Term": labels, "Estimate": table["estimate"], "Standard error": table["std_error"]})
     shown[f"{title} (95% interval)"] = spans(table, ratio or "estimate", three)
     shown["p"] = table["p_value"].map(p_value)
     fold = "The coefficients as a table" if drawn else None
@@ -84,9 +82,7 @@ def _smooths(run: Run, model: Model) -> None:
     for panel, (term, effect) in zip(axes, effects.items(), strict=True):
         plots.band(panel, effect.index, effect, "estimate")
         panel.axhline(0, **plots.REFERENCE)
-        panel.set(
-            xlabel=plots.short(run.label(term)), title=f"{fixed(model.term_edf[term], 1)} degrees of freedom"
-        )
+        panel.set(xlabel=plots.short(run.label(term)), title=f"{fixed(model.term_edf[term], 1)} degrees of freedom")
     axes[0].set_ylabel("Effect on the linear predictor")
     caption = "Smooth effects, centred on the learning sample, with pointwise 95% bands."
     run.figure("smooth_effects", figure, caption, f"Curves with bands for {', '.join(effects)}.")
@@ -107,6 +103,4 @@ def engine_agreement(run: Run, exact: Model, peer: Model, engine: str, sample: C
         run.say("engine_check", text, f"{engine} and the exact solver agree.")
     else:
         sizes = " and ".join(f"{name} by up to {significant(gap, 2)}" for name, gap in gaps.items())
-        run.warn(
-            [f"{engine} and the exact solver differ: {sizes}. {sample} The report uses the exact solver."]
-        )
+        run.warn([f"{engine} and the exact solver differ: {sizes}. {sample} The report uses the exact solver."])

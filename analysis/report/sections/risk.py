@@ -25,9 +25,7 @@ _ACROSS = 3
 
 
 def measure_style(name: str) -> Callable[[float], str]:
-    return {"observed_expected": fixed, "ipa": percent1, "brier": lambda value: fixed(value, 4)}.get(
-        name, three
-    )
+    return {"observed_expected": fixed, "ipa": percent1, "brier": lambda value: fixed(value, 4)}.get(name, three)
 
 
 def _rows_of_panels(times: Sequence[int], name: str) -> Iterator[tuple[str, Sequence[int], float]]:
@@ -45,9 +43,7 @@ def scores(run: Run, table: pd.DataFrame, cohort: Cohort) -> None:
     }
     rows |= {title: spans(table, name, measure_style(name)) for name, title in MEASURE_NAMES.items()}
     shown = pd.DataFrame(rows).T.rename(columns=run.by_time).rename_axis("Measure")
-    run.table(
-        "scores", table, f"Measures with 95% intervals, in {count(len(cohort), 'validation patient')}.", shown
-    )
+    run.table("scores", table, f"Measures with 95% intervals, in {count(len(cohort), 'validation patient')}.", shown)
     run.warn(score_cautions(table, cohort))
 
 
@@ -74,9 +70,7 @@ def risk_calibration(run: Run, results: Mapping[int, RiskCalibration]) -> None:
             "Aalen-Johansen estimates, and the line is a smooth curve; both have 95% intervals. Beneath is "
             "the distribution of predicted risks. The axes may leave out the highest 0.5% of them."
         )
-        run.figure(
-            name, figure, caption, f"Observed against predicted risk at times {', '.join(map(str, times))}."
-        )
+        run.figure(name, figure, caption, f"Observed against predicted risk at times {', '.join(map(str, times))}.")
     for part in ("groups", "curve", "distribution"):
         frames = {time: getattr(result, part) for time, result in results.items()}
         run.record.table(f"risk_{part}", pd.concat(frames, names=["time"]).droplevel(1))

@@ -22,9 +22,7 @@ def variant(table: pd.DataFrame, name: str) -> pd.DataFrame:
 def _grid(run: Run, table: pd.DataFrame, k: int, height: float, **sharing: Any) -> tuple[Any, Iterator[Any]]:
     """A figure with a row for each q and a column for each degree of censoring, and its panels with their rows."""
     rows, columns = run.settings.q, run.settings.censoring_degrees
-    figure, axes = plots.panels(
-        len(columns), len(rows), height, min(plots.WIDTH, 1 + 2.6 * len(columns)), **sharing
-    )
+    figure, axes = plots.panels(len(columns), len(rows), height, min(plots.WIDTH, 1 + 2.6 * len(columns)), **sharing)
     parts = []
     for q in rows:
         for censoring in columns:
@@ -92,9 +90,7 @@ def simulation_estimates(run: Run, study: Simulation) -> None:
     table = fitted.groupby(KEYS, sort=False)[["intercept", "slope"]].agg(["mean", "std"])
     table.columns = ["mean_a", "sd_a", "mean_b", "sd_b"]
     shown = (
-        table.map(fixed)
-        .set_axis(["Mean a", "SD of a", "Mean b", "SD of b"], axis=1)
-        .rename("{:g}".format, level="q")
+        table.map(fixed).set_axis(["Mean a", "SD of a", "Mean b", "SD of b"], axis=1).rename("{:g}".format, level="q")
     )
     run.table("estimates", table, "a and b in each scenario.", shown, "The means and standard deviations")
 
@@ -104,9 +100,7 @@ def simulation_p_values(run: Run, study: Simulation) -> None:
     for k in run.settings.k:
         figure, panels = _grid(run, fitted, k, 1.9)
         for panel, rows in panels:
-            plots.p_value_boxes(
-                panel, {name.split()[0]: rows[f"p_{test}"] for test, name in TEST_NAMES.items()}
-            )
+            plots.p_value_boxes(panel, {name.split()[0]: rows[f"p_{test}"] for test, name in TEST_NAMES.items()})
         figure.supylabel("−log₁₀ p", fontsize=9)
         rates = rejections(fitted.loc[fitted["k"] == k, [f"p_{test}" for test in TEST_NAMES]]).mean()
         finding = f"Over these scenarios the three tests reject in {', '.join(map(percent, rates))}."

@@ -41,9 +41,7 @@ def splits(run: Run, study: pd.DataFrame) -> None:
             ]
         )
         reasons = failures.value_counts().rename_axis("reason").to_frame("splits")
-        run.table(
-            "failures", reasons, "Why splits failed.", reasons.reset_index().rename(columns=str.capitalize)
-        )
+        run.table("failures", reasons, "Why splits failed.", reasons.reset_index().rename(columns=str.capitalize))
     if fitted.empty:
         return
     events = fitted["validation_events"]
@@ -94,27 +92,14 @@ def _tests(run: Run, fitted: pd.DataFrame) -> None:
     axes[0].set_ylabel("−log₁₀ p")
     shares = ", ".join(map(percent, rates["rejected"]))
     caption = "The three tests over the splits. Above the dashed line, p is below 0.05."
-    run.figure(
-        "split_p_values", figure, caption, f"Box plots of p-values. The paper's tests reject in {shares}."
-    )
-    shown = (
-        rates.map(percent)
-        .set_axis(list(titles.values()), axis="columns")
-        .rename(TEST_NAMES)
-        .rename_axis("Test")
-    )
-    run.table(
-        "split_rejections", rates, "The share of splits in which a test rejects at the 5% level.", shown
-    )
+    run.figure("split_p_values", figure, caption, f"Box plots of p-values. The paper's tests reject in {shares}.")
+    shown = rates.map(percent).set_axis(list(titles.values()), axis="columns").rename(TEST_NAMES).rename_axis("Test")
+    run.table("split_rejections", rates, "The share of splits in which a test rejects at the 5% level.", shown)
 
 
 def split_scores(run: Run, study: pd.DataFrame, times: list[int]) -> None:
-    by_measure = {
-        name: study[[f"{name}_{time}" for time in times]].set_axis(times, axis=1) for name in MEASURE_NAMES
-    }
-    table = pd.concat(
-        {name: spread(values) for name, values in by_measure.items()}, names=["measure", "time"]
-    )
+    by_measure = {name: study[[f"{name}_{time}" for time in times]].set_axis(times, axis=1) for name in MEASURE_NAMES}
+    table = pd.concat({name: spread(values) for name, values in by_measure.items()}, names=["measure", "time"])
     plotted = times[:: -(-len(times) // _MOST_PLOTTED_TIMES)]
     figure, axes = plots.wrapped_panels(len(by_measure), height=2.2, across=4)
     for panel, (name, values) in zip(axes, by_measure.items(), strict=True):
@@ -126,9 +111,7 @@ def split_scores(run: Run, study: pd.DataFrame, times: list[int]) -> None:
         f"achieves. {OVERLAP}"
     )
     run.figure("split_scores", figure, caption, "Box plots of eight measures, at each chosen time.")
-    rows = {
-        title: spans(table.loc[name], "median", measure_style(name)) for name, title in MEASURE_NAMES.items()
-    }
+    rows = {title: spans(table.loc[name], "median", measure_style(name)) for name, title in MEASURE_NAMES.items()}
     shown = pd.DataFrame(rows).T.rename(columns=run.by_time).rename_axis("Measure")
     fewest = table["splits"].min()
     missing = f" Some splits have too few cases for a measure; the fewest that count are {fewest}."
