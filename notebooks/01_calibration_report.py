@@ -94,7 +94,8 @@ show.incidence(run, analysis.aalen_johansen(cohort))
 # who have not had it so far. That includes patients with a competing event, which makes the hazard lead
 # straight to a patient's risk $F$:
 #
-# $$g(\lambda(t \mid x)) = \gamma_{0t} + x^\top \gamma, \qquad F(t \mid x) = 1 - \prod_{s=1}^{t} (1 - \lambda(s \mid x)).$$
+# $$g(\lambda(t \mid x)) = \gamma_{0t} + x^\top \gamma, \qquad
+# F(t \mid x) = 1 - \prod_{s=1}^{t} (1 - \lambda(s \mid x)).$$
 #
 # Here $g$ is the link function, $\gamma_{0t}$ the baseline and $\gamma$ the covariates' effects. This
 # section shows the fit to the whole cohort.

@@ -14,8 +14,11 @@
 # When the truth is known, do the calibration plot and the tests say the right thing? This report repeats
 # the simulation of Berger and Schmid (arXiv 2001.11240), and then measures the tests' level and power.
 
+# %% [markdown] tags=["notebook-only"]
+# Five replications give a quick look and no more. The paper has 100, and so has `subcal simulate`.
+
 # %% tags=["parameters"]
-replications = 100
+replications = 5
 patients = 2500  # in each learning and each validation sample
 k = [5, 10, 15]
 q = [0.2, 0.4, 0.8]

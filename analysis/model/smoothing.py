@@ -29,7 +29,7 @@ class SmoothingSearch:
         self.smoothing = np.nan_to_num(smoothing, nan=10.0**HIGHEST)
         for _ in range(1 if len(free) == 1 else 10):
             before = self.smoothing[free]
-            for which in free:
+            for which in free.tolist():
                 self._optimise(which)
             if np.allclose(self.smoothing[free], before, rtol=0.05, atol=0):
                 break
@@ -59,7 +59,7 @@ class SmoothingSearch:
         padded = np.concatenate([[np.inf], values, [np.inf]])
         minima = (values <= padded[:-2]) & (values < padded[2:]) & (values < values.min() + _PROMISING)
         refined = []
-        for position in np.flatnonzero(minima):
+        for position in np.flatnonzero(minima).tolist():
             self.point, exponent = points[position], grid[position]
             if 0 < position < len(grid) - 1:
                 exponent -= _vertex(*values[position - 1 : position + 2])[0]

@@ -34,7 +34,7 @@ class _OwnKernel(AsyncKernelManager):
             self.transport, self.ip = "ipc", str(Path(self.sockets.name) / "k")
         self.started.append(self)
 
-    async def start_kernel(self, **options: Any) -> None:
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
         # A user's own analysis.py in the working folder must not shadow the package.
         options["extra_arguments"] = [
             *options.get("extra_arguments", []),

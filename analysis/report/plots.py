@@ -98,6 +98,15 @@ def band(axes: Axes, x: Any, frame: pd.DataFrame, name: str, label: str | None =
     axes.plot(x, frame[name], color=BLUE, label=label, marker="o" if len(frame) < 16 else "")
 
 
+def _root_ticks(top: float) -> list[float]:
+    """Round values that stay a label's width apart on a square-root scale."""
+    ticks = [0.0]
+    for value in (float(f"{digit}e{power}") for power in range(-13, 1) for digit in (1, 2, 5)):
+        if value <= top and np.sqrt(value / top) - np.sqrt(ticks[-1] / top) > 0.17:
+            ticks.append(value)
+    return ticks
+
+
 def observed_against_predicted(axes: Axes, groups: pd.DataFrame, root: bool = False, colour: str = BLUE) -> None:
     """Groups with their intervals, and the diagonal. A `root` scale spreads small values and keeps 0."""
     axes.vlines(
@@ -111,14 +120,15 @@ def observed_against_predicted(axes: Axes, groups: pd.DataFrame, root: bool = Fa
     axes.plot(groups["predicted"], groups["observed"], "o", color=colour, clip_on=False)
     highest = groups[["predicted", "observed"]].max(axis=None)
     top = 1.05 * max(highest, min(groups["observed_upper"].max(), 2 * highest))
-    axes.plot([0, top], [0, top], **REFERENCE)
+    axes.plot([0, 1], [0, 1], **REFERENCE)
     if root:
         functions = (lambda x: np.sign(x) * np.sqrt(np.abs(x)), lambda x: np.sign(x) * np.square(x))
         axes.set_xscale("function", functions=functions)
         axes.set_yscale("function", functions=functions)
     for axis in (axes.xaxis, axes.yaxis):
-        ticks = [0, *(float(f"{0.7 * top * share:.1g}") for share in (0.04, 0.18, 0.5, 1))]
-        axis.set_major_locator(ticker.FixedLocator(ticks) if root else ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(
+            ticker.FixedLocator(_root_ticks(top)) if root else ticker.MaxNLocator(4, steps=[1, 2, 5, 10])
+        )
         axis.set_major_formatter(lambda value, _: np.format_float_positional(round(value, 12), trim="-"))
     axes.set(xlim=(0, top), ylim=(0, top))
 

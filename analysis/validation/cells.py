@@ -35,7 +35,7 @@ class Cells:
             event_hazards.append(hazards[events, cohort.period[rows][events] - 1])
             block = self._flatten(rows, hazards)
             self.count += len(block.hazard)
-            self.bounded += np.count_nonzero((block.hazard == HAZARD_FLOOR) | (block.hazard == 1 - HAZARD_FLOOR))
+            self.bounded += int(np.count_nonzero((block.hazard == HAZARD_FLOOR) | (block.hazard == 1 - HAZARD_FLOOR)))
             self.expected += float(block.hazard @ block.weight)
             if keep:
                 self._kept.append(block)

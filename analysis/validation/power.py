@@ -76,9 +76,8 @@ def _replicate(design: tuple[Faults, int], task: tuple[int, int]) -> list[dict[s
         predictions = Predictions.of(faults.hazards(fault, cohort, truth), cohort)
         try:
             row |= calibration_row(calibrate_quietly(predictions, groups=1))
-            row["p_by_period"] = strata.compare_strata(predictions, survival, strata.stretches(predictions, survival))[
-                1
-            ][2]
+            stretches = strata.stretches(predictions, survival)
+            _, (_, _, row["p_by_period"]) = strata.compare_strata(predictions, survival, stretches)
         except InputError as error:
             row["failure"] = str(error)
         rows.append(row)

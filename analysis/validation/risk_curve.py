@@ -48,7 +48,7 @@ class RiskCurve:
             values, scores, information = LINKS["logit"].no_event(sign * (beta @ basis))
             return Point(
                 beta,
-                weight @ values,
+                float(weight @ values),
                 basis @ (weight * sign * scores),
                 basis * (weight * information) @ basis.T,
             )
@@ -76,7 +76,8 @@ class RiskCurve:
 
     def table(self) -> pd.DataFrame:
         """The curve with a pointwise 95% band, over the middle 99% of predicted risks."""
-        predicted = np.linspace(*np.quantile(self.risk, [0.005, 0.995]), 50)
+        lowest, highest = np.quantile(self.risk, [0.005, 0.995])
+        predicted = np.linspace(lowest, highest, 50)
         basis = self._basis(predicted)
         fitted, margin = self.beta @ basis, Z * np.sqrt(np.sum(self.covariance @ basis * basis, axis=0))
         observed, lower, upper = special.expit([fitted, fitted - margin, fitted + margin])

@@ -8,7 +8,7 @@ import pandas as pd
 from analysis.data.cohort import Cohort
 from analysis.model.formula import formula_columns
 from analysis.report import plots
-from analysis.report.numbers import count, percent, percent1, significant
+from analysis.report.numbers import count, fixed, percent, percent1, significant
 from analysis.report.run import Run
 
 _UNFOLDED_ROWS = 25
@@ -27,8 +27,9 @@ def cohort(run: Run, everyone: Cohort, used: Cohort, formula: str | None, name: 
         f"{everyone.table.name} holds {count(len(everyone), 'patient')}{', all synthetic' * run.synthetic}. "
         f"{exclusion if left_out else 'None was excluded.'} Up to {run.period} {used.horizon}, follow-up "
         f"ended with {run.event} for {events:,} ({percent1(events / len(used))}), with {run.competing} for "
-        f"{competing:,} and by censoring for {censored:,}. Followed for longer, and so event-free "
-        f"throughout: {later:,}.",
+        f"{competing:,} and by censoring for {censored:,}."
+        + f" The other {later:,} were followed for longer, and count as event-free throughout."
+        * bool(later),
     )
     settings = run.settings
     source = f"the column {settings.time!r}"
@@ -72,7 +73,9 @@ def _characteristics_table(run: Run, name: str, frame: pd.DataFrame) -> None:
         if pd.isna(row.get("median")):
             lines.append((label, f"{row['patients']:,.0f} ({percent(row['share'])})"))
         else:
-            middle, low, high = (significant(row[key]) for key in ("median", "lower_quartile", "upper_quartile"))
+            values = [row[key] for key in ("median", "lower_quartile", "upper_quartile")]
+            are_whole = all(float(value).is_integer() for value in values)
+            middle, low, high = (fixed(value, 0) if are_whole else significant(value) for value in values)
             lines.append((label, f"{middle} ({low} to {high})"))
     shown = pd.DataFrame(lines, columns=["Covariate", "Patients (%), or median (quartiles)"])
     fold = "The covariates" if len(shown) > _UNFOLDED_ROWS or name != "cohort" else None

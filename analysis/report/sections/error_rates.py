@@ -96,9 +96,10 @@ def power(run: Run, table: pd.DataFrame) -> None:
         panel.minorticks_off()
         plots.as_percent(panel.yaxis)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="center", bbox_to_anchor=(0.68, 0.19))
+    replications = run.settings.replications
     caption = (
-        f"How often each test rejects at the 5% level (the thin line), from {run.settings.replications:,} "
-        f"replications a point; the Monte Carlo standard error is at most {percent(0.5 / run.settings.replications**0.5)}."
+        f"How often each test rejects at the 5% level (the thin line), from {replications:,} replications a "
+        f"point; the Monte Carlo standard error is at most {percent(0.5 / replications**0.5)}."
     )
     run.figure("power", figure, caption, "Rejection rates against the number of events, a panel for each fault.")
     shown = rates["rate"].map(percent).unstack("events").reindex(pd.MultiIndex.from_product([FAULTS, _POWER_TESTS]))

@@ -61,7 +61,7 @@ def cohort_comparison(run: Run, model: Model, cohort: Cohort) -> None:
         "Competing events": (learning.competing, int(cohort.counts()[2].sum())),
     }
     run.summary["cohorts"] = counts
-    rows = [(name, *pair, None) for name, pair in counts.items()]
+    rows: list[tuple[object, ...]] = [(name, *pair, None) for name, pair in counts.items()]
     rows += [(run.label(term), significant(a), significant(b), fixed(c)) for term, a, b, c in means.itertuples()]
     shown = pd.DataFrame(rows, columns=["", "Learning", "Validation", "Difference in SD"], dtype=object)
     caption = (

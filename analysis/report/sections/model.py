@@ -69,7 +69,7 @@ def _baseline(run: Run, model: Model) -> None:
     top = 1.05 * min(np.nanmax(curve[["hazard", "upper"]]), 2.5 * curve["hazard"].max())
     axes.set(xlabel=plots.sentence(run.period), ylabel="Subdistribution hazard", ylim=(0, top))
     plots.whole_ticks(axes.xaxis)
-    peak = f"It is highest in {run.period} {curve['hazard'].idxmax()}, at {significant(curve['hazard'].max(), 2)}."
+    peak = f"Its peak is at {run.period} {curve['hazard'].idxmax()}, with {significant(curve['hazard'].max(), 2)}."
     cut = " The band is cut off at the top." * bool(curve["upper"].max() > top)
     caption = f"The baseline: the hazard at the covariates' means, with a pointwise 95% band. {peak}{cut}"
     run.figure("baseline", figure, caption, f"The baseline hazard over time, with its band. {peak}")
@@ -97,10 +97,10 @@ def engine_agreement(run: Run, exact: Model, peer: Model, engine: str, sample: C
         "hazards": float(np.abs(exact.predict_hazard(sample) - peer.predict_hazard(sample)).max()),
     }
     run.summary["engine_check"] = {"engine": engine, "patients": exact.learning.patients, **gaps}
-    sample = f"Both fitted {count(exact.learning.patients, 'patient')}."
+    fitted = f"Both fitted {count(exact.learning.patients, 'patient')}."
     if max(gaps.values()) < _AGREEMENT:
-        text = f"{sample} No coefficient and no predicted hazard differs by as much as {_AGREEMENT:.5f}."
+        text = f"{fitted} No coefficient and no predicted hazard differs by as much as {_AGREEMENT:.5f}."
         run.say("engine_check", text, f"{engine} and the exact solver agree.")
     else:
         sizes = " and ".join(f"{name} by up to {significant(gap, 2)}" for name, gap in gaps.items())
-        run.warn([f"{engine} and the exact solver differ: {sizes}. {sample} The report uses the exact solver."])
+        run.warn([f"{engine} and the exact solver differ: {sizes}. {fitted} The report uses the exact solver."])

@@ -23,7 +23,7 @@ def _grid(run: Run, table: pd.DataFrame, k: int, height: float, **sharing: Any) 
     """A figure with a row for each q and a column for each degree of censoring, and its panels with their rows."""
     rows, columns = run.settings.q, run.settings.censoring_degrees
     figure, axes = plots.panels(len(columns), len(rows), height, min(plots.WIDTH, 1 + 2.6 * len(columns)), **sharing)
-    parts = []
+    parts: list[pd.DataFrame] = []
     for q in rows:
         for censoring in columns:
             axes[len(parts)].set_title(f"q = {q:g}, {censoring} censoring")

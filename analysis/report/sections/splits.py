@@ -106,6 +106,8 @@ def split_scores(run: Run, study: pd.DataFrame, times: list[int]) -> None:
         reference = {"observed_expected": 1, "auc": 0.5, "concordance": 0.5, "ipa": 0}.get(name)
         plots.boxes(panel, {str(time): values[time] for time in plotted}, reference)
         panel.set(title=MEASURE_NAMES[name], xlabel=plots.sentence(run.period))
+        if name == "ipa":
+            plots.as_percent(panel.yaxis)
     caption = (
         "The measures over the splits. Dashed lines mark a ratio of 1, and what a model without covariates "
         f"achieves. {OVERLAP}"
