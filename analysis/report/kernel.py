@@ -35,10 +35,12 @@ class _OwnKernel(AsyncKernelManager):
         self.started.append(self)
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        # A user's own analysis.py in the working folder must not shadow the package.
         options["extra_arguments"] = [
             *options.get("extra_arguments", []),
+            # A user's own analysis.py in the working folder must not shadow the package.
             "--InteractiveShellApp.ignore_cwd=True",
+            # Drawing makes many small objects, and collecting them less often saves time.
+            "--InteractiveShellApp.exec_lines=__import__('gc').set_threshold(100_000)",
         ]
         options["env"] = {**os.environ, "PYTHONSAFEPATH": "1"}
         await super().start_kernel(**options)

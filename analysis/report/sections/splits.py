@@ -50,15 +50,24 @@ def splits(run: Run, study: pd.DataFrame) -> None:
         f"{len(fitted):,} of {count(len(study), 'split')} could be fitted. Their validation parts held "
         f"{events.min():,} to {events.max():,} events (median {events.median():,g}).",
     )
-    if hit := int((fitted["events_near_zero"] > 0).sum()):
-        run.warn(
-            [
-                f"In {count(hit, 'split')} a validation event had a predicted hazard of almost 0. Such events "
-                "can dominate the slope and the tests; a smoother baseline or a shorter horizon avoids them."
-            ]
-        )
+    _warn_of_tiny_hazards(run, fitted)
     _estimates(run, fitted)
     _tests(run, fitted)
+
+
+def _warn_of_tiny_hazards(run: Run, fitted: pd.DataFrame) -> None:
+    others = fitted[fitted["events_near_zero"] == 0]
+    if hit := len(fitted) - len(others):
+        text = (
+            f"In {count(hit, 'split')} a validation event had a predicted hazard of almost 0. Such events can "
+            "dominate the slope and the tests; a smoother baseline or a shorter horizon avoids them."
+        )
+        if len(others):
+            text += (
+                f" In the other {len(others):,} the mean slope is {fixed(others['slope'].mean())}, and the adjusted "
+                f"tests reject in at most {percent(split_rejections(others)['rejected_adjusted'].max())}."
+            )
+        run.warn([text])
 
 
 def _estimates(run: Run, fitted: pd.DataFrame) -> None:

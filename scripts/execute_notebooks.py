@@ -1,0 +1,18 @@
+"""Write the executed .ipynb beside each notebook's .py source. nbval checks these outputs."""
+
+import sys
+
+import nbformat
+
+from analysis.report.kernel import execute
+from analysis.report.sources import load_notebook
+from analysis.resources import NOTEBOOKS
+
+
+def main(names: list[str]) -> None:
+    for name in names or sorted(source.stem for source in NOTEBOOKS.glob("*.py")):
+        nbformat.write(execute(load_notebook(name), {}, NOTEBOOKS), NOTEBOOKS / f"{name}.ipynb")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
