@@ -185,9 +185,8 @@ page.figure("smoothing", figure, "The baseline under each smoothing.", "Curves t
 
 # %%
 tried = np.logspace(-4, 4, 33)
-criterion = np.array(
-    [2 * (m.edf - m.log_likelihood) for m in (analysis.fit(cohort, formula, smoothing=s) for s in tried)]
-)
+fits = [analysis.fit(cohort, formula, smoothing=value) for value in tried]
+criterion = np.array([2 * each.edf - 2 * each.log_likelihood for each in fits])
 chosen = analysis.fit(cohort, formula)
 figure, (axes,) = plots.panels(height=2.6)
 axes.semilogx(tried, criterion - criterion.min(), color=plots.BLUE)

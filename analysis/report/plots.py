@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours, safe for colour-blind readers. Series also differ by line style or marker.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#5F5F5F"
@@ -31,6 +32,7 @@ _LONGEST_LABEL = 48
 def use_style() -> None:
     style: Any = {
         "font.size": 9,
+        "axes.prop_cycle": cycler(color=[BLUE, RED, GREEN, ORANGE, GREY]),
         "axes.titlesize": 9.5,
         "axes.spines.top": False,
         "axes.spines.right": False,

@@ -88,9 +88,8 @@ def _tally(predictions: Predictions, survival: np.ndarray, strata: Strata) -> tu
             link = LINKS[model.link]
             slopes = weights * link.density(link.predictor(hazards)) * (model.recalibration or (0, 1))[1]
             by_period += member * slopes.sum(axis=0) if strata.by_period else member @ slopes
-            by_covariate += (member @ slopes.T if strata.by_period else member * slopes.sum(axis=1)) @ covariates[
-                :, rows
-            ].T
+            by_patient = member @ slopes.T if strata.by_period else member * slopes.sum(axis=1)
+            by_covariate += by_patient @ covariates[:, rows].T
     by_baseline = model.baseline_form.project(by_period.T).T if model else np.zeros((size, 0))
     return expected, variance, np.hstack([by_baseline, by_covariate])
 

@@ -37,7 +37,7 @@ def claims(run: Run, table: pd.DataFrame) -> None:
 def simulation_verdict(run: Run, study: Simulation, table: pd.DataFrame) -> None:
     verdicts = table["verdict"].value_counts()
     run.summary["claims"] = verdicts.to_dict()
-    tally = "; ".join(f"{verdict}: {number}" for verdict, number in verdicts.items())
+    tally = ", ".join(f"“{verdict}” for {number}" for verdict, number in verdicts.items())
     k = min(run.settings.k)
 
     def rejected(name: str, suffix: str = "") -> str:
@@ -50,7 +50,8 @@ def simulation_verdict(run: Run, study: Simulation, table: pd.DataFrame) -> None
         "verdict",
         f"At k = {k}, tests at the 5% level rejected the true hazards in {rejected('true')} of replications, and a "
         f"correct but estimated model in {rejected('fitted')}. Adjusted for estimation error, they rejected that "
-        f"model in {rejected('fitted', '_adjusted')}. The paper's {count(len(table), 'claim')} fare thus: {tally}.",
+        f"model in {rejected('fitted', '_adjusted')}. Of the paper's {count(len(table), 'claim')}, the finding is "
+        f"{tally}.",
         "In short.",
         "verdict",
     )

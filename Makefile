@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: report test reports notebooks bench
+
+report: .venv/has-subcal
+	$(BIN)/subcal report
+
+test: .venv/has-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest
+
+reports: .venv/has-subcal
+	$(BIN)/python scripts/render_reports.py
+
+notebooks: .venv/has-subcal
+	$(BIN)/python scripts/execute_notebooks.py
+
+bench: .venv/has-bench
+	$(BIN)/python -m benchmarks
+
+.venv/has-subcal: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/has-%: .venv/has-subcal
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

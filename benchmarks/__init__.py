@@ -1,0 +1,1 @@
+"""Speed beside the peers, scaling, and simulated coverage. See docs/benchmark.md."""

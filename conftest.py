@@ -1,0 +1,4 @@
+import os
+
+# Progress bars hold timings, which nbval would compare.
+os.environ["TQDM_DISABLE"] = "1"
