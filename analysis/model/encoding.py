@@ -116,6 +116,8 @@ class Encoding:
 def _regression_spline(factor: Factor, values: np.ndarray, state: dict[str, Any]) -> Any:
     df = require_count(f"df in {factor.text}", factor.options.get("df", 4), 2, _MOST_SPLINES)
     if factor.basis == "cr":
+        if "constraints" in state:
+            state["constraints"] = np.array(state["constraints"], dtype=float)
         return natural_cubic_spline(values, df=df, constraints="center", _state=state)
     degree = require_count(f"degree in {factor.text}", factor.options.get("degree", 3), 1, min(df, 5))
     return basis_spline(values, df=df, degree=degree, extrapolation="extend", _state=state)

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import itertools
 import operator
 from typing import Any
 
@@ -61,6 +62,7 @@ def fit_pygam(cohort: Cohort, design: Design, likelihood: Likelihood, smoothing:
     import pygam
 
     ours, size = likelihood.link, likelihood.baseline.size
+    ends = np.cumsum([size, *(len(columns) + 1 for columns in design.smooths.values())])
 
     class Link(pygam.links.Link):  # pygam has no cloglog or probit link of its own.
         def link(self, mu: np.ndarray, dist: Any) -> np.ndarray:
@@ -73,6 +75,16 @@ def fit_pygam(cohort: Cohort, design: Design, likelihood: Likelihood, smoothing:
         def gradient(self, mu: np.ndarray, dist: Any) -> np.ndarray:
             return 1 / ours.density(ours.predictor(mu))
 
+    class Gam(pygam.GAM):
+        def _cholesky(self, penalty: Any, **_: Any) -> np.ndarray:
+            matrix = penalty.toarray()
+            # An s() term's constant repeats the baseline's. Holding it at 0 changes no prediction.
+            for first, last in itertools.pairwise(ends):
+                matrix[first:last, first:last] += 1
+            # Where a huge smoothing defeats its own factorisation, pygam would add a ridge that moves the fit.
+            values, vectors = np.linalg.eigh(matrix)
+            return (vectors * np.sqrt(np.maximum(values, 1e-8))).T
+
     if size < 2:
         raise InputError("pygam needs a horizon of at least 2 periods. Use engine='auto'.")
     patient, period, outcome, weight, covariates = _rows(cohort, design, likelihood)
@@ -84,7 +96,7 @@ def fit_pygam(cohort: Cohort, design: Design, likelihood: Likelihood, smoothing:
     for position in design.plain:
         terms.append(pygam.l(len(features), lam=0))
         features.append(covariates[:, position])
-    gam = pygam.GAM(
+    gam = Gam(
         functools.reduce(operator.add, terms),
         distribution="binomial",
         link=Link(name="subcal"),
@@ -92,12 +104,15 @@ def fit_pygam(cohort: Cohort, design: Design, likelihood: Likelihood, smoothing:
         tol=1e-8,
         callbacks=["diffs"],
     )
+    # pygam never shortens a step, and can diverge from its own start. This one is the crude hazard.
+    gam.coef_ = np.zeros(sum(term.n_coefs for term in terms))
+    gam.coef_[:size] = ours.predictor(np.average(outcome, weights=weight))
     with contextlib.redirect_stdout(io.StringIO()):
         gam.fit(np.column_stack(features), outcome, weights=weight)
     if gam.logs_["diffs"][-1] >= gam.tol:
         raise _unconverged("pygam")
 
-    parts = np.split(gam.coef_, np.cumsum([size, *(len(columns) + 1 for columns in design.smooths.values())]))
+    parts = np.split(gam.coef_, ends)
     baseline, gamma = np.linalg.solve(rotation(size), parts[0]), np.zeros(len(design.columns))
     gamma[design.plain] = parts[-1]
     for columns, part in zip(design.smooths.values(), parts[1:-1], strict=True):

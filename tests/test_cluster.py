@@ -1,0 +1,66 @@
+"""Splits and replications on a Dask cluster that these tests start on this machine."""
+
+import os
+import socket
+from concurrent.futures import ThreadPoolExecutor
+from time import monotonic, sleep
+
+import pandas as pd
+import pytest
+from conftest import FORMULA
+from distributed import Client, LocalCluster
+
+import analysis
+from analysis.validation.simulation import simulation_study
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def finished(client):
+    return client.run(lambda dask_worker: dask_worker.state.executed_count)
+
+
+def data_arrivals(dask_worker):
+    events = [event[:3] for event in dask_worker.state.log]
+    return sum(str(event[0]).startswith("subcal-data") and event[1] == "put-in-memory" for event in events)
+
+
+def test_the_table_is_the_serial_one_and_the_data_travels_once(client, learning):
+    before = client.run(data_arrivals)
+    remote = analysis.split_study(learning, FORMULA, 40, scheduler=client.scheduler.address)
+    pd.testing.assert_frame_equal(remote, analysis.split_study(learning, FORMULA, 40, n_jobs=1), check_exact=True)
+    assert max(count - before[worker] for worker, count in client.run(data_arrivals).items()) == 1
+
+
+def test_replications(client):
+    remote, serial = (
+        simulation_study([analysis.Scenario()], 4, 300, **where).replications
+        for where in ({"scheduler": client.scheduler.address}, {"n_jobs": 1})
+    )
+    pd.testing.assert_frame_equal(remote, serial, check_exact=True)
+
+
+def test_a_worker_dies_part_way(client, learning):
+    processes, before = client.run(os.getpid), finished(client)
+    with ThreadPoolExecutor() as pool:
+        running = pool.submit(analysis.split_study, learning, FORMULA, 200, scheduler=client.scheduler.address)
+        deadline = monotonic() + 120
+        while not (busy := [worker for worker, count in finished(client).items() if count > before[worker] + 2]):
+            assert monotonic() < deadline
+            sleep(0.02)
+        assert not running.done()
+        os.kill(processes[busy[0]], 9)
+        remote = running.result(timeout=300)
+    pd.testing.assert_frame_equal(remote, analysis.split_study(learning, FORMULA, 200, n_jobs=1), check_exact=True)
+
+
+def test_no_scheduler_answers(learning):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(analysis.InputError, match="No Dask scheduler answers"):
+            analysis.split_study(learning, FORMULA, 2, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")

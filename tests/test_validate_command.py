@@ -1,0 +1,76 @@
+"""subcal validate gives the same numbers by all three routes."""
+
+import json
+
+import pandas as pd
+import pytest
+from conftest import FILES, SHARED, needs_shared, results_in
+from numpy.testing import assert_allclose
+
+import analysis
+from analysis.cli import main
+
+
+def three_routes(folder, learning, validation, reading, fitting, times):
+    """Each route's tables. The predictions are shuffled incidences in a long table."""
+
+    def run(name, *source, options=()):
+        flags = [f"--{key.replace('_', '-')}={value}" for key, value in (reading | dict(options)).items()]
+        command = [
+            "validate",
+            validation,
+            *source,
+            *flags,
+            "--times",
+            ",".join(map(str, times)),
+            "--out",
+            folder / name,
+        ]
+        assert main(list(map(str, command))) == 0
+        return {name: pd.DataFrame(rows) for name, rows in results_in(folder / name)["tables"].items()}
+
+    yield run("learning", "--learning", learning, options=fitting)
+    yield run("model", "--model", folder / "learning/model.json")
+    cohort = analysis.read_cohort(validation, **reading)
+    incidence = analysis.load_model(folder / "learning/model.json").predict_incidence(cohort)
+    wide = pd.DataFrame(incidence, columns=range(1, cohort.horizon + 1)).assign(id=cohort.data["id"].to_numpy())
+    wide.melt("id", var_name="period").sample(frac=1, random_state=0).to_csv(folder / "risks.csv", index=False)
+    yield run("predictions", "--predictions", folder / "risks.csv", "--prediction-kind", "incidence", "--id", "id")
+
+
+def test_three_routes_and_the_recalibrated_models(tmp_path):
+    frame = pd.read_csv(FILES / "format-1/synthetic.csv").rename_axis("id")
+    files = tmp_path / "first.csv", tmp_path / "second.csv"
+    frame[:250].to_csv(files[0])
+    frame[250:].to_csv(files[1])
+    reading, formula = {"time": "day", "event": "status", "horizon": 7}, "age + score + ward"
+    learning, validation = (analysis.read_cohort(file, **reading) for file in files)
+    model = analysis.fit(learning, formula)
+    expected = analysis.calibrate(model, validation, censoring_from="validation")
+    for tables in three_routes(tmp_path, *files, reading, {"formula": formula}, [5]):
+        assert_allclose(tables["tests"]["statistic"], expected.tests["statistic"], atol=1e-7)
+        assert_allclose(tables["scores"]["brier"], analysis.score(model, validation, [5])["brier"])
+    for name, slope in (("recalibrated", 1), ("recalibrated_intercept", expected.slope)):
+        again = analysis.calibrate(analysis.load_model(tmp_path / f"model/{name}.json"), validation, 20, "validation")
+        assert_allclose([again.offset_intercept, again.slope], [0, slope], atol=1e-6)
+
+
+@needs_shared
+def test_the_breast_cancer_cohorts_match_r_by_every_route(tmp_path):
+    reference = json.loads((SHARED / "reference/breast.json").read_text())
+    name, options = next(iter(reference["models"].items()))
+    files = (SHARED / "reference" / reference[part] for part in ("learning", "validation"))
+    fitting, expected = {"formula": reference["formula"], **options}, reference["expected"]["models"][name]
+    calibration = expected["calibration_censoring_from_validation"]
+    for tables in three_routes(tmp_path, *files, reference["read"], fitting, reference["score_times"]):
+        estimates = tables["recalibration"]["estimate"][:2]
+        assert_allclose(estimates, [calibration["intercept"], calibration["slope"]], atol=1e-6)
+        assert_allclose(tables["tests"]["p_value"], calibration["p_value"], atol=1e-6)
+        for measure in ("auc", "brier", "ipa", "observed_expected"):
+            assert_allclose(tables["scores"][measure], expected["scores"][measure], atol=1e-6)
+
+
+@pytest.mark.parametrize("sources", [[], ["--learning", "a.csv", "--model", "b.json"]])
+def test_exactly_one_source_is_needed(capsys, sources):
+    assert main(["validate", "cohort.csv", *sources]) == 2
+    assert "exactly one of" in capsys.readouterr().err
