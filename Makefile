@@ -19,7 +19,7 @@ notebooks: .venv/has-subcal
 	$(BIN)/python scripts/execute_notebooks.py
 
 bench: .venv/has-bench
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(SIR3)
 
 .venv/has-subcal: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -1,32 +1,12 @@
-import json
-from pathlib import Path
-
 import pandas as pd
 import pytest
+from helpers import FORMULA, draw
 from hypothesis import settings
 
 import analysis
 
-ROOT = Path(__file__).parents[1]
-FILES = Path(__file__).parent / "files"
-SHARED = ROOT.parent / "shared"
-needs_shared = pytest.mark.skipif(not (SHARED / "reference").is_dir(), reason="needs the R reference values")
-FORMULA = "x1 + x2 + x3 + x4"
-
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-
-
-def draw(patients, seed, k=10, q=0.4, censoring="medium"):
-    return analysis.Scenario(k, q, censoring).draw(patients, seed)
-
-
-def results_in(folder):
-    return json.loads((folder / "results.json").read_text(encoding="utf-8"))
-
-
-def reread(frame, horizon=9):
-    return analysis.read_cohort(frame, "period", "status", horizon=horizon)
 
 
 @pytest.fixture(scope="session")

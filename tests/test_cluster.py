@@ -7,8 +7,8 @@ from time import monotonic, sleep
 
 import pandas as pd
 import pytest
-from conftest import FORMULA
 from distributed import Client, LocalCluster
+from helpers import FORMULA
 
 import analysis
 from analysis.validation.simulation import simulation_study

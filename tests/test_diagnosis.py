@@ -1,7 +1,7 @@
 """Planted faults are found, and a correct model is left in peace."""
 
 import numpy as np
-from conftest import FORMULA, draw, reread
+from helpers import FORMULA, draw, reread
 from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 

@@ -3,7 +3,7 @@
 import formulaic
 import numpy as np
 import pytest
-from conftest import reread
+from helpers import reread
 from numpy.testing import assert_allclose
 
 import analysis

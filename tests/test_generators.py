@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import FORMULA, ROOT, draw
+from helpers import FORMULA, ROOT, draw
 from numpy.testing import assert_allclose
 
 import analysis

@@ -6,7 +6,7 @@ import shlex
 
 import nbformat
 import pytest
-from conftest import ROOT
+from helpers import ROOT
 
 import analysis
 from analysis.cli import main

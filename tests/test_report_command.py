@@ -12,7 +12,7 @@ from html import escape
 import pandas as pd
 import psutil
 import pytest
-from conftest import FILES, results_in
+from helpers import FILES, results_in
 
 import analysis
 from analysis.cli import main
@@ -42,7 +42,7 @@ def assert_holds(kept, now):
         for pair in zip(kept, now, strict=True):
             assert_holds(*pair)
     else:
-        assert now == pytest.approx(kept, rel=1e-4, abs=1e-6)
+        assert now == (pytest.approx(kept, rel=1e-4, abs=1e-6) if isinstance(kept, float) else kept)
 
 
 def test_parameters_kept_from_format_1_give_the_kept_results(report):

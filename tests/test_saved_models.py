@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import FILES, FORMULA, draw, reread
+from helpers import FILES, FORMULA, draw, reread
 from numpy.testing import assert_allclose, assert_array_equal
 
 import analysis

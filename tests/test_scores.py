@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from conftest import draw
+from helpers import draw
 from numpy.testing import assert_allclose
 from scipy import special
 from scipy.interpolate import CubicSpline

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import FORMULA, reread
+from helpers import FORMULA, reread
 from scipy import stats
 
 import analysis

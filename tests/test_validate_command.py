@@ -4,7 +4,7 @@ import json
 
 import pandas as pd
 import pytest
-from conftest import FILES, SHARED, needs_shared, results_in
+from helpers import FILES, SHARED, needs_shared, results_in
 from numpy.testing import assert_allclose
 
 import analysis

@@ -1,7 +1,7 @@
 """The verdict's rules, as docs/reading.md states them."""
 
 import pytest
-from conftest import draw
+from helpers import draw
 from scipy import special
 
 import analysis
