@@ -12,9 +12,8 @@ import numpy as np
 
 from analysis.parameter_file import format_parameters, read_parameters
 from analysis.resources import DATA
-from benchmarks.jobs import write_tables
 from benchmarks.measure import Measured, job, measure, subcal
-from benchmarks.registry import EFFECTS, FORMULA, registry
+from benchmarks.registry import EFFECTS, FORMULA
 
 HERE = Path(__file__).parent
 disagreements: list[str] = []
@@ -54,7 +53,7 @@ def has_mgcv() -> bool:
 def peers(parameters: Path, folder: Path) -> float | None:
     """Returns gam's time for a split, if R is there."""
     header("Work", "subcal", "Peer", "Peer's time", "Ratio", "Target", "Largest difference")
-    write_tables(str(parameters), folder)
+    job("write_tables", parameters, folder)
     gam_seconds = None
     for peer, link, target in (("bam", "cloglog", 100), ("gam", "cloglog", None), ("bam", "logit", 5)):
         work, ours = f"One ICU split, {link}", job("split", parameters, link, "ubre")
@@ -96,7 +95,7 @@ def limits(parameters: Path, folder: Path, gam_seconds: float | None) -> None:
 
 
 def report(folder: Path, patients: int, horizon: int) -> Measured:
-    registry(patients, horizon).to_csv(folder / "registry.csv", index=False)
+    job("write_registry", patients, horizon, folder / "registry.csv")
     options = ["--time", "day", "--event", "status", "--horizon", horizon, "--formula", FORMULA, "--splits", 10]
     ours = subcal("report", folder / "registry.csv", *options, "--out", folder / "registry")
     return ours._replace(values=[(folder / "registry/report.html").stat().st_size / 1e6])
@@ -110,11 +109,8 @@ def scaling(folder: Path) -> None:
         ("`subcal report`, 10 splits", partial(report, folder)),
     ):
         base, *larger = runs = [run(*size) for size in ((100_000, 36), (1_000_000, 36), (100_000, 360))]
-        growth = (
-            f"time × {each.seconds / base.seconds:.1f}, memory × {each.megabytes / base.megabytes:.1f}"
-            for each in larger
-        )
-        row(work, base, *growth)
+        growth = [(each.seconds / base.seconds, each.megabytes / base.megabytes) for each in larger]
+        row(work, base, *(f"time × {time:.1f}, memory × {memory:.1f}" for time, memory in growth))
     row("Its HTML", *(f"{each.values[0]:.2f} MB" for each in runs))
 
 

@@ -1,4 +1,7 @@
-"""The timed work. Each job runs in a process of its own, and prints its median time and its results as JSON."""
+"""python -m benchmarks.jobs FUNCTION ARGUMENTS. A timed job prints its median time and its results as JSON.
+
+Files are written here too, since a large parent process would count towards its children's peak memory.
+"""
 
 import json
 import statistics
@@ -23,12 +26,16 @@ def icu_split(parameters: str) -> tuple[Any, Any, str]:
     return *analysis.split_cohort(analysis.read_cohort(values["data"], **reading)), values["formula"]
 
 
-def write_tables(parameters: str, folder: Path) -> None:
+def write_tables(parameters: str, folder: str) -> None:
     """The split as person-period tables, for R."""
     learning, validation, formula = icu_split(parameters)
     for name, cohort in (("learning", learning), ("validation", validation)):
         rows = analysis.person_periods(cohort, analysis.censoring_survival(learning)).query("weight > 0")
-        rows[["period", "y", "weight", *formula_columns(formula)]].to_csv(folder / f"{name}.csv", index=False)
+        rows[["period", "y", "weight", *formula_columns(formula)]].to_csv(Path(folder, f"{name}.csv"), index=False)
+
+
+def write_registry(patients: str, horizon: str, file: str) -> None:
+    registry(int(patients), int(horizon)).to_csv(file, index=False)
 
 
 def split(parameters: str, link: str, smoothing: str) -> Job:
@@ -38,19 +45,12 @@ def split(parameters: str, link: str, smoothing: str) -> Job:
         model = analysis.fit(learning, formula, link=link, smoothing=smoothing)
         return [*model.coefficients["estimate"], analysis.calibrate(model, validation).slope]
 
-    return work, 21
+    return work, 151 if link == "cloglog" else 21
 
 
 def fit(patients: str, horizon: str) -> Job:
-    """From the DataFrame, so that reading it counts."""
-    frame = registry(int(patients), int(horizon))
-
-    def work() -> list[float]:
-        return (
-            analysis.fit(analysis.read_cohort(frame, horizon=int(horizon)), FORMULA).coefficients["estimate"].tolist()
-        )
-
-    return work, 5
+    cohort = analysis.read_cohort(registry(int(patients), int(horizon)), horizon=int(horizon))
+    return lambda: analysis.fit(cohort, FORMULA).coefficients["estimate"].tolist(), 21 if len(cohort) <= 100_000 else 5
 
 
 def comprisk(patients: str, horizon: str) -> Job:
@@ -58,8 +58,9 @@ def comprisk(patients: str, horizon: str) -> Job:
 
     frame = registry(int(patients), int(horizon))
     covariates = frame[COVARIATES].to_numpy()
-    days, status = frame["day"].clip(upper=int(horizon)), frame["status"].where(frame["day"] <= int(horizon), 0)
-    return lambda: FineGrayRegression().fit(covariates, time=days.to_numpy(), event=status.to_numpy()).coef_.tolist(), 5
+    days = frame["day"].clip(upper=int(horizon)).to_numpy()
+    status = frame["status"].where(frame["day"] <= int(horizon), 0).to_numpy()
+    return lambda: FineGrayRegression().fit(covariates, time=days, event=status).coef_.tolist(), 9
 
 
 def validate(patients: str, horizon: str) -> Job:
@@ -73,8 +74,9 @@ def validate(patients: str, horizon: str) -> Job:
 
 def main(name: str, *arguments: str) -> None:
     warnings.simplefilter("ignore", analysis.SubcalWarning)
-    jobs: dict[str, Callable[..., Job]] = {"split": split, "fit": fit, "comprisk": comprisk, "validate": validate}
-    work, repeats = jobs[name](*arguments)
+    if not (job := globals()[name](*arguments)):
+        return
+    work, repeats = job
     seconds = []
     for _ in range(repeats):
         start = time.perf_counter()

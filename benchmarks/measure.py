@@ -6,8 +6,10 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from typing import NamedTuple
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -21,31 +23,37 @@ class Measured(NamedTuple):
         return f"{self.seconds:.3g} s, {self.megabytes:,.0f} MB"
 
 
-def _family_bytes(process: psutil.Process) -> int:
-    with contextlib.suppress(psutil.Error):
-        return sum(each.memory_info().rss for each in [process, *process.children(recursive=True)])
-    return 0
+def _family_peak(process: psutil.Process, ended: threading.Event) -> int:
+    peak = 0
+    # Looking more often would slow the work that is being timed.
+    while not ended.wait(0.25):
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+    return peak
 
 
 def measure(*command: object, one_core: bool = True) -> Measured:
     """A command that prints JSON has timed itself. Memory is that of all its processes together."""
     threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
     environment = os.environ | {"TQDM_DISABLE": "1"} | (threads if one_core else {})
-    with tempfile.TemporaryFile("w+") as output:
-        start, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as output, ThreadPoolExecutor() as pool:
+        start, ended = time.perf_counter(), threading.Event()
         process = psutil.Popen(list(map(str, command)), stdout=output, env=environment)
         if one_core and hasattr(process, "cpu_affinity"):
             process.cpu_affinity(process.cpu_affinity()[-1:])
-        while not (ended := os.wait4(process.pid, os.WNOHANG))[0]:
-            peak = max(peak, _family_bytes(process))
-            time.sleep(0.02)
-        seconds = time.perf_counter() - start
-        if ended[1]:
-            raise subprocess.CalledProcessError(ended[1], process.args)
+        sampled = pool.submit(_family_peak, process, ended)
+        try:
+            _, status, usage = os.wait4(process.pid, 0)
+        finally:
+            ended.set()
+        result: dict[str, Any] = {"seconds": time.perf_counter() - start, "values": []}
+        if status:
+            raise subprocess.CalledProcessError(status, process.args)
         output.seek(0)
-        text = output.read()
-    result = json.loads(text) if text.startswith("{") else {"seconds": seconds, "values": []}
-    return Measured(result["seconds"], peak / 1e6, result["values"])
+        if (text := output.read()).startswith("{"):
+            result = json.loads(text)
+    largest_process = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Measured(megabytes=max(sampled.result(), largest_process) / 1e6, **result)
 
 
 def job(*arguments: object) -> Measured:

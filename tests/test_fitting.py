@@ -99,6 +99,17 @@ def test_the_chosen_smoothing_minimises_its_criterion(criterion):
     assert value(chosen) < min(map(value, [chosen / 1.1, chosen * 1.1, *np.logspace(-4, 5, 10)]))
 
 
+@pytest.mark.parametrize("criterion", ["ubre", "reml"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_quick_search_finds_the_smoothing_of_the_full_one(monkeypatch, criterion, seed):
+    cohort, formula = analysis.read_cohort(analysis.synthetic_icu(seed=seed)), "age + saps_ii + intubated"
+    quick = analysis.fit(cohort, formula, smoothing=criterion)
+    monkeypatch.setattr("analysis.model.smoothing._SMALL_HAZARD", 0)
+    full = analysis.fit(cohort, formula, smoothing=criterion)
+    assert quick.smoothing != full.smoothing
+    assert quick.smoothing == pytest.approx(full.smoothing, rel=0.02)
+
+
 def test_sandwich_errors_by_hand(learning):
     rows = analysis.person_periods(learning).query("weight > 0")
     peer = glm(rows, "logit")

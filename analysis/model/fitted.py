@@ -158,7 +158,7 @@ class Model:
 
     def hazards_at(self, shift: np.ndarray) -> np.ndarray:
         """Hazards where the predictor is the baseline plus `shift`, which broadcasts against the periods."""
-        hazards = self._bounded(LINKS[self.link].hazard(shift + self._by_period))
+        hazards = self._bounded(LINKS[self.link].hazard_of_sum(shift, self._by_period))
         if self.recalibration is None:
             return hazards
         intercept, slope = self.recalibration

@@ -18,7 +18,7 @@ from analysis.model.identifiability import check_covariates, check_separation
 from analysis.model.incidence import incidence_curves
 from analysis.model.likelihood import Likelihood
 from analysis.model.links import LINKS
-from analysis.model.smoothing import CRITERIA, SmoothingSearch
+from analysis.model.smoothing import CRITERIA, choose_smoothing
 from analysis.model.solver import maximise, solve
 
 FEW_EVENTS_PER_PARAMETER = 10
@@ -111,10 +111,10 @@ def estimate(cohort: Cohort, formula: str, options: Options) -> Estimate:
     for row, (text, columns) in enumerate(design.smooths.items(), start=1):
         penalties[row, form.size + np.array(columns[1:])] = likelihood.scales[columns[1:]] ** -2.0
         smoothing[row] = design.encodings[text].factor.options.get("smoothing", default)
-    point = likelihood(likelihood.start())
     if np.isnan(smoothing).any():
-        search = SmoothingSearch(likelihood, penalties, str(options.smoothing), point)
-        smoothing, point = search.choose(smoothing), search.point
+        smoothing, point = choose_smoothing(likelihood, penalties, str(options.smoothing), smoothing)
+    else:
+        point = likelihood(likelihood.start())
     ridge = smoothing @ penalties
     optimum = maximise(likelihood, point, ridge)
     check_separation(design, likelihood, optimum.step, ridge)

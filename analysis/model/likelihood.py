@@ -22,6 +22,9 @@ _POWERS = np.array([1, 2, 3, 5, 7])
 _SERIES = np.array([1, -1 / 2, 1 / 12, -1 / 720, 1 / 30240])
 _SERIES_LIMIT = 0.25
 
+# Information as cross-products of the constant and the covariates, and as their sums in each period.
+Sums = tuple[np.ndarray, np.ndarray]
+
 
 class Likelihood:
     """A function of beta: the baseline's coefficients, then those of the standardised covariates."""
@@ -64,6 +67,9 @@ class Likelihood:
         return np.concatenate([self.baseline.start(events, at_risk, self.link), np.zeros(len(self.means))])
 
     def __call__(self, beta: np.ndarray) -> Point:
+        return self.with_sums(beta)[0]
+
+    def with_sums(self, beta: np.ndarray) -> tuple[Point, Sums]:
         by_patient, by_period = self._predictors(beta)
         if isinstance(self.link, Cloglog):
             rates = self._rates(by_patient, by_period)
@@ -83,10 +89,14 @@ class Likelihood:
         event_cross, event_gram = self.events.sums(information[None], information)
         period_score = period_score + np.bincount(self.event_period, scores, len(by_period))
         gradient = np.concatenate([self.baseline.project(period_score), (score + self.events.matrix @ scores)[1:]])
-        return Point(beta, value + values.sum(), gradient, self._assemble(gram + event_gram, cross + event_cross[0]))
+        sums = gram + event_gram, cross + event_cross[0]
+        return Point(beta, value + values.sum(), gradient, self._assemble(*sums)), sums
 
     def expected_information(self, beta: np.ndarray) -> np.ndarray:
         """What R's glm and mgcv use for standard errors and edf."""
+        return self._assemble(*self.expected_sums(beta))
+
+    def expected_sums(self, beta: np.ndarray) -> Sums:
         by_patient, by_period = self._predictors(beta)
         gram, cross = self._zeros()
         remaining = None
@@ -105,7 +115,13 @@ class Likelihood:
             gram, cross = self.factored(powers, series * self.period_factor)
         for matrix, weights, predictor in self._blocks(by_patient, by_period, remaining):
             _accumulate(gram, cross, matrix, weights * self.link.expected_information(predictor))
-        return self._assemble(gram, cross)
+        return gram, cross
+
+    def event_hazard(self, beta: np.ndarray) -> float:
+        """The mean hazard in the person-periods that hold an event."""
+        size = self.baseline.size
+        predictor = beta[size:] @ self.events.matrix[1:] + self.baseline.expand(beta[:size])[self.event_period]
+        return float(self.link.hazard(predictor).mean())
 
     def score_products(self, beta: np.ndarray) -> np.ndarray:
         """The sum over patients of the outer product of each one's score: the sandwich's filling."""
@@ -143,7 +159,7 @@ class Likelihood:
             weights *= self.period_factor
             yield self.matrix[:, rows], weights, by_patient[rows, None] + by_period
 
-    def _zeros(self) -> tuple[np.ndarray, np.ndarray]:
+    def _zeros(self) -> Sums:
         columns = len(self.matrix)
         return np.zeros((columns, columns)), np.zeros((columns, len(self.survival)))
 

@@ -27,6 +27,9 @@ class Link(ABC):
     @abstractmethod
     def no_event(self, predictor: np.ndarray) -> Terms: ...
 
+    def hazard_of_sum(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return self.hazard(first + second)
+
     def event(self, predictor: np.ndarray) -> Terms:
         """For a symmetric link, the mirror image of no event."""
         value, score, information = self.no_event(-predictor)
@@ -39,6 +42,11 @@ class Link(ABC):
 class Cloglog(Link):
     def hazard(self, predictor: np.ndarray) -> np.ndarray:
         return -np.expm1(-_exp(predictor))
+
+    def hazard_of_sum(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """For patients against periods, this needs exp once for each and not for every pair."""
+        values = -_exp(first) * _exp(second)
+        return np.negative(np.expm1(values, out=values), out=values)
 
     def predictor(self, hazard: np.ndarray) -> np.ndarray:
         return np.log(-np.log1p(-hazard))

@@ -4,10 +4,14 @@ The criteria are flat and often have several minima, so each penalty is first sc
 with rough warm-started fits; every promising minimum is then refined with precise ones.
 """
 
+import contextlib
+
 import numpy as np
 
 from analysis.model.likelihood import Likelihood
-from analysis.model.solver import Point, maximise, solve
+from analysis.model.links import Cloglog
+from analysis.model.local import LocalLikelihood
+from analysis.model.solver import DivergenceError, Point, maximise, solve
 
 CRITERIA = ("ubre", "reml")
 # Of log10(smoothing). At the top a term is a straight line; at the bottom it is all but unpenalised.
@@ -15,12 +19,41 @@ HIGHEST, LOWEST = 8, -6
 _ROUGH, _PRECISE = 0.05, 1e-5
 _PROMISING = 0.5
 _PROBE = 0.05
+_SMALL_HAZARD = 0.05
+
+
+def choose_smoothing(
+    likelihood: Likelihood, penalties: np.ndarray, criterion: str, smoothing: np.ndarray
+) -> tuple[np.ndarray, Point]:
+    """The smoothing with its NaN entries filled in, and a point near its fit."""
+    if len(penalties) == 1 and isinstance(likelihood.link, Cloglog):
+        with contextlib.suppress(DivergenceError):
+            local = _near_the_fit(likelihood, penalties[0])
+            if likelihood.event_hazard(local.anchor.beta) < _SMALL_HAZARD:
+                search = SmoothingSearch(local, penalties, criterion, local.anchor)
+                chosen = search.choose(smoothing)
+                return chosen, likelihood(maximise(local, search.point, chosen @ penalties, _PRECISE).beta)
+    search = SmoothingSearch(likelihood, penalties, criterion, likelihood(likelihood.start()))
+    return search.choose(smoothing), search.point
+
+
+def _near_the_fit(likelihood: Likelihood, ridge: np.ndarray) -> LocalLikelihood:
+    beta = likelihood.start()
+    for _ in range(8):
+        local = LocalLikelihood(likelihood, beta)
+        optimum = maximise(local, local.anchor, ridge, _ROUGH)
+        if optimum.point is local.anchor:
+            return local
+        beta = optimum.beta
+    raise DivergenceError
 
 
 class SmoothingSearch:
     """`penalties` has a row for each smooth: the ridge on beta when its smoothing is 1."""
 
-    def __init__(self, likelihood: Likelihood, penalties: np.ndarray, criterion: str, point: Point) -> None:
+    def __init__(
+        self, likelihood: Likelihood | LocalLikelihood, penalties: np.ndarray, criterion: str, point: Point
+    ) -> None:
         self.likelihood, self.penalties, self.criterion, self.point = likelihood, penalties, criterion, point
 
     def choose(self, smoothing: np.ndarray) -> np.ndarray:

@@ -11,6 +11,12 @@ from analysis.model.censoring import period_weights
 from analysis.validation.predictions import Predictions
 
 _MOST_KEPT = 2**22
+_MOST_UNPOOLED = 2**17
+
+
+def bins(values: np.ndarray, bits: int) -> np.ndarray:
+    """Numbers from 2**-40 up in ordered bins, 2**bits to each doubling. Positive floats sort as their bits do."""
+    return (values.view(np.int64) >> (52 - bits)) - ((1023 - 40) << bits)
 
 
 class Block(NamedTuple):
@@ -45,6 +51,25 @@ class Cells:
         if self._kept:
             return iter(self._kept)
         return (self._flatten(rows, hazards) for rows, hazards in self.predictions.blocks())
+
+    def logits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The logits of the hazards, and their weights, for sums of smooth functions.
+
+        If there are many, those with odds within 0.4% become two points of the same weight, mean and
+        variance. That changes such sums by about one part in ten billion.
+        """
+        if self.count <= _MOST_UNPOOLED:
+            hazard, weight = (np.concatenate(part) for part in zip(*self, strict=True))
+            return np.log(hazard / (1 - hazard)), weight
+        sums = np.zeros((3, 80 << 8))
+        for hazard, weight in self:
+            odds = hazard / (1 - hazard)
+            pool, first = bins(odds, 8), weight * odds
+            sums += [np.bincount(pool, values, sums.shape[1]) for values in (weight, first, first * odds)]
+        weight, first, second = sums[:, sums[0] > 0]
+        mean = first / weight
+        spread = np.sqrt(np.maximum(second / weight - mean**2, 0))
+        return np.log(np.concatenate([mean - spread, mean + spread])), np.tile(weight / 2, 2)
 
     def _flatten(self, rows: slice, hazards: np.ndarray) -> Block:
         cohort = self.predictions.cohort

@@ -22,9 +22,11 @@ def _earlier_pairs(key: np.ndarray, rank: np.ndarray, sources: np.ndarray, mass:
         placed = position[sources][low_sources]
         order = np.argsort(placed)
         placed, running = placed[order], np.concatenate([[0], mass[low_sources][order].cumsum()])
-        asked = position[high]
-        start, left, right = (running[np.searchsorted(placed, at)] for at in (asked - rank[high], asked, asked + 1))
-        lower[high] += (left + right) / 2 - start
+        # In order, since a search is several times faster when it follows a close one.
+        askers = np.flatnonzero(high)[np.argsort(position[high])]
+        asked = position[askers]
+        start, left, right = (running[np.searchsorted(placed, at)] for at in (asked - rank[askers], asked, asked + 1))
+        lower[askers] += (left + right) / 2 - start
     return np.array([total, lower])
 
 

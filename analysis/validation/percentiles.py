@@ -2,17 +2,11 @@
 
 import numpy as np
 
-from analysis.validation.cells import Cells
+from analysis.validation.cells import Cells, bins
 
 _MOST_SORTED = 2**22
-# Positive floats sort as their bits do. Dropping 42 bits leaves 1,024 bins for each power of two.
-_DROPPED_BITS = 42
-_FIRST_BIN = int(np.float64(2.0**-40).view(np.int64)) >> _DROPPED_BITS
-_BINS = 40 * 1024 + 1
-
-
-def _bins(hazards: np.ndarray) -> np.ndarray:
-    return (hazards.view(np.int64) >> _DROPPED_BITS) - _FIRST_BIN
+_BITS = 10
+_BINS = (40 << _BITS) + 1
 
 
 def _order_statistics(cells: Cells, ranks: np.ndarray) -> np.ndarray:
@@ -21,11 +15,11 @@ def _order_statistics(cells: Cells, ranks: np.ndarray) -> np.ndarray:
     # Count by bin, then sort only the bins that hold the wanted ranks.
     counts = np.zeros(_BINS, dtype=np.int64)
     for block in cells:
-        counts += np.bincount(_bins(block.hazard), minlength=_BINS)
+        counts += np.bincount(bins(block.hazard, _BITS), minlength=_BINS)
     bin_of_rank = np.searchsorted(counts.cumsum(), ranks, side="right")
     wanted = np.zeros(_BINS, dtype=bool)
     wanted[bin_of_rank] = True
-    found = [np.unique(block.hazard[wanted[_bins(block.hazard)]], return_counts=True) for block in cells]
+    found = [np.unique(block.hazard[wanted[bins(block.hazard, _BITS)]], return_counts=True) for block in cells]
     values, repeats = (np.concatenate(part) for part in zip(*found, strict=True))
     order = np.argsort(values)
     skipped = np.where(wanted, 0, counts).cumsum()[bin_of_rank]

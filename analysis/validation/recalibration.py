@@ -26,21 +26,18 @@ def fit_recalibration(cells: Cells, constant: bool) -> Recalibration:
     """If the predictions are `constant` there is no slope, and a, b and their tests are NaN."""
     event_logits = special.logit(cells.event_hazard)
     observed = np.array([len(event_logits), event_logits.sum()])
+    logit, weight = cells.logits()
+    powers = np.array([weight, weight * logit, weight * logit**2])
 
     def evaluate(beta: np.ndarray) -> Point:
-        value, moments = beta @ observed, np.zeros(5)
-        for hazard, weight in cells:
-            logit = np.log(hazard / (1 - hazard))
-            predictor = beta[0] + beta[1] * logit
-            odds = np.exp(np.minimum(predictor, 300))
-            value -= weight @ np.log1p(odds)
-            if predictor.max() > 300:
-                value -= weight @ np.maximum(predictor - 300, 0)
-            survival = 1 / (1 + odds)
-            mean = weight * odds * survival
-            variance = mean * survival
-            moments += mean.sum(), mean @ logit, variance.sum(), variance @ logit, variance * logit @ logit
-        return Point(beta, value, observed - moments[:2], moments[[2, 3, 3, 4]].reshape(2, 2))
+        predictor = beta[0] + beta[1] * logit
+        capped = np.minimum(predictor, 300)
+        odds = np.exp(capped)
+        survival = 1 / (1 + odds)
+        hazard = odds * survival
+        value = beta @ observed - weight @ (np.log1p(odds) + (predictor - capped))
+        information = (powers @ (hazard * survival))[[0, 1, 1, 2]].reshape(2, 2)
+        return Point(beta, value, observed - powers[:2] @ hazard, information)
 
     null = latest = evaluate(np.array([0.0, 1.0]))
 
