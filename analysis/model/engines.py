@@ -101,7 +101,7 @@ def fit_pygam(cohort: Cohort, design: Design, likelihood: Likelihood, smoothing:
         distribution="binomial",
         link=Link(name="subcal"),
         fit_intercept=False,
-        tol=1e-8,
+        tol=1e-7,
         callbacks=["diffs"],
     )
     # pygam never shortens a step, and can diverge from its own start. This one is the crude hazard.

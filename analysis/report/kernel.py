@@ -28,10 +28,10 @@ class _OwnKernel(AsyncKernelManager):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         self.group: int | None = None
-        self.sockets = tempfile.TemporaryDirectory(prefix="subcal-")
+        self.scratch = tempfile.TemporaryDirectory(prefix="subcal-")
         # Socket files in a private folder open no port. Their path may have about 100 bytes.
-        if os.name == "posix" and len(os.fsencode(self.sockets.name)) < 90:
-            self.transport, self.ip = "ipc", str(Path(self.sockets.name) / "k")
+        if os.name == "posix" and len(os.fsencode(self.scratch.name)) < 90:
+            self.transport, self.ip = "ipc", str(Path(self.scratch.name) / "k")
         self.started.append(self)
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
@@ -39,10 +39,13 @@ class _OwnKernel(AsyncKernelManager):
             *options.get("extra_arguments", []),
             # A user's own analysis.py in the working folder must not shadow the package.
             "--InteractiveShellApp.ignore_cwd=True",
+            # Jupyter interrupts a kernel to shut it down, and a busy one would log that as an error.
+            "--IPKernelApp.log_level=CRITICAL",
             # Drawing makes many small objects, and collecting them less often saves time.
             "--InteractiveShellApp.exec_lines=__import__('gc').set_threshold(100_000)",
         ]
-        options["env"] = {**os.environ, "PYTHONSAFEPATH": "1"}
+        # joblib shares a large cohort through files, which must not outlive an interrupted run.
+        options["env"] = {**os.environ, "PYTHONSAFEPATH": "1", "JOBLIB_TEMP_FOLDER": self.scratch.name}
         await super().start_kernel(**options)
         self.group = getattr(self.provisioner, "pgid", None)
 
@@ -51,7 +54,7 @@ class _OwnKernel(AsyncKernelManager):
         if self.group:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.group, signal.SIGKILL)
-        self.sockets.cleanup()
+        self.scratch.cleanup()
 
 
 def _tidy(notebook: NotebookNode) -> NotebookNode:

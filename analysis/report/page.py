@@ -102,8 +102,7 @@ class Page:
             if path := self.record.path(f"figures/{name}.png"):
                 path.write_bytes(png.getvalue())
             if path := self.record.path(f"figures/{name}.pdf"):
-                figure.set_layout_engine("none")
-                figure.savefig(path, metadata={"CreationDate": None})
+                plots.save_pdf(figure, path)
         about = {"alt": alt, "width": round(figure.get_figwidth() * 108)}
         display({"image/png": b64encode(png.getvalue()).decode()}, metadata={"image/png": about}, raw=True)
         self._show(f'<p class="caption">{escape(caption)}</p>')

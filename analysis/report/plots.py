@@ -1,11 +1,14 @@
 """The figures' style, and the few kinds of panel that the reports share."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import matplotlib
 import numpy as np
 import pandas as pd
+from fontTools.subset import Options
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -47,6 +50,15 @@ def use_style() -> None:
         "text.usetex": False,
     }
     matplotlib.rcParams.update(style)
+
+
+def save_pdf(figure: Figure, path: Path) -> None:
+    """Of a figure that has been laid out already."""
+    figure.set_layout_engine("none")
+    # A PDF places each letter itself. Cutting the font's layout tables to size would double the time.
+    unused = [*Options().drop_tables, "GSUB", "GPOS", "GDEF", "MATH", "kern"]
+    with patch.object(Options, "_drop_tables_default", unused, create=True):
+        figure.savefig(path, metadata={"CreationDate": None})
 
 
 def short(label: str) -> str:
