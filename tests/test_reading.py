@@ -193,6 +193,11 @@ def test_dates(read, dates):
     assert read(f"in,out,status\n{dates},1\n{dates},0\n", start="in", end="out").period.tolist() == [4, 4]
 
 
+def test_many_dotted_dates_are_not_taken_for_numbers(read):
+    text = "in;out;status\n" + "".join(f"{day:02}.02.2023;{day:02}.03.2023;1\n" for day in range(1, 29))
+    assert set(read(text, start="in", end="out").period) == {28}
+
+
 def test_ambiguous_dates_name_the_option(read):
     text, options = "in,out,status\n01/02/2024,03/02/2024,1\n", {"start": "in", "end": "out", "horizon": 99}
     with pytest.raises(InputError, match=r"ambiguous.*date_order"):

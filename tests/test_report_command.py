@@ -85,6 +85,7 @@ def test_users_text_stays_text_and_the_run_can_be_repeated(tmp_path, monkeypatch
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert all(text in page for text in (escape(script), math, "Missing covariates excluded 5", "Other − main"))
+    assert f"The reference categories are ward: {math}." in page
     assert pd.read_csv("tables/coefficients.csv")["term"][0] == f"'{cell}"
 
     assert main(["report", "--params", "parameters.yaml", "--n-jobs", "2", "--out", "again"]) == 0

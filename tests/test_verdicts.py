@@ -15,6 +15,7 @@ from analysis.report.sections.verdict import grade_external, grade_splits
         (1, 1, 0.05, 30, False, "inconclusive"),
         (1, 1, 0.05, 300, True, "mixed"),
         (1, 0.85, 0.05, 300, False, "mixed"),
+        (1, 0.85, 0.05, 30, False, "inconclusive"),
         (1, 1, 0.2, 30, False, "mixed"),
         (1, 0.6, 0.2, 30, False, "poor"),
         (1, 1, 0.6, 300, False, "poor"),

@@ -48,7 +48,7 @@ def _parse_dates(texts: pd.Series, order: str | None) -> pd.Series:
 def days_between(table: Table, start: str, end: str, order: str | None, notes: list[str]) -> np.ndarray:
     if order is not None:
         require_choice("date_order", order, DATE_ORDERS)
-    columns = [table.column(name) for name in (start, end)]
+    columns = [table.column(name, as_codes=True) for name in (start, end)]
     for cells in columns:
         table.refuse(cells.isna(), f"Column {cells.name!r} has no date", "Fill it in or remove the patient.")
     # Numbers are day counts, as in Excel and SAS, unless they read as 20240331.

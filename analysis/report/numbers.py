@@ -37,6 +37,10 @@ def percent1(value: float) -> str:
     return percent(value, 1)
 
 
+def percent_range(values: pd.Series) -> str:
+    return " to ".join(dict.fromkeys([percent(values.min()), percent(values.max())]))
+
+
 def p_value(value: float) -> str:
     return "<0.001" if value < 0.001 else three(value)
 

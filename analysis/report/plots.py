@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 import pandas as pd
 from fontTools.subset import Options
-from matplotlib import ticker
+from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
@@ -30,10 +30,17 @@ MARKERS = "os^Dv"
 REFERENCE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.8, "zorder": 0}
 WIDTH = 7.5
 _LONGEST_LABEL = 48
+# For labels in scripts that matplotlib's own font lacks: on Linux, macOS and Windows.
+_FALLBACK_FONTS = (
+    *("Noto Sans CJK JP", "Droid Sans Fallback", "Arial Unicode MS"),
+    *("Microsoft YaHei", "Malgun Gothic", "Nirmala UI"),
+)
 
 
 def use_style() -> None:
+    installed = {font.name for font in font_manager.fontManager.ttflist}
     style: Any = {
+        "font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)],
         "font.size": 9,
         "axes.prop_cycle": cycler(color=[BLUE, RED, GREEN, ORANGE, GREY]),
         "axes.titlesize": 9.5,

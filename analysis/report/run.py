@@ -68,6 +68,9 @@ class Run(Page):
         """The cohort in the file that this parameter names."""
         options = {name: self._values[name] for name in _READING} | changes
         cohort = read_cohort(self._values[parameter], **options)
+        # Now, so that a misspelt name is not found only after all the splits.
+        for name in (self.settings.subgroups or []) * (parameter == "data"):
+            cohort.table.check(name, as_codes=True)
         self.synthetic |= cohort.table.synthetic
         self.note_input(parameter)
         return cohort

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from analysis.report.numbers import count, fixed, percent, spans
+from analysis.report.numbers import count, fixed, percent_range, spans
 from analysis.report.run import Run
 from analysis.report.sections.simulation import variant
 from analysis.validation.rates import rejection_rates
@@ -43,7 +43,7 @@ def simulation_verdict(run: Run, study: Simulation, table: pd.DataFrame) -> None
     def rejected(name: str, suffix: str = "") -> str:
         rows = variant(study.replications, name)
         rates = rejection_rates(rows[rows["k"] == k], ["k"]).loc[k, "rate"][[test + suffix for test in TESTS]]
-        return f"{percent(rates.min())} to {percent(rates.max())}"
+        return percent_range(rates)
 
     run.say("synthetic", "Every patient in this report is simulated.", "Synthetic data.", "notice")
     run.say(

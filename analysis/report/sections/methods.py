@@ -16,8 +16,10 @@ def _model(run: Run, model: Model, fitted_here: bool) -> str:
     text = (
         f"The subdistribution hazard of {run.event} up to {run.period} {model.horizon} was modelled in discrete "
         f"time with the {LINK_NAMES[model.link]} link, {BASELINE_NAMES[model.baseline]} and the formula "
-        f"{model.formula}, with {run.competing} as the competing risk."
+        f"{model.formula}, with {run.settings.competing_label or 'any other event'} as the competing risk."
     )
+    if model.std_errors == "sandwich":
+        text += " Standard errors came from a sandwich estimate, clustered by patient."
     if model.baseline == "pspline":
         text += f" The baseline had {model.baseline_form.size} B-splines and a second-order difference penalty."
     if fitted_here and (model.baseline == "pspline" or model.design.smooths):

@@ -43,6 +43,10 @@ def _coefficients(run: Run, model: Model) -> None:
     labels = [run.label(term) for term in table.index]
     errors = {"model": "the model's information", "sandwich": "a sandwich estimate, clustered by patient"}
     about = f"Intervals come from {errors[model.std_errors]}. A measurement's effect is per unit."
+    references = [
+        f"{run.label(text)}: {each.levels[0]}" for text, each in model.design.encodings.items() if each.levels
+    ]
+    about += f" The reference categories are {'; '.join(references)}." * bool(references)
     plotted = table[[ratio, f"{ratio}_lower", f"{ratio}_upper"] if ratio else ["estimate", "lower", "upper"]]
     # A covariate in tiny units can have a ratio that no axis holds.
     drawn = len(table) <= _MOST_PLOTTED_TERMS and table[["lower", "upper"]].abs().max(axis=None) < 100

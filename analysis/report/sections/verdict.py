@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from analysis.report.numbers import count, fixed, p_equals, percent, span
+from analysis.report.numbers import count, fixed, p_equals, percent, percent_range, span
 from analysis.report.run import Run
 from analysis.report.sections.diagnosis import findings
 from analysis.report.sections.splits import split_rejections
@@ -16,6 +16,7 @@ from analysis.validation.rates import LEVEL
 _CLOSE, _TOLERABLE_LEVEL, _TOLERABLE_SLOPE = 1 / 0.9, 1.25, 4 / 3
 # The sum of the normal quantiles for a two-sided 5% test and 80% power.
 _DETECTABLE = 2.8
+_FEW_SPLITS = 20
 HEADLINES = {
     "poor": "Poorly calibrated.",
     "mixed": "Some signs of miscalibration.",
@@ -38,7 +39,8 @@ def grade_splits(level: float, slope: float, rejected: float, events: float, fla
     """`rejected` is the highest rejection rate of the three adjusted tests."""
     if rejected >= 0.5 or (_is_large(level, slope) and rejected > 2 * LEVEL):
         return "poor"
-    if rejected > 2 * LEVEL or _beyond([level, slope], _CLOSE) or flagged:
+    # With few events, chance alone moves the level and the slope that far.
+    if rejected > 2 * LEVEL or flagged or (_beyond([level, slope], _CLOSE) and events >= FEW_EVENTS):
         return "mixed"
     return "inconclusive" if events < FEW_EVENTS or np.isnan(slope) else "good"
 
@@ -99,19 +101,21 @@ def split_verdict(run: Run, study: pd.DataFrame, diagnosis: Diagnosis | None) ->
         return
     level, slope = np.exp(fitted["offset_intercept"].mean()), fitted["slope"].mean()
     rates, events = split_rejections(fitted), fitted["validation_events"].median()
-    lowest, highest = (percent(rate) for rate in (rates["rejected"].min(), rates["rejected"].max()))
     adjusted = rates["rejected_adjusted"].max()
+    grade = grade_splits(level, slope, adjusted, events, bool(found))
     sentences = [
         f"Over {count(len(fitted), 'random split')}, the predicted hazards of {run.event} were on average "
         f"{_level_words(level)} in level (observed {fixed(level)} times the predicted) and "
         f"{_slope_words(slope)} (slope {fixed(slope)}, ideally 1).",
-        f"The three tests rejected calibration in {lowest if lowest == highest else f'{lowest} to {highest}'} of "
-        f"splits, and in at most {percent(adjusted)} after allowing for estimation error; chance gives 5%.",
+        f"The three tests rejected calibration in {percent_range(rates['rejected'])} of splits, and in at most "
+        f"{percent(adjusted)} after allowing for estimation error, where 5% is ideal.",
     ]
-    if events < FEW_EVENTS:
+    if len(fitted) < _FEW_SPLITS:
+        sentences.append("So few splits give only a rough answer.")
+    if events < FEW_EVENTS and grade != "poor":
         sentences.append(f"With about {events:.0f} events to validate a split, {_power_words(events)}")
     sentences.append("Splits of one cohort cannot show how the model does elsewhere.")
-    _announce(run, grade_splits(level, slope, adjusted, events, bool(found)), sentences, found)
+    _announce(run, grade, sentences, found)
 
 
 def external_verdict(run: Run, result: Calibration, diagnosis: Diagnosis) -> None:
@@ -122,12 +126,13 @@ def external_verdict(run: Run, result: Calibration, diagnosis: Diagnosis) -> Non
     sentences = [
         f"In {count(result.patients, 'patient')} with {count(result.events, 'event')}, the predicted hazards of "
         f"{run.event} appear {_level_words(level['estimate'])} in level and {_slope_words(result.slope)}.",
-        f"The observed hazard was {span(*level)} times the predicted and the slope {span(*slope)}; both are "
-        "ideally 1, and brackets give 95% intervals.",
+        f"The observed hazard was {span(*level)} times the predicted"
+        + (f" and the slope {span(*slope)}" if np.isfinite(result.slope) else "")
+        + "; 1 is ideal, and brackets give 95% intervals.",
         f"Calibration is rejected by {rejected or 'none'} of {count(len(p_values), 'test')} "
         f"({p_values.index[0].replace('_', ' ')} {p_equals(p_values.iloc[0])}).",
     ]
     grade = grade_external(result, bool(found))
-    if grade == "inconclusive" or result.events < FEW_EVENTS:
+    if grade == "inconclusive" or (grade == "mixed" and result.events < FEW_EVENTS):
         sentences.append(f"With this many events, {_power_words(result.events)}")
     _announce(run, grade, sentences, found)
