@@ -85,13 +85,14 @@ def limits(parameters: Path, folder: Path, gam_seconds: float | None) -> None:
     ):
         row(work, ours, outcome(f"{seconds} s and 2 GB", ours.seconds < seconds and ours.megabytes < 2000))
     for cores in ("all cores", "one core"):
-        ours = subcal("report", "--params", parameters, "--out", folder / "icu", one_core=cores == "one core")
+        command = ("report", "--params", parameters, "--out", folder / "icu")
+        ours = sorted(subcal(*command, one_core=cores == "one core") for _ in range(3))[1]
         target = "mgcv skipped: not installed"
         if gam_seconds:
             is_met = ours.seconds < 2 * gam_seconds and ours.megabytes < 1000
             target = outcome(f"two `gam` splits ({2 * gam_seconds:.3g} s) and 1 GB", is_met)
         row(f"The whole ICU report, {cores}", ours, target)
-    row("`subcal --help`", subcal("--help"), "none")
+    row("`subcal --help`", f"{subcal('--help').seconds:.2g} s", "none")
 
 
 def report(folder: Path, patients: int, horizon: int) -> Measured:

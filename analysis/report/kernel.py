@@ -28,6 +28,8 @@ class _OwnKernel(AsyncKernelManager):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         self.group: int | None = None
+        # The kernel would wait in vain for joblib's helper process, which ends only after it.
+        self.shutdown_wait_time = 0.6
         self.scratch = tempfile.TemporaryDirectory(prefix="subcal-")
         # Socket files in a private folder open no port. Their path may have about 100 bytes.
         if os.name == "posix" and len(os.fsencode(self.scratch.name)) < 90:

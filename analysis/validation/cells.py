@@ -11,7 +11,8 @@ from analysis.model.censoring import period_weights
 from analysis.validation.predictions import Predictions
 
 _MOST_KEPT = 2**22
-_MOST_UNPOOLED = 2**17
+_MOST_UNPOOLED = 2**13
+_POOL_BITS = 6
 
 
 def bins(values: np.ndarray, bits: int) -> np.ndarray:
@@ -55,16 +56,16 @@ class Cells:
     def logits(self) -> tuple[np.ndarray, np.ndarray]:
         """The logits of the hazards, and their weights, for sums of smooth functions.
 
-        If there are many, those with odds within 0.4% become two points of the same weight, mean and
-        variance. That changes such sums by about one part in ten billion.
+        If there are many, those with odds within 1.6% become two points of the same weight, mean and
+        variance. That changes such sums by about one part in a billion.
         """
         if self.count <= _MOST_UNPOOLED:
             hazard, weight = (np.concatenate(part) for part in zip(*self, strict=True))
             return np.log(hazard / (1 - hazard)), weight
-        sums = np.zeros((3, 80 << 8))
+        sums = np.zeros((3, 80 << _POOL_BITS))
         for hazard, weight in self:
             odds = hazard / (1 - hazard)
-            pool, first = bins(odds, 8), weight * odds
+            pool, first = bins(odds, _POOL_BITS), weight * odds
             sums += [np.bincount(pool, values, sums.shape[1]) for values in (weight, first, first * odds)]
         weight, first, second = sums[:, sums[0] > 0]
         mean = first / weight

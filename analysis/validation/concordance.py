@@ -7,27 +7,34 @@ from analysis.validation.intervals import wald
 from analysis.validation.ipcw import Outcome
 
 
-def _earlier_pairs(key: np.ndarray, rank: np.ndarray, sources: np.ndarray, mass: np.ndarray) -> np.ndarray:
-    """For every patient, the mass of `sources` with a smaller key: all of it, and that of lower rank.
+def _partners(key: np.ndarray, rank: np.ndarray, masses: np.ndarray, later: np.ndarray) -> np.ndarray:
+    """For each row of `masses` and each patient, the mass with a smaller key, or a larger one if `later`.
 
-    Splitting the keys bit by bit finds every pair once, in O(n log n) for each bit.
+    Returns all of it, and the part of lower rank with ties counting half. Patients are sorted by rank. Two keys
+    first differ in exactly one bit, so a pass for each bit meets every pair once.
     """
-    total = np.bincount(key[sources], mass, key.max() + 1)
-    total, lower = (total.cumsum() - total)[key], np.zeros(len(key))
-    ranks = rank.max() + 1
+    found = np.zeros((2, *masses.shape))
+    running = np.zeros((len(masses), len(key) + 1))
     for bit in range(int(key.max()).bit_length()):
-        high = (key >> bit) & 1 == 1
-        position = (key >> (bit + 1)) * ranks + rank
-        low_sources = ~high[sources]
-        placed = position[sources][low_sources]
-        order = np.argsort(placed)
-        placed, running = placed[order], np.concatenate([[0], mass[low_sources][order].cumsum()])
-        # In order, since a search is several times faster when it follows a close one.
-        askers = np.flatnonzero(high)[np.argsort(position[high])]
-        asked = position[askers]
-        start, left, right = (running[np.searchsorted(placed, at)] for at in (asked - rank[askers], asked, asked + 1))
-        lower[askers] += (left + right) / 2 - start
-    return np.array([total, lower])
+        order = np.argsort(key >> (bit + 1), kind="stable")
+        upper_bits, ranks = key[order] >> bit, rank[order]
+        gives = (upper_bits & 1) == later[:, None]
+        np.cumsum(masses.take(order, axis=1) * gives, axis=1, out=running[:, 1:])
+        new_group = np.diff(upper_bits >> 1) != 0
+        start, end = _at_both_ends(running, new_group)
+        before_tie, after_tie = _at_both_ends(running, new_group | (np.diff(ranks) != 0))
+        back = np.empty_like(order)
+        back[order] = np.arange(len(order))
+        found[0] += ((end - start) * ~gives).take(back, axis=1)
+        found[1] += (((before_tie + after_tie) / 2 - start) * ~gives).take(back, axis=1)
+    return found
+
+
+def _at_both_ends(running: np.ndarray, breaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The running sums before and after the run that each patient is in."""
+    edges = np.flatnonzero(np.concatenate([[True], breaks, [True]]))
+    values, lengths = running.take(edges, axis=1), np.diff(edges)
+    return values[:, :-1].repeat(lengths, axis=1), values[:, 1:].repeat(lengths, axis=1)
 
 
 def concordance(outcome: Outcome, rank: np.ndarray) -> dict[str, float]:
@@ -35,29 +42,27 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> dict[str, float]:
 
     The controls are those with a competing event by s, and those observed event-free through s.
     """
-    cohort, time = outcome.cohort, outcome.time
-    cases = np.flatnonzero(outcome.case)
-    competing = np.flatnonzero((cohort.status == COMPETING) & (cohort.period <= time))
-    everyone = np.arange(len(cohort))
-    weight = outcome.inverse[outcome.lag]
+    cohort, time, by_risk = outcome.cohort, outcome.time, np.argsort(rank)
+    period, status, lag = cohort.period[by_risk], cohort.status[by_risk], outcome.lag[by_risk]
+    weight = outcome.inverse[lag]
+    case, competing = weight * outcome.case[by_risk], weight * ((status == COMPETING) & (period <= time))
     # Within a period: competing events, then cases, then censoring.
-    leaving = np.where(cohort.status == COMPETING, 0, np.where(cohort.status == CENSORED, 2, 1))
-    order = np.unique(np.minimum(3 * cohort.period + leaving, 3 * time + 3), return_inverse=True)[1]
-    reverse, falling = order.max() - order, rank.max() - rank
+    leaving = np.where(status == COMPETING, 0, np.where(status == CENSORED, 2, 1))
+    key = np.minimum(3 * period + leaving, 3 * time + 3).astype(np.int16) - 3
 
-    # Each holds (all pairs, concordant pairs) for every patient in one role.
-    case_to_followed = _earlier_pairs(reverse, rank, everyone, np.ones(len(cohort))) * weight**2 * outcome.case
-    case_to_competing = _earlier_pairs(order, rank, competing, weight[competing]) * weight * outcome.case
-    as_followed = _earlier_pairs(order, falling, cases, weight[cases] ** 2)
-    as_competing = np.zeros_like(as_followed)
-    as_competing[:, competing] = (_earlier_pairs(reverse, falling, cases, weight[cases]) * weight)[:, competing]
-
-    pairs, concordant = (case_to_followed + case_to_competing).sum(axis=1)
+    # The four roles: a case meeting followed controls, or competing ones; and each of those meeting cases.
+    masses = np.array([np.ones(len(key)), competing, case**2, case])
+    found = _partners(key, rank[by_risk], masses, later=np.array([True, False, False, True]))
+    found *= masses[[2, 3, 0, 1]]
+    pairs, concordant = found[:, :2].sum(axis=(1, 2))
     if not pairs:
         return wald("concordance", np.nan, np.nan)
     value = concordant / pairs
-    excess = np.array([-value, 1]) / pairs
-    direct = excess @ (case_to_followed + case_to_competing + as_followed + as_competing)
+    # A control is concordant with the cases above it.
+    found[1, 2:] = found[0, 2:] - found[1, 2:]
+    excess = (found[1] - value * found[0]) / pairs
+    direct = np.empty(len(key))
+    direct[by_risk] = excess.sum(axis=0)
     # A followed control carries the case's weight, so that weight counts twice.
-    by_lag = np.bincount(outcome.lag, excess @ (2 * case_to_followed + case_to_competing + as_competing), time)
+    by_lag = np.bincount(lag, 2 * excess[0] + excess[1] + excess[3], time)
     return wald("concordance", value, outcome.std_error(direct, by_lag), "logit")

@@ -40,7 +40,7 @@ def split_cohort(
 
 def calibration_row(result: Calibration) -> dict[str, float]:
     row = {name: getattr(result, name) for name in ESTIMATES}
-    for column in result.tests.columns.intersection(["p_value", "p_value_adjusted"]):
+    for column in (name for name in ("p_value", "p_value_adjusted") if name in result.tests):
         names = (column.replace("value", test) for test in TESTS)
         row |= dict(zip(names, result.tests[column].tolist(), strict=True))
     return row
