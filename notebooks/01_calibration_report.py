@@ -174,7 +174,10 @@ if example:
         show.scores(run, analysis.score(learned, validation, seen), validation)
         show.risk_calibration(run, {t: analysis.calibrate_risk(learned, validation, t, groups=5) for t in seen})
         show.decision_curves(run, {t: analysis.decision_curve(learned, validation, t) for t in seen})
-        show.score_course(run, score_course(learned, validation))
+
+# %% fold="The measures over time"
+if example:
+    show.score_course(run, score_course(learned, validation))
 
 # %% [markdown]
 # ### Over all splits

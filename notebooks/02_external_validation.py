@@ -145,6 +145,8 @@ score_times = check_times(settings.times, cohort)
 show.scores(run, analysis.score(source, cohort, score_times), cohort)
 show.risk_calibration(run, {t: analysis.calibrate_risk(source, cohort, t) for t in score_times})
 show.decision_curves(run, {t: analysis.decision_curve(source, cohort, t) for t in score_times})
+
+# %% fold="The measures over time"
 show.score_course(run, score_course(source, cohort))
 
 # %% [markdown]

@@ -177,7 +177,7 @@ page.figure("mistake", figure, finding, f"Two rising step curves. {finding}")
 # **1.** Suppose that every censored patient among the six had instead gone home on that day. What are $G$
 # and the weights now? Show that the risk is then a plain proportion.
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
 uncensored = analysis.read_cohort(frame.replace({"status": {0: 2}}), censored=None, horizon=horizon)
 sums = analysis.person_periods(uncensored).groupby("period")[["y", "weight"]].sum()
 risk = 1 - (1 - sums["y"] / sums["weight"]).prod()
@@ -192,7 +192,7 @@ page.say(
 # **2.** In the larger cohort, estimate the risk of death or discharge by day 30 with 1 − Kaplan-Meier, taking
 # pneumonia as censoring. Add it to the same estimate for pneumonia. What is wrong with the sum?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
 swapped = analysis.read_cohort(icu.replace({"status": {1: 0}}), event_of_interest=2, horizon=30)
 naive_sum = wrong["event"][30] + analysis.aalen_johansen(swapped)["event"][30]
 page.say(

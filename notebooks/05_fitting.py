@@ -209,7 +209,7 @@ page.figure("ubre", figure, finding, f"The criterion against the smoothing. {fin
 #
 # **1.** The smoothing changes the baseline a lot. How much does it change the hazard ratios?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
 ratios = {f"s = {s:,.10g}": analysis.fit(cohort, formula, smoothing=s).coefficients["hazard_ratio"] for s in smoothings}
 ratios = pd.DataFrame(ratios)
 page.table("ratios", ratios, "Hazard ratios under each smoothing.")
@@ -223,7 +223,7 @@ page.say(
 # **2.** Refit with `link="logit"`. Compare the odds ratios with the hazard ratios, and the two models'
 # predicted risks. Why do they come out as they do?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
 logit = analysis.fit(cohort, formula, link="logit", smoothing=smoothing)
 both = pd.concat([spline.coefficients["hazard_ratio"], logit.coefficients["odds_ratio"]], axis="columns")
 page.table("links", both, "The two links.")

@@ -200,7 +200,7 @@ page.table(
 # **1.** Take a model that ignores the patients: in each period it predicts the same hazard for everyone, that
 # of another large sample. Is it calibrated? Is it useful?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
 blind = analysis.fit(scenario.draw(20 * patients, seed + 2)[0], "1", baseline="discrete").predict_hazard(cohort)
 inspect({"No covariates": blind})
 aucs = [analysis.score(hazards, cohort, [cohort.horizon])["auc"].iloc[0] for hazards in (blind, truth)]
@@ -215,7 +215,7 @@ page.say(
 # **2.** Repair the predictions that are too extreme with their own $a$ and $b$, and check them again on the
 # same patients. What do the tests say, and what does that prove?
 
-# %% jupyter={"outputs_hidden": true, "source_hidden": true} tags=["solution"]
+# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
 extreme = at_true_level(stretch * logit(truth))
 found = analysis.calibrate_hazards(extreme, cohort)
 inspect({"Repaired": expit(found.intercept + found.slope * logit(extreme))})

@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.
 @pytest.mark.parametrize("source", sorted(ROOT.glob("notebooks/*.py")), ids=lambda file: file.stem)
 def test_each_notebook_is_in_step_with_its_source(source):
     written, executed = (
-        [(cell.cell_type, cell.source, cell.metadata.get("tags", [])) for cell in notebook.cells]
+        [(cell.cell_type, cell.source, dict(cell.metadata)) for cell in notebook.cells]
         for notebook in (load_notebook(source.stem), nbformat.read(source.with_suffix(".ipynb"), 4))
     )
     assert written == executed, "run make notebooks"

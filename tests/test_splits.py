@@ -19,6 +19,8 @@ def test_a_row_is_a_fit_on_the_learning_part_alone(learning):
     names = ["intercept", "slope", "smoothing", "p_overall", "p_in_the_large", "p_refinement"]
     assert row[names].tolist() == pytest.approx(expected)
     assert row["auc_5"] == pytest.approx(analysis.score(model, second, [5])["auc"][5])
+    curve = analysis.decision_curve(model, second, 5, [analysis.aalen_johansen(second)["event"][5]])
+    assert curve[["net_benefit", "treat_all"]].iloc[0].tolist() == pytest.approx([row["net_benefit_5"], 0])
 
 
 def test_the_seed_decides_and_n_jobs_does_not(learning):

@@ -57,5 +57,5 @@ def to_html(notebook: NotebookNode, title: str | None, is_lesson: bool) -> str:
         else:
             code = Markup(highlight(cell.source, PythonLexer(), _CODE))
             shown = is_lesson or "show-code" in tags
-            cells.append({"code": code, "shown": shown, "solution": "solution" in tags, "outputs": cell.outputs})
+            cells.append({"code": code, "shown": shown, "fold": cell.metadata.get("fold"), "outputs": cell.outputs})
     return page_html(title or heading.lstrip("# "), verdict=verdict, contents=contents, cells=cells)

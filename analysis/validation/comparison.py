@@ -11,7 +11,7 @@ from scipy import special
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.errors import InputError, warn_all
 from analysis.model.design import complete_cases
-from analysis.validation.scores import MEASURES, check_times
+from analysis.validation.scores import SPLIT_MEASURES, check_times
 from analysis.validation.splits import split_study
 
 
@@ -49,7 +49,7 @@ def compare(
         formula: split_study(cohort, formula, splits, learning_fraction, times=times, **study_options)
         for formula in formulas
     }
-    measures = ["slope", "offset_intercept", *(f"{name}_{time}" for time in times for name in MEASURES)]
+    measures = ["slope", "offset_intercept", *(f"{name}_{time}" for time in times for name in SPLIT_MEASURES)]
     differences = {}
     for formula in formulas[1:]:
         paired = studies[formula][measures] - studies[formulas[0]][measures]

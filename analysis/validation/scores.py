@@ -16,13 +16,14 @@ from analysis.validation.auc import auc
 from analysis.validation.brier import brier
 from analysis.validation.concordance import concordance
 from analysis.validation.ipcw import Outcome
-from analysis.validation.net_benefit import net_benefit
+from analysis.validation.net_benefit import net_benefit, net_benefit_at_incidence
 from analysis.validation.observed_expected import observed_expected
 from analysis.validation.predictions import Predictions
 from analysis.validation.risk_curve import DISTANCES, RiskCurve
 from analysis.validation.risk_groups import risk_groups
 
 MEASURES = ("observed_expected", *DISTANCES, "auc", "concordance", "brier", "ipa")
+SPLIT_MEASURES = (*MEASURES, "net_benefit")
 _RISKS_AT_ONCE = 2**24
 
 
@@ -68,7 +69,7 @@ def _require_observed(outcome: Outcome) -> None:
 
 
 def score_rows(predictions: Predictions, times: Sequence[int], detail: str) -> Iterator[dict[str, float]]:
-    """A row for each time. `detail` is "full", "estimates" (no interval for the distances) or "course"."""
+    """A row for each time. `detail` is "full", "split" (with net benefit, and fewer intervals) or "course"."""
     for outcome, risk in _at_times(predictions, times):
         row: dict[str, float] = {"time": outcome.time, "events": outcome.case.sum()}
         if detail == "full":
@@ -78,6 +79,8 @@ def score_rows(predictions: Predictions, times: Sequence[int], detail: str) -> I
             row |= auc(outcome, rank) | brier(outcome, risk) | observed_expected(outcome, risk)
             if detail != "course":
                 row |= concordance(outcome, rank) | RiskCurve(outcome, risk).distances(detail == "full")
+            if detail == "split":
+                row["net_benefit"] = net_benefit_at_incidence(outcome, risk)
         yield row
 
 

@@ -17,7 +17,7 @@ from analysis.validation.calibration import Calibration, calibrate_quietly
 from analysis.validation.parallel import run_tasks
 from analysis.validation.predictions import Predictions
 from analysis.validation.recalibration import TESTS
-from analysis.validation.scores import MEASURES, check_times, score_rows
+from analysis.validation.scores import SPLIT_MEASURES, check_times, score_rows
 
 ESTIMATES = ("intercept", "slope", "offset_intercept")
 P_VALUES = tuple(f"p_{test}{suffix}" for suffix in ("", "_adjusted") for test in TESTS)
@@ -68,8 +68,8 @@ def _run_split(study: _Study, split: int) -> dict[str, Any]:
         return row | {"failure": str(error)}
     row |= calibration_row(result) | {"smoothing": model.smoothing, "edf": model.edf, "failure": ""}
     row["events_near_zero"] = result.events_near_zero
-    for scores in score_rows(predictions, study.times, "estimates"):
-        row |= {f"{name}_{scores['time']}": scores.get(name, np.nan) for name in MEASURES}
+    for scores in score_rows(predictions, study.times, "split"):
+        row |= {f"{name}_{scores['time']}": scores.get(name, np.nan) for name in SPLIT_MEASURES}
     return row
 
 
@@ -117,7 +117,7 @@ def split_study(
         "validation_events",
         "events_near_zero",
     ]
-    columns += [f"{name}_{time}" for time in chosen for name in MEASURES]
+    columns += [f"{name}_{time}" for time in chosen for name in SPLIT_MEASURES]
     table = pd.DataFrame(rows, pd.Index(numbers, name="split"), [*columns, "failure"])
     table["smoothing"] = table["smoothing"].astype(float)
     if failed := np.count_nonzero(table["failure"] != ""):

@@ -5,13 +5,13 @@ import pandas as pd
 from analysis.report.numbers import count, fixed, percent, spans
 from analysis.report.run import Run
 from analysis.report.sections.calibration import ESTIMATE_NAMES
-from analysis.report.sections.risk import MEASURE_NAMES
+from analysis.report.sections.risk import SPLIT_MEASURE_NAMES
 from analysis.validation.comparison import Comparison
 
 
 def _measure_name(run: Run, measure: str) -> str:
     name, _, time = measure.rpartition("_")
-    return ESTIMATE_NAMES.get(measure) or f"{MEASURE_NAMES[name]}, {run.period} {time}"
+    return ESTIMATE_NAMES.get(measure) or f"{SPLIT_MEASURE_NAMES[name]}, {run.period} {time}"
 
 
 def comparison(run: Run, result: Comparison) -> None:

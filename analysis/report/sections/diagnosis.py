@@ -61,7 +61,7 @@ def _strata(run: Run, name: str, table: pd.DataFrame, labels: list[str], noun: s
         highest = 1.05 * min(table["ratio_upper"].max(), 2 * table["ratio"].max())
         axes.set(xlabel="Observed/expected events, with 95% interval", xlim=(0, max(2, highest)))
         off = ((table["ratio_lower"] > 1) | (table["ratio_upper"] < 1)).sum()
-        finding = f"The interval excludes 1 in {off} of {len(table)}."
+        finding = f"Intervals that exclude 1: {off} of {len(table)}."
         caption = f"Observed against expected events in each {noun}. Above 1, predictions were too low. {finding}"
         run.figure(name, figure, caption, f"A ratio with its interval for each {noun}. {finding}")
     shown = pd.DataFrame(

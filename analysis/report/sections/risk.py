@@ -21,6 +21,7 @@ MEASURE_NAMES = {
     "brier": "Brier score",
     "ipa": "Scaled Brier (IPA)",
 }
+SPLIT_MEASURE_NAMES = MEASURE_NAMES | {"net_benefit": "Net benefit"}
 _ACROSS = 3
 
 

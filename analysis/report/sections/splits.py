@@ -6,7 +6,7 @@ from analysis.report import plots
 from analysis.report.numbers import count, fixed, percent, spans
 from analysis.report.run import Run
 from analysis.report.sections.calibration import ESTIMATE_NAMES, IDEALS, TEST_NAMES
-from analysis.report.sections.risk import MEASURE_NAMES, measure_style
+from analysis.report.sections.risk import SPLIT_MEASURE_NAMES, measure_style
 from analysis.validation.rates import rejections
 
 _MOST_PLOTTED_TIMES = 6
@@ -107,22 +107,25 @@ def _tests(run: Run, fitted: pd.DataFrame) -> None:
 
 
 def split_scores(run: Run, study: pd.DataFrame, times: list[int]) -> None:
-    by_measure = {name: study[[f"{name}_{time}" for time in times]].set_axis(times, axis=1) for name in MEASURE_NAMES}
+    by_measure = {
+        name: study[[f"{name}_{time}" for time in times]].set_axis(times, axis=1) for name in SPLIT_MEASURE_NAMES
+    }
     table = pd.concat({name: spread(values) for name, values in by_measure.items()}, names=["measure", "time"])
     plotted = times[:: -(-len(times) // _MOST_PLOTTED_TIMES)]
-    figure, axes = plots.wrapped_panels(len(by_measure), height=2.2, across=4)
+    figure, axes = plots.wrapped_panels(len(by_measure), height=1.8)
     for panel, (name, values) in zip(axes, by_measure.items(), strict=True):
-        reference = {"observed_expected": 1, "auc": 0.5, "concordance": 0.5, "ipa": 0}.get(name)
+        reference = {"observed_expected": 1, "auc": 0.5, "concordance": 0.5, "ipa": 0, "net_benefit": 0}.get(name)
         plots.boxes(panel, {str(time): values[time] for time in plotted}, reference)
-        panel.set(title=MEASURE_NAMES[name], xlabel=plots.sentence(run.period))
+        panel.set(title=SPLIT_MEASURE_NAMES[name], xlabel=plots.sentence(run.period))
         if name == "ipa":
             plots.as_percent(panel.yaxis)
     caption = (
         "The measures over the splits. Dashed lines mark a ratio of 1, and what a model without covariates "
-        f"achieves. {OVERLAP}"
+        "achieves. Net benefit is at a threshold equal to the observed risk, where treating all and treating "
+        f"none both give 0. {OVERLAP}"
     )
-    run.figure("split_scores", figure, caption, "Box plots of eight measures, at each chosen time.")
-    rows = {title: spans(table.loc[name], "median", measure_style(name)) for name, title in MEASURE_NAMES.items()}
+    run.figure("split_scores", figure, caption, "Box plots of the measures, at each chosen time.")
+    rows = {title: spans(table.loc[name], "median", measure_style(name)) for name, title in SPLIT_MEASURE_NAMES.items()}
     shown = pd.DataFrame(rows).T.rename(columns=run.by_time).rename_axis("Measure")
     fewest = table["splits"].min()
     missing = f" Some splits have too few cases for a measure; the fewest that count are {fewest}."
