@@ -12,7 +12,7 @@ import numpy as np
 
 from analysis.parameter_file import format_parameters, read_parameters
 from analysis.resources import DATA
-from benchmarks.measure import Measured, job, measure, subcal
+from benchmarks.measure import Measured, best_in_turns, job, measure, subcal
 from benchmarks.registry import EFFECTS, FORMULA
 
 HERE = Path(__file__).parent
@@ -56,22 +56,23 @@ def peers(parameters: Path, folder: Path) -> float | None:
     job("write_tables", parameters, folder)
     gam_seconds = None
     for peer, link, target in (("bam", "cloglog", 100), ("gam", "cloglog", None), ("bam", "logit", 5)):
-        work, ours = f"One ICU split, {link}", job("split", parameters, link, "ubre")
+        work, split = f"One ICU split, {link}", partial(job, "split", parameters, link)
         if not has_mgcv():
-            row(work, ours, f"mgcv `{peer}` skipped: not installed", *[""] * 4)
+            row(work, split("ubre"), f"mgcv `{peer}` skipped: not installed", *[""] * 4)
             continue
-        theirs = measure("Rscript", HERE / "mgcv.R", folder, peer, link)
+        in_r = partial(measure, "Rscript", HERE / "mgcv.R", folder, peer, link)
+        ours, theirs = best_in_turns(partial(split, "ubre"), in_r)
         # bam's discrete method can only smooth by a form of REML, and rounds the covariates.
-        alike = job("split", parameters, link, "reml") if peer == "bam" else ours
+        alike = split("reml") if peer == "bam" else ours
         gap = agreement(f"{work}, {peer}", alike.values, theirs.values, 0.05 if peer == "bam" else 0.005)
         against(work, f"mgcv `{peer}`", ours, theirs, target, gap)
         gam_seconds = theirs.seconds if peer == "gam" else gam_seconds
-    work, ours = "Fit, 100,000 × 60", job("fit", 100_000, 60)
+    work, fit = "Fit, 100,000 × 60", partial(job, "fit", 100_000, 60)
     if importlib.util.find_spec("comprisk"):
-        theirs = job("comprisk", 100_000, 60)
+        ours, theirs = best_in_turns(fit, partial(job, "comprisk", 100_000, 60))
         against(work, "comprisk", ours, theirs, 3, agreement(work, ours.values, theirs.values, 0.01))
     else:
-        row(work, ours, "comprisk skipped: not installed", *[""] * 4)
+        row(work, fit(), "comprisk skipped: not installed", *[""] * 4)
     return gam_seconds
 
 
@@ -86,7 +87,7 @@ def limits(parameters: Path, folder: Path, gam_seconds: float | None) -> None:
         row(work, ours, outcome(f"{seconds} s and 2 GB", ours.seconds < seconds and ours.megabytes < 2000))
     for cores in ("all cores", "one core"):
         command = ("report", "--params", parameters, "--out", folder / "icu")
-        ours = sorted(subcal(*command, one_core=cores == "one core") for _ in range(3))[1]
+        (ours,) = best_in_turns(partial(subcal, *command, one_core=cores == "one core"))
         target = "mgcv skipped: not installed"
         if gam_seconds:
             is_met = ours.seconds < 2 * gam_seconds and ours.megabytes < 1000

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -54,6 +55,12 @@ def measure(*command: object, one_core: bool = True) -> Measured:
             result = json.loads(text)
     largest_process = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return Measured(megabytes=max(sampled.result(), largest_process) / 1e6, **result)
+
+
+def best_in_turns(*contenders: Callable[[], Measured]) -> list[Measured]:
+    """Each one's fastest of three rounds. Taking turns keeps a slow spell of the machine from hitting only one."""
+    rounds = [[contender() for contender in contenders] for _ in range(3)]
+    return [min(results) for results in zip(*rounds, strict=True)]
 
 
 def job(*arguments: object) -> Measured:

@@ -20,6 +20,6 @@ one_split <- function() {
   c(coef(model)[covariates], coef(full)[2])
 }
 
-seconds <- numeric(3)
-for (run in 1:3) seconds[run] <- system.time(values <- suppressWarnings(one_split()))[["elapsed"]]
-cat(sprintf('{"seconds": %f, "values": [%s]}\n', median(seconds), paste(values, collapse = ", ")))
+# The first run loads what mgcv needs.
+for (run in 1:2) seconds <- system.time(values <- suppressWarnings(one_split()))[["elapsed"]]
+cat(sprintf('{"seconds": %f, "values": [%s]}\n', seconds, paste(values, collapse = ", ")))
