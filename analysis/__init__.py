@@ -1,6 +1,6 @@
 """Calibration of discrete-time subdistribution hazard models, after Berger & Schmid (arXiv 2001.11240).
 
-The names below are the public interface (docs/api.md). The submodules are not.
+The names below are the public interface (docs/api.md). Of the submodules, only what the notebooks import is.
 """
 
 from importlib import import_module

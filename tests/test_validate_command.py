@@ -55,6 +55,17 @@ def test_three_routes_and_the_recalibrated_models(tmp_path):
         assert_allclose([again.offset_intercept, again.slope], [0, slope], atol=1e-6)
 
 
+def test_a_saved_model_lends_its_horizon_and_interval(tmp_path):
+    file = FILES / "format-1/synthetic.csv"
+    analysis.fit(analysis.read_cohort(file, horizon=3, interval=2), "age", "discrete").save(tmp_path / "first.json")
+    flags = ["--model", tmp_path / "first.json", "--time", "day", "--event", "status", "--out", tmp_path]
+    assert main(list(map(str, ["validate", file, *flags]))) == 0
+    results = results_in(tmp_path)
+    # On its own learning sample a model has the right level.
+    assert results["summary"]["calibration"]["offset_intercept"] == pytest.approx(0, abs=0.01)
+    assert any("interval of 2 was used" in text for text in results["warnings"])
+
+
 @needs_shared
 def test_the_breast_cancer_cohorts_match_r_by_every_route(tmp_path):
     reference = json.loads((SHARED / "reference/breast.json").read_text())

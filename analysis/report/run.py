@@ -95,10 +95,18 @@ class Run(Page):
         return cohorts["learning"], cohorts["data"]
 
     def read_for(self, model: Model) -> Cohort:
-        """The validation cohort of a saved model, which knows its horizon."""
+        """The validation cohort of a saved model, which knows its horizon and interval."""
         self.note_input("model")
         self.synthetic |= model.learning.synthetic
-        return self.read(horizon=self.settings.horizon or model.horizon)
+        given = self.settings.interval
+        interval = model.interval if given is None else given
+        cohort = self.read(horizon=self.settings.horizon or model.horizon, interval=interval)
+        if given is None and interval not in (None, 1):
+            cohort.warnings.append(
+                f"The model's interval of {interval:g} was used. That is right only if these times have the "
+                "same unit as the learning sample's. Set interval to confirm or change it."
+            )
+        return cohort
 
     def read_predictions(self, cohort: Cohort) -> np.ndarray:
         """The hazards in the predictions' file, with a paragraph on how it was read."""
