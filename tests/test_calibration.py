@@ -41,11 +41,19 @@ def test_a_large_cohort_in_blocks_gives_the_same(model, validation, monkeypatch)
     whole = analysis.calibrate(model, validation)
     monkeypatch.setattr("analysis.model.censoring.BLOCK_CELLS", 500)
     monkeypatch.setattr("analysis.validation.cells._MOST_KEPT", 0)
-    monkeypatch.setattr("analysis.validation.cells._MOST_UNPOOLED", 0)
+    monkeypatch.setattr("analysis.validation.recalibration._MOST_UNPOOLED", 0)
     monkeypatch.setattr("analysis.validation.percentiles._MOST_SORTED", 0)
     blocked = analysis.calibrate(model, validation)
     pd.testing.assert_frame_equal(blocked.groups, whole.groups, rtol=1e-10)
     pd.testing.assert_frame_equal(blocked.tests, whole.tests, rtol=1e-8)
+
+
+@pytest.mark.parametrize("flattening", [0.4, 0.03, 0.001])
+def test_flattened_predictions_steepen_the_slope_in_proportion(flattening):
+    cohort, truth = draw(5000, seed=1)
+    flat = special.expit(-3 + flattening * (special.logit(truth) + 3))
+    slopes = [analysis.calibrate_hazards(hazards, cohort).slope for hazards in (truth, flat)]
+    assert slopes[1] * flattening == pytest.approx(slopes[0], rel=1e-7)
 
 
 def test_true_hazards_are_rejected_about_once_in_twenty():

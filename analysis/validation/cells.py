@@ -11,7 +11,6 @@ from analysis.model.censoring import period_weights
 from analysis.validation.predictions import Predictions
 
 _MOST_KEPT = 2**22
-_MOST_UNPOOLED = 2**13
 _POOL_BITS = 6
 
 
@@ -53,15 +52,12 @@ class Cells:
             return iter(self._kept)
         return (self._flatten(rows, hazards) for rows, hazards in self.predictions.blocks())
 
-    def logits(self) -> tuple[np.ndarray, np.ndarray]:
-        """The logits of the hazards, and their weights, for sums of smooth functions.
+    def logits(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The logits of the hazards and their weights, in blocks."""
+        return ((np.log(hazard / (1 - hazard)), weight) for hazard, weight in self)
 
-        If there are many, those with odds within 1.6% become two points of the same weight, mean and
-        variance. That changes such sums by about one part in a billion.
-        """
-        if self.count <= _MOST_UNPOOLED:
-            hazard, weight = (np.concatenate(part) for part in zip(*self, strict=True))
-            return np.log(hazard / (1 - hazard)), weight
+    def pooled_logits(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same with odds within 1.6% pooled into two points of equal total weight, mean and variance."""
         sums = np.zeros((3, 80 << _POOL_BITS))
         for hazard, weight in self:
             odds = hazard / (1 - hazard)

@@ -1,5 +1,7 @@
 """The paper's logistic recalibration model, logit(hazard) = a + b logit(prediction), and its three tests."""
 
+import contextlib
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,9 @@ from analysis.validation.cells import Cells
 
 TESTS = ("overall", "in_the_large", "refinement")
 _DEGREES = np.array([2, 1, 1])
+_MOST_UNPOOLED = 2**13
+# Pooling's error grows steeply with the slope. Up to this one it stays near 1e-8 or below.
+_STEEPEST_POOLED = 3
 
 
 class Recalibration(NamedTuple):
@@ -24,20 +29,33 @@ class Recalibration(NamedTuple):
 
 def fit_recalibration(cells: Cells, constant: bool) -> Recalibration:
     """If the predictions are `constant` there is no slope, and a, b and their tests are NaN."""
-    event_logits = special.logit(cells.event_hazard)
-    observed = np.array([len(event_logits), event_logits.sum()])
-    logit, weight = cells.logits()
-    powers = np.array([weight, weight * logit, weight * logit**2])
+    if cells.count > _MOST_UNPOOLED:
+        pooled = [cells.pooled_logits()]
+        with contextlib.suppress(InputError):
+            fitted = _fit(cells.event_hazard, lambda: pooled, constant)
+            if constant or abs(fitted.estimates[1]) <= _STEEPEST_POOLED:
+                return fitted
+    return _fit(cells.event_hazard, cells.logits, constant)
+
+
+def _fit(
+    event_hazard: np.ndarray, blocks: Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]], constant: bool
+) -> Recalibration:
+    observed = np.array([len(event_hazard), special.logit(event_hazard).sum()])
 
     def evaluate(beta: np.ndarray) -> Point:
-        predictor = beta[0] + beta[1] * logit
-        capped = np.minimum(predictor, 300)
-        odds = np.exp(capped)
-        survival = 1 / (1 + odds)
-        hazard = odds * survival
-        value = beta @ observed - weight @ (np.log1p(odds) + (predictor - capped))
-        information = (powers @ (hazard * survival))[[0, 1, 1, 2]].reshape(2, 2)
-        return Point(beta, value, observed - powers[:2] @ hazard, information)
+        value, gradient, moments = beta @ observed, observed.copy(), np.zeros(3)
+        for logit, weight in blocks():
+            powers = np.array([weight, weight * logit, weight * logit**2])
+            predictor = beta[0] + beta[1] * logit
+            capped = np.minimum(predictor, 300)
+            odds = np.exp(capped)
+            survival = 1 / (1 + odds)
+            hazard = odds * survival
+            value -= weight @ (np.log1p(odds) + (predictor - capped))
+            gradient -= powers[:2] @ hazard
+            moments += powers @ (hazard * survival)
+        return Point(beta, value, gradient, moments[[0, 1, 1, 2]].reshape(2, 2))
 
     null = latest = evaluate(np.array([0.0, 1.0]))
 
