@@ -29,6 +29,7 @@ SERIES: list[dict[str, Any]] = [
 MARKERS = "os^Dv"
 REFERENCE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.8, "zorder": 0}
 WIDTH = 7.5
+P_VALUE_AXIS = "Above the dashed line, p is below 0.05. Above 4 the axis is compressed."
 _LONGEST_LABEL = 48
 # For labels in scripts that matplotlib's own font lacks: on Linux, macOS and Windows.
 _FALLBACK_FONTS = (

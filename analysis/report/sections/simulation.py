@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from analysis.report import plots
-from analysis.report.numbers import count, fixed, percent
+from analysis.report.numbers import count, fixed, percent, percent_range
 from analysis.report.run import Run
 from analysis.report.sections.calibration import TEST_NAMES
 from analysis.validation.rates import rejections
@@ -59,7 +59,7 @@ def simulation_design(run: Run, study: Simulation) -> None:
             panel.set_ylim(0, 1)
             plots.as_percent(panel.yaxis)
         events = shares.loc[k, "share_event"]
-        finding = f"Type 1 events make up {percent(events.min())} to {percent(events.max())}."
+        finding = f"Type 1 events make up {percent_range(events)}."
         caption = f"How observation ends at k = {k}, on average. {finding}"
         run.figure(f"frequencies_k{k}", figure, caption, f"Bar charts of outcomes by scenario. {finding}")
 
@@ -104,5 +104,5 @@ def simulation_p_values(run: Run, study: Simulation) -> None:
         figure.supylabel("−log₁₀ p", fontsize=9)
         rates = rejections(fitted.loc[fitted["k"] == k, [f"p_{test}" for test in TEST_NAMES]]).mean()
         finding = f"Over these scenarios the three tests reject in {', '.join(map(percent, rates))}."
-        caption = f"The tests at k = {k}. Above the dashed line, p is below 0.05. {finding}"
+        caption = f"The tests at k = {k}. {plots.P_VALUE_AXIS} {finding}"
         run.figure(f"p_values_k{k}", figure, caption, f"Box plots of p-values by scenario. {finding}")

@@ -100,7 +100,7 @@ def _tests(run: Run, fitted: pd.DataFrame) -> None:
     axes[1].set_ylim(axes[0].get_ylim())
     axes[0].set_ylabel("−log₁₀ p")
     shares = ", ".join(map(percent, rates["rejected"]))
-    caption = "The three tests over the splits. Above the dashed line, p is below 0.05. Above 4 the axis is compressed."
+    caption = f"The three tests over the splits. {plots.P_VALUE_AXIS}"
     run.figure("split_p_values", figure, caption, f"Box plots of p-values. The paper's tests reject in {shares}.")
     shown = rates.map(percent).set_axis(list(titles.values()), axis="columns").rename(TEST_NAMES).rename_axis("Test")
     run.table("split_rejections", rates, "The share of splits in which a test rejects at the 5% level.", shown)
