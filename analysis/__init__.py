@@ -6,29 +6,33 @@ The names below are the public interface (docs/api.md). Of the submodules, only 
 from importlib import import_module
 from typing import Any
 
+from analysis import released
+
+released.install()
+
 # Imported on first use, so that `subcal --help` need not wait for numpy and pandas.
 _HOMES = {
-    "InputError": "errors",
-    "SubcalWarning": "errors",
-    "read_cohort": "data.cohort",
+    "InputError": "base.errors",
+    "SubcalWarning": "base.errors",
+    "read_cohort": "data.reading",
     "read_predictions": "data.predictions",
-    "synthetic_icu": "data.icu",
-    "Scenario": "data.scenario",
-    "aalen_johansen": "model.incidence",
-    "censoring_survival": "model.censoring",
-    "person_periods": "model.censoring",
+    "synthetic_icu": "data.synthetic.icu",
+    "Scenario": "data.synthetic.scenario",
+    "aalen_johansen": "weights.incidence",
+    "censoring_survival": "weights.censoring",
+    "person_periods": "weights.censoring",
     "fit": "model.fitting",
     "load_model": "model.storage",
-    "calibrate": "validation.calibration",
-    "calibrate_hazards": "validation.calibration",
-    "recalibrate": "validation.calibration",
-    "score": "validation.scores",
-    "calibrate_risk": "validation.scores",
-    "decision_curve": "validation.scores",
-    "diagnose": "validation.diagnosis",
-    "split_cohort": "validation.splits",
-    "split_study": "validation.splits",
-    "compare": "validation.comparison",
+    "calibrate": "measures.hazards.calibration",
+    "calibrate_hazards": "measures.hazards.calibration",
+    "recalibrate": "measures.hazards.calibration",
+    "score": "measures.risks.scores",
+    "calibrate_risk": "measures.risks.scores",
+    "decision_curve": "measures.risks.scores",
+    "diagnose": "studies.diagnosis",
+    "split_cohort": "studies.splits",
+    "split_study": "studies.splits",
+    "compare": "studies.comparison",
 }
 __all__ = list(_HOMES)
 

@@ -1,6 +1,6 @@
 import sys
 
-from analysis.cli import main
+from analysis.command.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

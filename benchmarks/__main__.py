@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.parameter_file import format_parameters, read_parameters
-from analysis.resources import DATA
+from analysis.base.resources import DATA
+from analysis.command.parameter_file import format_parameters, read_parameters
 from benchmarks.measure import Measured, best_in_turns, job, measure, subcal
 from benchmarks.registry import EFFECTS, FORMULA
 

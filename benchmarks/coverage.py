@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 import analysis
-from analysis.data.scenario import FORMULA, GAMMA
-from analysis.validation.parallel import run_tasks
-from analysis.validation.scores import MEASURES
+from analysis.data.synthetic.scenario import FORMULA, GAMMA
+from analysis.measures.risks.scores import MEASURES
+from analysis.studies.parallel import run_tasks
 
 REPLICATIONS, PATIENTS, TIME = 1000, 1000, 6
 SCENARIOS = [

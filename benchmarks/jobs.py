@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import analysis
-from analysis.model.formula import formula_columns
-from analysis.parameter_file import read_parameters
+from analysis.command.parameter_file import read_parameters
+from analysis.model.formula.terms import formula_columns
 from benchmarks.registry import COVARIATES, FORMULA, registry
 
 Job = tuple[Callable[[], list[float]], int]

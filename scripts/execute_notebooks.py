@@ -4,9 +4,9 @@ import sys
 
 import nbformat
 
-from analysis.report.kernel import execute
-from analysis.report.sources import load_notebook
-from analysis.resources import NOTEBOOKS
+from analysis.base.resources import NOTEBOOKS
+from analysis.command.kernel import execute
+from analysis.command.sources import load_notebook
 
 
 def main(names: list[str]) -> None:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from markupsafe import Markup
 
+from analysis.command.render import render, render_command
 from analysis.report.html import page_html
-from analysis.report.render import render, render_command
 
 REPORTS = Path(__file__).parents[1] / "reports"
 COMMANDS = {

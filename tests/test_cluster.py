@@ -11,7 +11,7 @@ from distributed import Client, LocalCluster
 from helpers import FORMULA
 
 import analysis
-from analysis.validation.simulation import simulation_study
+from analysis.paper.simulation import simulation_study
 
 
 @pytest.fixture(scope="module")

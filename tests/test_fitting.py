@@ -104,7 +104,7 @@ def test_the_chosen_smoothing_minimises_its_criterion(criterion):
 def test_the_quick_search_finds_the_smoothing_of_the_full_one(monkeypatch, criterion, seed):
     cohort, formula = analysis.read_cohort(analysis.synthetic_icu(seed=seed)), "age + saps_ii + intubated"
     quick = analysis.fit(cohort, formula, smoothing=criterion)
-    monkeypatch.setattr("analysis.model.smoothing._SMALL_HAZARD", 0)
+    monkeypatch.setattr("analysis.model.solver.smoothing._SMALL_HAZARD", 0)
     full = analysis.fit(cohort, formula, smoothing=criterion)
     assert quick.smoothing != full.smoothing
     assert quick.smoothing == pytest.approx(full.smoothing, rel=0.02)

@@ -7,10 +7,10 @@ from helpers import FORMULA, ROOT, draw
 from numpy.testing import assert_allclose
 
 import analysis
-from analysis.data.icu import EFFECTS
-from analysis.validation.claims import Claim, Measured, judge
-from analysis.validation.power import power_study
-from analysis.validation.simulation import simulation_study
+from analysis.data.synthetic.icu import EFFECTS
+from analysis.paper.claims import Claim, Measured, judge
+from analysis.paper.power import power_study
+from analysis.paper.simulation import simulation_study
 
 GAMMA = [0.4, -0.4, 0.2, -0.2]
 

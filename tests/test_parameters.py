@@ -3,9 +3,9 @@
 import pytest
 
 from analysis import InputError
-from analysis.parameter_file import format_parameters, read_parameters
-from analysis.parameters import NOTEBOOK_OF, parameters_of
-from analysis.report.sources import load_notebook
+from analysis.command.parameter_file import format_parameters, read_parameters
+from analysis.command.parameters import NOTEBOOK_OF, parameters_of
+from analysis.command.sources import load_notebook
 
 
 @pytest.mark.parametrize("command", NOTEBOOK_OF)

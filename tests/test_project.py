@@ -9,11 +9,11 @@ import pytest
 from helpers import ROOT
 
 import analysis
-from analysis.cli import main
-from analysis.parameters import PARAMETERS
-from analysis.report.sources import load_notebook
+from analysis.command.cli import main
+from analysis.command.parameters import PARAMETERS
+from analysis.command.sources import load_notebook
 
-LAYERS = ["data", "model", "validation", "report", "cli"]
+LAYERS = ["base", "data", "weights", "model", "measures", "studies", "paper", "plots", "report", "command"]
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

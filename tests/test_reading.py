@@ -234,7 +234,7 @@ def test_bad_input(read, text, options, message):
 
 
 def test_a_file_past_the_size_limit(read, monkeypatch):
-    monkeypatch.setattr("analysis.data.table.MAX_FILE_BYTES", 10)
+    monkeypatch.setattr("analysis.data.files.table.MAX_FILE_BYTES", 10)
     with pytest.raises(InputError, match="the limit for such a file"):
         read("day,status\n1,1\n")
 

@@ -15,7 +15,7 @@ import pytest
 from helpers import FILES, results_in
 
 import analysis
-from analysis.cli import main
+from analysis.command.cli import main
 
 KEPT = FILES / "format-1"
 DATA = ["--time", "day", "--event", "status", "--horizon", "7", "--formula", "age + ward"]

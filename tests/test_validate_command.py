@@ -8,7 +8,7 @@ from helpers import FILES, SHARED, needs_shared, results_in
 from numpy.testing import assert_allclose
 
 import analysis
-from analysis.cli import main
+from analysis.command.cli import main
 
 
 def three_routes(folder, learning, validation, reading, fitting, times):

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from analysis.data.cells import code_key, label
-from analysis.data.table import Table
-from analysis.errors import InputError, listing
+from analysis.base.errors import InputError, listing
+from analysis.data.files.cells import code_key, label
+from analysis.data.files.table import Table
 
 CENSORED, EVENT, COMPETING = 0, 1, 2
 ROLES = ("censored", "event of interest", "competing event")

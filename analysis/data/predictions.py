@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.data.cells import label
+from analysis.base.disk import PathLike
+from analysis.base.errors import InputError, listing, require_choice
 from analysis.data.cohort import Cohort, require_cohort
-from analysis.data.table import Table, read_table
-from analysis.disk import PathLike
-from analysis.errors import InputError, listing, require_choice
+from analysis.data.files.cells import label
+from analysis.data.files.table import Table, read_table
 
 KINDS = ("hazard", "incidence")
 _PERIOD_NAMES = ("period", "time", "t", "timeint")

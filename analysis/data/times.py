@@ -1,10 +1,10 @@
-"""Follow-up times, from a duration or two dates, as whole periods."""
+"""Follow-up times, from a duration or two dates, in periods."""
 
 import numpy as np
 import pandas as pd
 
-from analysis.data.table import Table
-from analysis.errors import InputError, require_choice
+from analysis.base.errors import InputError, require_choice
+from analysis.data.files.table import Table
 
 DATE_ORDERS = ("day-first", "month-first")
 _SHORT_DATE = r"^(\d{1,2})[./-] ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?:[ T,]+(\d.*))?$"
@@ -68,7 +68,8 @@ def days_between(table: Table, start: str, end: str, order: str | None, notes: l
     return ((dates[1] - dates[0]) / pd.Timedelta(days=1)).to_numpy()
 
 
-def to_periods(times: np.ndarray, interval: float | None, table: Table, what: str) -> np.ndarray:
+def in_periods(times: np.ndarray, interval: float | None, table: Table, what: str) -> np.ndarray:
+    """Exact times, with the length of a period as their unit."""
     table.refuse(~np.isfinite(times), f"{what} is missing", "Fill it in or remove the patient.")
     table.refuse(times < 0, f"{what} is negative", "Correct it or remove the patient.", times)
     if interval is None:
@@ -80,4 +81,4 @@ def to_periods(times: np.ndarray, interval: float | None, table: Table, what: st
     # Rounded first, or 2.1 / 0.3 would land in period 8. Stata's floats are good to seven digits.
     ratio = times / interval
     nearest = np.round(ratio)
-    return np.maximum(1, np.where(np.abs(ratio - nearest) <= 1e-7 * nearest, nearest, np.ceil(ratio)))
+    return np.where(np.abs(ratio - nearest) <= 1e-7 * nearest, nearest, ratio)

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from analysis.base.errors import InputError
 from analysis.data.cohort import Cohort
 from analysis.data.outcomes import EVENT
-from analysis.errors import InputError
-from analysis.model.censoring import long_form
-from analysis.model.design import Design
-from analysis.model.likelihood import Likelihood
-from analysis.model.splines import degree, rotation
+from analysis.model.formula.design import Design
+from analysis.model.formula.splines import degree, rotation
+from analysis.model.solver.likelihood import Likelihood
+from analysis.weights.censoring import long_form
 
 _QUICK_ROWS, _QUICK_CELLS = 120_000, 4_000_000
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from analysis.base.disk import PathLike
+from analysis.base.errors import InputError, suggest, warn_all
+from analysis.base.limits import HAZARD_FLOOR
 from analysis.data.cohort import Cohort
-from analysis.data.table import Table, read_table
-from analysis.disk import PathLike
-from analysis.errors import InputError, suggest, warn_all
-from analysis.limits import HAZARD_FLOOR
-from analysis.model.baseline import Baseline
-from analysis.model.design import Design
-from analysis.model.formula import complete_rows
-from analysis.model.links import LINKS
+from analysis.data.files.table import Table, read_table
+from analysis.model.formula.design import Design
+from analysis.model.formula.terms import complete_rows
+from analysis.model.solver.baseline import Baseline
+from analysis.model.solver.links import LINKS
 
 Z = float(special.ndtri(0.975))
 RATIOS = {"cloglog": "hazard_ratio", "logit": "odds_ratio"}

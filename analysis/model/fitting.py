@@ -5,21 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.base.errors import InputError, listing, require_choice, warn_all
+from analysis.base.limits import HAZARD_FLOOR
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import COMPETING
-from analysis.errors import InputError, listing, require_choice, warn_all
-from analysis.limits import HAZARD_FLOOR
 from analysis.model import engines
-from analysis.model.baseline import BASELINES, Baseline, DiscreteBaseline, SplineBaseline
-from analysis.model.censoring import METHODS, censoring_risk_sets, censoring_survival
-from analysis.model.design import Design, complete_cases
 from analysis.model.fitted import LearningSample, Model
-from analysis.model.identifiability import check_covariates, check_separation
-from analysis.model.incidence import incidence_curves
-from analysis.model.likelihood import Likelihood
-from analysis.model.links import LINKS
-from analysis.model.smoothing import CRITERIA, choose_smoothing
-from analysis.model.solver import maximise, solve
+from analysis.model.formula.design import Design, complete_cases
+from analysis.model.solver.baseline import BASELINES, Baseline, DiscreteBaseline, SplineBaseline
+from analysis.model.solver.identifiability import check_covariates, check_separation
+from analysis.model.solver.likelihood import Likelihood
+from analysis.model.solver.links import LINKS
+from analysis.model.solver.newton import maximise, solve
+from analysis.model.solver.smoothing import CRITERIA, choose_smoothing
+from analysis.weights.censoring import METHODS, censoring_risk_sets, censoring_survival
+from analysis.weights.incidence import incidence_curves
 
 FEW_EVENTS_PER_PARAMETER = 10
 

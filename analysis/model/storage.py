@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from analysis.disk import PathLike, existing_file, read_text, write_text
-from analysis.errors import InputError, require_choice, require_count
-from analysis.limits import MAX_HORIZON, MAX_MODEL_BYTES
-from analysis.model.baseline import BASELINES, Baseline, DiscreteBaseline, SplineBaseline
-from analysis.model.censoring import METHODS
-from analysis.model.design import Column, Design
-from analysis.model.encoding import Encoding
+from analysis.base.disk import PathLike, existing_file, read_text, write_text
+from analysis.base.errors import InputError, require_choice, require_count
+from analysis.base.limits import MAX_HORIZON, MAX_MODEL_BYTES
 from analysis.model.fitted import LearningSample, Model
-from analysis.model.formula import parse_formula
-from analysis.model.links import LINKS
+from analysis.model.formula.design import Column, Design
+from analysis.model.formula.encoding import Encoding
+from analysis.model.formula.terms import parse_formula
+from analysis.model.solver.baseline import BASELINES, Baseline, DiscreteBaseline, SplineBaseline
+from analysis.model.solver.links import LINKS
+from analysis.weights.censoring import METHODS
 
 FORMAT, FORMAT_VERSION = "subcal-model", 1
 _PLAIN_FIELDS = (

@@ -13,8 +13,9 @@ import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from analysis.errors import InputError, SubcalWarning
-from analysis.report import numbers, plots
+from analysis.base.errors import InputError, SubcalWarning
+from analysis.plots import panels as plots
+from analysis.report import numbers
 from analysis.report.record import Record, flat
 
 _NUMBER = re.compile(r"[−<]?[\d∞][\d.,e+−]*%?( [(±].*)?|–")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.disk import write_text
+from analysis.base.disk import write_text
 
 FORMAT, FORMAT_VERSION = "subcal-results", 1
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from analysis.report import plots
+from analysis.measures.hazards.calibration import Calibration
+from analysis.plots import panels as plots
 from analysis.report.numbers import count, fixed, p_value, significant, spans
 from analysis.report.page import Page
-from analysis.validation.calibration import Calibration
 
 ESTIMATE_NAMES = {
     "intercept": "Intercept a",

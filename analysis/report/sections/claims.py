@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from analysis.command.run import Run
+from analysis.measures.hazards.recalibration import TESTS
+from analysis.paper.rates import rejection_rates
+from analysis.paper.simulation import Simulation
 from analysis.report.numbers import count, fixed, percent_range, spans
-from analysis.report.run import Run
 from analysis.report.sections.simulation import variant
-from analysis.validation.rates import rejection_rates
-from analysis.validation.recalibration import TESTS
-from analysis.validation.simulation import Simulation
 
 
 def _criterion(least: float, most: float) -> str:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from analysis.command.run import Run
 from analysis.data.cohort import Cohort
-from analysis.model.formula import formula_columns
-from analysis.report import plots
+from analysis.model.formula.terms import formula_columns
+from analysis.plots import panels as plots
 from analysis.report.numbers import count, fixed, percent, percent1, significant
-from analysis.report.run import Run
 
 _UNFOLDED_ROWS = 25
 

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from analysis.command.run import Run
 from analysis.report.numbers import count, fixed, percent, spans
-from analysis.report.run import Run
 from analysis.report.sections.calibration import ESTIMATE_NAMES
 from analysis.report.sections.risk import SPLIT_MEASURE_NAMES
-from analysis.validation.comparison import Comparison
+from analysis.studies.comparison import Comparison
 
 
 def _measure_name(run: Run, measure: str) -> str:

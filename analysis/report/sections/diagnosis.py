@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from analysis.report import plots
+from analysis.command.run import Run
+from analysis.plots import panels as plots
 from analysis.report.numbers import count, fixed, p_value, spans
-from analysis.report.run import Run
-from analysis.validation.diagnosis import Diagnosis
+from analysis.studies.diagnosis import Diagnosis
 
 _MOST_PLOTTED = 40
 

@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from analysis.report import plots
+from analysis.command.run import Run
+from analysis.paper.power import FAULTS
+from analysis.paper.rates import LEVEL, rejection_rates
+from analysis.paper.simulation import KEYS, Simulation
+from analysis.plots import panels as plots
 from analysis.report.numbers import fixed, percent, percent1, spans
-from analysis.report.run import Run
 from analysis.report.sections.calibration import TEST_NAMES
 from analysis.report.sections.simulation import variant
-from analysis.validation.power import FAULTS
-from analysis.validation.rates import LEVEL, rejection_rates
-from analysis.validation.simulation import KEYS, Simulation
 
 _ANALYSES = {
     ("true", ""): "True hazards",

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from analysis.command.run import Run
 from analysis.data.cohort import Cohort
-from analysis.model.censoring import censoring_survival
+from analysis.measures.cautions import compare_censoring
+from analysis.measures.hazards.calibration import Calibration, recalibrate
 from analysis.model.fitted import Model
-from analysis.model.incidence import aalen_johansen
-from analysis.report import plots
+from analysis.plots import panels as plots
 from analysis.report.numbers import fixed, p_equals, percent1, significant, three
-from analysis.report.run import Run
-from analysis.validation.calibration import Calibration, recalibrate
-from analysis.validation.cautions import compare_censoring
+from analysis.weights.censoring import censoring_survival
+from analysis.weights.incidence import aalen_johansen
 
 
 def cohort_comparison(run: Run, model: Model, cohort: Cohort) -> None:

@@ -4,9 +4,9 @@ from importlib.metadata import version
 
 import pandas as pd
 
+from analysis.command.run import Run
 from analysis.model.fitted import Model
 from analysis.report.numbers import count, percent
-from analysis.report.run import Run
 from analysis.report.sections.model import BASELINE_NAMES, LINK_NAMES
 
 _ESTIMATORS = {"kaplan-meier": "Kaplan-Meier", "life-table": "life-table"}

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from analysis.command.run import Run
 from analysis.data.cohort import Cohort
 from analysis.model.fitted import RATIOS, Model
-from analysis.report import plots
+from analysis.plots import panels as plots
 from analysis.report.numbers import count, fixed, p_value, significant, spans, three
-from analysis.report.run import Run
 
 LINK_NAMES = {"cloglog": "complementary log-log", "logit": "logit", "probit": "probit"}
 BASELINE_NAMES = {"pspline": "a P-spline baseline", "discrete": "a baseline coefficient for each period"}

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from analysis.command.run import Run
 from analysis.data.cohort import Cohort
-from analysis.report import plots
+from analysis.measures.risks.scores import RiskCalibration, score_cautions
+from analysis.plots import panels as plots
 from analysis.report.numbers import count, fixed, percent1, spans, three
-from analysis.report.run import Run
-from analysis.validation.scores import RiskCalibration, score_cautions
 
 MEASURE_NAMES = {
     "observed_expected": "Observed/expected",

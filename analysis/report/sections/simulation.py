@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from analysis.report import plots
+from analysis.command.run import Run
+from analysis.paper.rates import rejections
+from analysis.paper.simulation import KEYS, Simulation
+from analysis.plots import panels as plots
 from analysis.report.numbers import count, fixed, percent, percent_range
-from analysis.report.run import Run
 from analysis.report.sections.calibration import TEST_NAMES
-from analysis.validation.rates import rejections
-from analysis.validation.simulation import KEYS, Simulation
 
 _SHARES = {"share_censored": "Censored", "share_event": "Type 1", "share_competing": "Type 2"}
 

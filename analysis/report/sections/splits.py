@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from analysis.report import plots
+from analysis.command.run import Run
+from analysis.paper.rates import rejections
+from analysis.plots import panels as plots
 from analysis.report.numbers import count, fixed, percent, spans
-from analysis.report.run import Run
 from analysis.report.sections.calibration import ESTIMATE_NAMES, IDEALS, TEST_NAMES
 from analysis.report.sections.risk import SPLIT_MEASURE_NAMES, measure_style
-from analysis.validation.rates import rejections
 
 _MOST_PLOTTED_TIMES = 6
 OVERLAP = "The splits share their patients, so this spread is no confidence interval."

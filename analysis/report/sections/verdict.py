@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from analysis.command.run import Run
+from analysis.measures.cautions import FEW_EVENTS
+from analysis.measures.hazards.calibration import Calibration
+from analysis.paper.rates import LEVEL
 from analysis.report.numbers import count, fixed, p_equals, percent, percent_range, span
-from analysis.report.run import Run
 from analysis.report.sections.diagnosis import findings
 from analysis.report.sections.splits import split_rejections
-from analysis.validation.calibration import Calibration
-from analysis.validation.cautions import FEW_EVENTS
-from analysis.validation.diagnosis import Diagnosis
-from analysis.validation.rates import LEVEL
+from analysis.studies.diagnosis import Diagnosis
 
 # Factors, either way from 1, up to which the level and the slope count as close and as tolerable.
 _CLOSE, _TOLERABLE_LEVEL, _TOLERABLE_SLOPE = 1 / 0.9, 1.25, 4 / 3

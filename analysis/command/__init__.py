@@ -1,0 +1,1 @@
+"""Flags, parameter files, the kernel and the output folder."""

@@ -1,0 +1,135 @@
+"""Reading a study's design: exact times, delayed entry, case weights, and what censoring depends on."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from analysis.base.errors import InputError, listing, require_choice
+from analysis.data.cohort import Cohort, StudyDesign
+from analysis.data.files.cells import label
+from analysis.data.outcomes import CENSORED
+from analysis.data.times import in_periods
+
+PARTIAL_PERIODS = ("weighted", "complete")
+# Fewer patients than this share their censoring curve with others.
+SMALLEST_STRATUM = 20
+_MOST_CODED_VALUES = 5
+# Follow-up of length 0 still saw its event, so it ends just after the start.
+_INSTANT = 1e-9
+
+
+def read_design(
+    cohort: Cohort,
+    time: np.ndarray,
+    entry: str | None,
+    weight: str | None,
+    censoring_by: str | Sequence[str] | None,
+    partial_periods: str,
+    centre: str | None,
+) -> Cohort:
+    """The cohort with its design. `time` is exact and in periods; the rest are `read_cohort`'s arguments."""
+    require_choice("partial_periods", partial_periods, PARTIAL_PERIODS)
+    time = np.maximum(time, _INSTANT)
+    entered = None if entry is None else _entry_times(cohort, entry, time)
+    if partial_periods == "complete":
+        time, entered = np.ceil(time), None if entered is None else np.floor(entered)
+    time = np.where(cohort.period > cohort.horizon, cohort.period, time)
+    design = StudyDesign(
+        time=None if np.array_equal(time, cohort.period) else time,
+        entry=entered if entered is not None and entered.any() else None,
+        weight=None if weight is None else _case_weights(cohort, weight),
+        options={"partial_periods": partial_periods, "entry": entry, "weight": weight, "censoring_by": []},
+    )
+    cohort = replace(cohort, design=design, centre=None if centre is None else _centre(cohort, centre))
+    if design.weight is not None and not design.weight.all():
+        cohort.notes.append(f"Rows of weight 0 were left out: {np.count_nonzero(design.weight == 0):,}.")
+        cohort = cohort.subset(design.weight > 0)
+    if censoring_by is None or not len(censoring_by):
+        return cohort
+    cohort = with_censoring_by(cohort, [censoring_by] if isinstance(censoring_by, str) else censoring_by)
+    _check_strata(cohort)
+    return cohort
+
+
+def _centre(cohort: Cohort, name: str) -> str:
+    cells = cohort.table.column(name, as_codes=True)
+    cohort.table.refuse(cells.isna(), f"The centre in column {name!r} is missing", "Fill it in, if only as 'unknown'.")
+    return label(name)
+
+
+def _entry_times(cohort: Cohort, name: str, time: np.ndarray) -> np.ndarray:
+    table, what = cohort.table, f"The entry time in column {name!r}"
+    if table.column(name).dtype.kind == "M":
+        raise InputError(f"Column {name!r} holds dates. Give entry as the time since time 0, in follow-up's unit.")
+    entry = in_periods(table.numbers(name), cohort.interval or 1, table, what)
+    mend = "A patient is at risk after entry and up to exit. Correct the times, or remove the patient."
+    table.refuse(entry >= time, f"{what} is not before the exit", mend, table.numbers(name))
+    return np.minimum(entry, cohort.horizon)
+
+
+def _case_weights(cohort: Cohort, name: str) -> np.ndarray:
+    table, what = cohort.table, f"The weight in column {name!r}"
+    weight = table.numbers(name)
+    table.refuse(~np.isfinite(weight), f"{what} is missing", "Fill it in, or set it to 0 to leave the patient out.")
+    table.refuse(weight < 0, f"{what} is negative", "A weight is the number of patients that a row stands for.", weight)
+    if not weight.any():
+        raise InputError(f"Every weight in column {name!r} is 0. Name the column of sampling weights.")
+    return weight
+
+
+def _is_measurement(cells: pd.Series) -> bool:
+    return cells.dtype.kind == "f" and cells.nunique() > _MOST_CODED_VALUES
+
+
+def with_censoring_by(cohort: Cohort, names: Sequence[str]) -> Cohort:
+    """The same patients, whose censoring may depend on these columns. Categories cross into strata."""
+    names = list(dict.fromkeys(cohort.table.check(name, as_codes=True) for name in names))
+    if outcomes := [name for name in names if name in cohort.outcome_columns]:
+        raise InputError(f"censoring_by names {listing(outcomes)}, which is the outcome. List covariates only.")
+    stratum, measurements = np.zeros(len(cohort), dtype=np.intp), []
+    for name in names:
+        cells = cohort.table.column(name)
+        if cells.dtype.kind == "M":
+            cells = (cells - cells.min()) / pd.Timedelta(days=1)
+        if _is_measurement(cells) and name != cohort.centre:
+            measurements.append(cells.to_numpy())
+        else:
+            codes, levels = pd.factorize(cells, sort=True, use_na_sentinel=False)
+            stratum = pd.factorize(stratum * len(levels) + codes, sort=True)[0]
+    design = replace(
+        cohort.design,
+        stratum=stratum,
+        measurements=np.column_stack(measurements) if measurements else None,
+        options=cohort.design.options | {"censoring_by": names},
+    )
+    return replace(cohort, design=design)
+
+
+def _check_strata(cohort: Cohort) -> None:
+    """Refuse a stratum whose follow-up ends by censoring before the horizon, and tell of small ones."""
+    design = cohort.design
+    time = cohort.period if design.time is None else design.time
+    frame = pd.DataFrame({"time": time, "censored_at": np.where(cohort.status == CENSORED, time, 0)})
+    strata = frame.groupby(design.stratum)
+    last, is_small = strata.max(), strata.size() < SMALLEST_STRATUM
+    categories = [
+        name
+        for name in design.options["censoring_by"]
+        if name == cohort.centre or not _is_measurement(cohort.data[name])
+    ]
+    lost = last[(last["censored_at"] == last["time"]) & (last["time"] < cohort.horizon) & ~is_small]
+    if categories and len(lost):
+        member = cohort.data[categories].iloc[np.argmax(design.stratum == lost["time"].idxmin())]
+        name = ", ".join(f"{column} = {label(value)}" for column, value in member.items())
+        raise InputError(
+            f"In the censoring stratum {name}, G reaches 0 before the horizon: its last patient is censored at "
+            f"{lost['time'].min() * (cohort.interval or 1):g}, so nobody can stand in for it later. Lower horizon "
+            f"to {max(int(lost['time'].min()), 1)}, merge the stratum with a similar one, or shorten censoring_by."
+        )
+    if categories and is_small.any():
+        cohort.warnings.append(
+            f"Of the {len(last):,} strata of censoring_by, {is_small.sum():,} have under {SMALLEST_STRATUM} patients "
+            f"({strata.size()[is_small].sum():,} in all). They share a censoring curve with others."
+        )

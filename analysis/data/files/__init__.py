@@ -1,0 +1,1 @@
+"""Any supported file as a table of typed columns."""

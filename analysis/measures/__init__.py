@@ -1,0 +1,1 @@
+"""Measures and checks. Each takes predictions and weights."""

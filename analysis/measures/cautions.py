@@ -1,0 +1,106 @@
+"""States of the validation data in which the results deserve a warning."""
+
+import numpy as np
+from scipy import special
+
+from analysis.base.errors import listing
+from analysis.base.limits import HAZARD_FLOOR
+from analysis.data.cohort import Cohort
+from analysis.measures.hazards.person_periods import Cells
+from analysis.model.fitted import Model
+from analysis.weights.censoring import censoring_risk_sets, censoring_survival
+
+FEW_EVENTS = 100
+LARGE_WEIGHT = 10
+_FEW_FOLLOWED = 10
+TINY_HAZARD = 1e-8
+_SPARSE_PERIOD = 5
+_CENSORING_GAP = 0.05
+
+
+def few_events(events: int) -> list[str]:
+    if events >= FEW_EVENTS:
+        return []
+    return [
+        f"Few validation events: {events}, where {FEW_EVENTS} is the usual minimum. Intervals are wide, and "
+        "a test that does not reject is weak evidence."
+    ]
+
+
+def unstable_weights(cohort: Cohort, time: int) -> list[str]:
+    """Whether censoring weights up to `time` are large, or rest on a handful of patients."""
+    survival = censoring_survival(cohort)[:time]
+    censored, at_risk = (counts[: time - 1] for counts in censoring_risk_sets(cohort))
+    cautions = []
+    if survival[-1] < 1 / LARGE_WEIGHT:
+        first = np.argmax(survival < 1 / LARGE_WEIGHT) + 1
+        cautions.append(
+            f"Large censoring weights: from period {first} on, G is below {1 / LARGE_WEIGHT:g}, so a patient "
+            f"still followed stands for more than {LARGE_WEIGHT}. Prefer earlier times or a shorter horizon."
+        )
+    thin = (censored > 0) & (at_risk < _FEW_FOLLOWED)
+    if thin.any():
+        cautions.append(
+            f"Unstable censoring weights: after period {np.argmax(thin) + 1}, G rests on fewer than "
+            f"{_FEW_FOLLOWED} patients still followed. Results for later periods are uncertain."
+        )
+    return cautions
+
+
+def extreme_hazards(cells: Cells, model: Model | None) -> list[str]:
+    cautions = []
+    if model is None and cells.bounded:
+        cautions.append(
+            f"{cells.bounded:,} of {cells.count:,} predicted hazards are exactly 0 or 1, or within "
+            f"{HAZARD_FLOOR:g} of that. They were set to {HAZARD_FLOOR:g} from it, so that they have a logit."
+        )
+    empty = np.isin(cells.event_period, model.empty_periods if model else [])
+    tiny = (cells.event_hazard < TINY_HAZARD) & ~empty
+    for hit, where in ((empty, "empty periods of the learning sample"), (tiny, "periods")):
+        if hit.any():
+            cautions.append(
+                f"Validation events with a predicted hazard of almost 0: {hit.sum():,}, in the {where} "
+                f"{listing(np.unique(cells.event_period[hit]))}. They can dominate the slope and the tests. "
+                "A smoother baseline, a wider interval or a shorter horizon avoids this."
+            )
+    return cautions
+
+
+def sparse_periods(model: Model) -> list[str]:
+    """A discrete baseline that rests on very few events in some periods is noisy even where not empty."""
+    if model.baseline != "discrete":
+        return []
+    # The variance of a period's coefficient is about 1 / its events.
+    form = model.baseline_form
+    variance = form.expand(np.diag(model.covariance)[: form.size])
+    sparse = np.flatnonzero(variance > 1 / _SPARSE_PERIOD) + 1
+    if not sparse.size:
+        return []
+    return [
+        f"The discrete baseline rests on very few events in the sparse periods {listing(sparse)}. Its noise "
+        "lowers the slope and makes the tests reject a correct model; the P-spline baseline is steadier."
+    ]
+
+
+def compare_censoring(model: Model, cohort: Cohort) -> tuple[float, float]:
+    """The largest gap between the two censoring curves, and the log-rank p-value."""
+    censored, at_risk = censoring_risk_sets(cohort)
+    all_censored, all_at_risk = model.learning.censoring_risk_sets + np.array([censored, at_risk])
+    share = at_risk / np.maximum(all_at_risk, 1)
+    ties = (all_at_risk - all_censored) / np.maximum(all_at_risk - 1, 1)
+    variance = np.sum(all_censored * share * (1 - share) * ties)
+    statistic = np.sum(censored - all_censored * share) ** 2 / variance if variance > 0 else 0
+    gap = np.abs(censoring_survival(cohort, model.censoring) - model.censoring_survival).max()
+    return float(gap), float(special.chdtrc(1, statistic))
+
+
+def different_censoring(model: Model, cohort: Cohort, censoring_from: str) -> list[str]:
+    gap, p_value = compare_censoring(model, cohort)
+    if gap < _CENSORING_GAP or p_value > 0.01:
+        return []
+    advice = {
+        "learning": "With G from the learning sample even perfect predictions can fail the tests: set "
+        "censoring_from to validation.",
+        "validation": "G was taken from the validation cohort, which allows for this.",
+    }
+    return [f"The two cohorts' censoring curves differ, by up to {gap:.2f}. {advice[censoring_from]}"]

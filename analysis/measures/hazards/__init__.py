@@ -1,0 +1,1 @@
+"""Measures of the predicted hazards, over all person-periods."""

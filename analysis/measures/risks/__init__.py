@@ -1,0 +1,1 @@
+"""Measures of the predicted risk by a time."""

@@ -1,0 +1,110 @@
+"""The covariates' design matrix: learned once, then the same for any patients."""
+
+import itertools
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analysis.base.errors import InputError, listing
+from analysis.base.limits import MAX_COEFFICIENTS
+from analysis.data.cohort import Cohort
+from analysis.data.files.table import Table
+from analysis.model.formula.encoding import Encoding
+from analysis.model.formula.terms import complete_rows, contrasts, formula_columns, parse_formula
+
+
+@dataclass(frozen=True)
+class Column:
+    """A product of `parts`: each a factor's text and the position of one of its levels or columns."""
+
+    name: str
+    term: str
+    parts: tuple[tuple[str, int], ...]
+
+
+@dataclass(frozen=True)
+class Design:
+    formula: str
+    encodings: dict[str, Encoding]
+    columns: list[Column]
+
+    @classmethod
+    def learn(cls, formula: str, table: Table) -> "Design":
+        terms = parse_formula(formula)
+        factors = {factor.text: factor for term in terms for factor in term}
+        dtypes = table.frame.dtypes.to_dict()
+        encodings = {text: Encoding.learn(factor, table, dtypes) for text, factor in factors.items()}
+        categorical = frozenset(text for text, encoding in encodings.items() if encoding.levels)
+        columns: list[Column] = []
+        for term, products in zip(terms, contrasts(terms, categorical), strict=True):
+            term_name = ":".join(factor.text for factor in term)
+            for product in products:
+                choices = [_parts(encodings[text], reduced) for text, reduced in product]
+                if len(columns) + math.prod(map(len, choices)) > MAX_COEFFICIENTS:
+                    raise InputError(
+                        f"With {term_name!r} the model passes the limit of {MAX_COEFFICIENTS:,} coefficients. "
+                        "Merge categories or drop interactions."
+                    )
+                for choice in itertools.product(*choices):
+                    names, parts = zip(*choice, strict=True)
+                    columns.append(Column(":".join(names), term_name, parts))
+        return cls(formula, encodings, columns)
+
+    def matrix(self, table: Table) -> np.ndarray:
+        """Columns x patients, for patients with no missing covariate."""
+        values = {
+            text: encoding.codes(table) if encoding.levels else encoding.expand(encoding.numbers(table))
+            for text, encoding in self.encodings.items()
+        }
+        matrix = np.ones((len(self.columns), len(table.frame)))
+        for row, column in zip(matrix, self.columns, strict=True):
+            for text, position in column.parts:
+                row *= values[text] == position if self.encodings[text].levels else values[text][position]
+        return matrix
+
+    @cached_property
+    def terms(self) -> dict[str, list[int]]:
+        """The positions of each term's columns."""
+        positions: dict[str, list[int]] = {}
+        for position, column in enumerate(self.columns):
+            positions.setdefault(column.term, []).append(position)
+        return positions
+
+    @cached_property
+    def smooths(self) -> dict[str, list[int]]:
+        """The same for s() terms. Their first column is a straight line; the others are penalised."""
+        return {text: self.terms[text] for text, e in self.encodings.items() if e.factor.basis == "s"}
+
+    @cached_property
+    def plain(self) -> list[int]:
+        """The positions of the columns outside s() terms."""
+        return [position for position, column in enumerate(self.columns) if column.term not in self.smooths]
+
+
+def _parts(encoding: Encoding, reduced: bool) -> list[tuple[str, tuple[str, int]]]:
+    text = encoding.factor.text
+    if encoding.levels:
+        names = [f"{text}[{'T.' if reduced else ''}{level}]" for level in encoding.levels]
+    elif encoding.factor.basis:
+        names = [f"{text}[{i + 1}]" for i in range(encoding.width)]
+    else:
+        names = [text]
+    return [(name, (text, position)) for position, name in enumerate(names)][reduced:]
+
+
+def complete_cases(cohort: Cohort, formula: str) -> tuple[Cohort, list[str]]:
+    """The patients who have every covariate, and a warning if that leaves any out."""
+    columns = formula_columns(formula)
+    if outcomes := [name for name in columns if name in cohort.outcome_columns]:
+        raise InputError(f"The formula uses {listing(outcomes)}, which is the outcome. List covariates only.")
+    complete = complete_rows(formula, cohort.table)
+    if complete.all():
+        return cohort, []
+    missing = cohort.data[columns].isna().sum()
+    counts = ", ".join(f"{name}: {count:,}" for name, count in missing[missing > 0].items())
+    if not complete.any():
+        raise InputError(f"No patient has all covariates (missing {counts}). Drop the emptiest column.")
+    left_out = f"{np.count_nonzero(~complete):,} of {len(cohort):,} patients"
+    return cohort.subset(complete), [f"Left out for missing covariates: {left_out} ({counts})."]

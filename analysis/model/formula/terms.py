@@ -1,0 +1,98 @@
+"""Formulas: formulaic expands the operators and chooses the contrasts, but never evaluates users' text."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+import formulaic
+import numpy as np
+import pandas as pd
+from formulaic.errors import FormulaicError
+from formulaic.parser import DefaultFormulaParser
+
+from analysis.base.errors import InputError
+from analysis.base.limits import MAX_COEFFICIENTS, MAX_FORMULA_LENGTH
+from analysis.data.files.cells import tidy
+from analysis.data.files.table import Table
+from analysis.model.formula.expression import Factor, parse_factor
+
+Term = tuple[Factor, ...]
+_MOST_FACTORS_A_TERM = 6
+
+
+def _most_terms(node: Any) -> float:
+    """An upper bound from the syntax tree, since a short formula can expand into billions of terms."""
+    if not hasattr(node, "operator"):
+        return 1
+    symbol, sizes = node.operator.symbol, [_most_terms(argument) for argument in node.args]
+    if symbol in ("**", "^"):
+        if sizes[0] == 1:
+            raise InputError("In a formula, ** and ^ make interactions. Write a power as I(age**2).")
+        power = str(node.args[1])
+        return min(sizes[0], 1e9) ** int(power) if power in ("1", "2", "3", "4") else math.inf
+    return sum(sizes) + (0 if symbol in ("+", "-", "~") else math.prod(sizes))
+
+
+def _factor(parsed: Any) -> Factor:
+    if parsed.eval_method.value == "lookup":
+        return Factor(tidy(parsed.expr), tidy(parsed.expr))
+    factor = parse_factor(parsed.expr)
+    if not factor.columns:
+        raise InputError(f"The formula's term {parsed.expr!r} names no column. Remove it.")
+    return factor
+
+
+def parse_formula(formula: str) -> tuple[Term, ...]:
+    """The terms, main effects first. The baseline takes the place of the intercept."""
+    if not isinstance(formula, str) or len(formula) > MAX_FORMULA_LENGTH:
+        raise InputError(f"formula must be text such as 'age + sex', of at most {MAX_FORMULA_LENGTH:,} signs.")
+    return _parse(formula.strip().removeprefix("~") or "1")
+
+
+@lru_cache
+def _parse(formula: str) -> tuple[Term, ...]:
+    parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
+    try:
+        if _most_terms(parser.get_ast(formula)) > 10 * MAX_COEFFICIENTS:
+            raise InputError("The formula expands into too many terms. List the interactions that you need.")
+        parsed: Any = formulaic.Formula(formula, _parser=parser)
+    except InputError:
+        raise
+    except (FormulaicError, SyntaxError, ValueError, TypeError, RecursionError) as error:
+        raise InputError(
+            f"The formula {formula[:200]!r} cannot be read: {str(error).splitlines()[0].rstrip('.')}. Give "
+            "covariates only, such as 'age + sex', with backticks round names that have spaces or signs."
+        ) from None
+    terms = tuple(tuple(map(_factor, term.factors)) for term in parsed if str(term) != "1")
+    for term in terms:
+        if len(term) > _MOST_FACTORS_A_TERM:
+            raise InputError(f"An interaction may have {_MOST_FACTORS_A_TERM} factors at most. Simplify it.")
+        if len(term) > 1 and any(factor.basis == "s" for factor in term):
+            raise InputError("s() cannot be part of an interaction. Use cr() or bs() there.")
+    return terms
+
+
+@lru_cache
+def contrasts(terms: tuple[Term, ...], categorical: frozenset[str]) -> list[list[list[tuple[str, bool]]]]:
+    """For each term, its products of factors: (factor's text, whether the reference level is left out)."""
+    texts = list(dict.fromkeys(factor.text for term in terms for factor in term))
+    stand_ins = pd.DataFrame(
+        {f"f{i}": pd.Categorical(["a", "b"]) if text in categorical else [1, 2] for i, text in enumerate(texts)}
+    )
+    neutral = [":".join(f"f{texts.index(factor.text)}" for factor in term) for term in terms]
+    structure: Any = formulaic.Formula(["1", *neutral]).get_model_matrix(stand_ins).model_spec.structure
+    return [
+        [[(texts[int(f.factor.expr[1:])], f.reduced) for f in scoped.factors] for scoped in term.scoped_terms]
+        for term in structure[1:]
+    ]
+
+
+def formula_columns(formula: str) -> list[str]:
+    terms = parse_formula(formula)
+    return list(dict.fromkeys(name for term in terms for factor in term for name in factor.columns))
+
+
+def complete_rows(formula: str, table: Table) -> np.ndarray:
+    """Which patients have every covariate of the formula."""
+    used = [table.frame.columns.get_loc(table.check(name, as_codes=True)) for name in formula_columns(formula)]
+    return ~table.frame.isna().to_numpy()[:, used].any(axis=1)

@@ -1,0 +1,1 @@
+"""The penalised likelihood and its maximum."""

@@ -1,0 +1,1 @@
+"""Validation, the one resampling loop, and what is built on it."""

@@ -1,1 +1,0 @@
-"""Checking predictions against what happened."""
