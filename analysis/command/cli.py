@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from analysis.base.errors import InputError, suggest
-from analysis.command.parameters import PARAMETERS, names, parameters_of
+from analysis.command.parameters import PARAMETERS, parameters_of
 
 _COMMANDS = {
     "report": "fit a model and check its calibration on random splits of one cohort",
@@ -58,7 +58,7 @@ def _parser() -> argparse.ArgumentParser:
                 continue
             sub.add_argument(
                 _flag(parameter.name),
-                action="append" if parameter.many or parameter.convert is names else "store",
+                action="append" if parameter.repeats else "store",
                 metavar="|".join(parameter.choices) or parameter.name.split("_")[-1].upper(),
                 help=text,
             )

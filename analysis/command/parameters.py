@@ -54,6 +54,10 @@ def switch(value: Any) -> bool:
     return str(value).lower() in ("true", "yes")
 
 
+def penalty(value: Any) -> str | None:
+    return None if text(value).lower() == "none" else text(value)
+
+
 def criterion(value: Any) -> str | float:
     try:
         return value if value in ("ubre", "reml") else number(value)
@@ -73,7 +77,10 @@ def names(value: Any) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Parameter:
-    """With `many`, a list of values; text is then cut at the `separator`, if there is one."""
+    """With `many`, a list of values; text is then cut at the `separator`, if there is one.
+
+    With `one_or_many`, a single value stays single and uncut: only the reader knows if its comma is part of a name.
+    """
 
     name: str
     convert: Callable[[Any], Any]
@@ -83,9 +90,15 @@ class Parameter:
     choices: tuple[str, ...] = ()
     many: bool = False
     separator: str | None = ","
+    one_or_many: bool = False
+
+    @property
+    def repeats(self) -> bool:
+        """Whether its flag may be given several times."""
+        return self.many or self.one_or_many or self.convert is names
 
     def parse(self, value: Any) -> Any:
-        if value is None:
+        if value is None or (self.one_or_many and isinstance(value, list | tuple) and not value):
             # No censoring code differs from the default code.
             return "none" if self.name == "censored" else self.default
         try:
@@ -93,14 +106,16 @@ class Parameter:
         except ValueError as error:
             raise InputError(f"{self.name} must be {error}, not {value!r}.") from None
         for item in parsed if self.choices else ():
-            require_choice(self.name, item, self.choices)
-        return list(dict.fromkeys(parsed)) if self.many else parsed[0]
+            require_choice(self.name, "none" if item is None else item, self.choices)
+        if self.many:
+            return list(dict.fromkeys(parsed))
+        return parsed if len(parsed) > 1 else parsed[0]
 
     def _items(self, value: Any) -> list[Any]:
-        if not self.many:
+        if not (self.many or self.one_or_many):
             return [value]
         items = list(value) if isinstance(value, list | tuple) else [value]
-        if self.separator is None:
+        if self.one_or_many or self.separator is None:
             return items
         return [part.strip() for item in items for part in text(item).split(self.separator)]
 
@@ -111,16 +126,24 @@ _ALL = (
     _P("learning", path, None, _EXTERNAL, "a cohort to fit the model on"),
     _P("model", path, None, _EXTERNAL, "a saved model.json"),
     _P("predictions", path, None, _EXTERNAL, "a file of predictions from any software"),
+    _P("equation", path, None, _EXTERNAL, "a YAML file with a published equation"),
     _P("prediction_kind", text, None, _EXTERNAL, "what the predictions are", ("hazard", "incidence")),
-    _P("id", text, None, _EXTERNAL, "the column that matches predictions to patients"),
-    _P("time", text, None, _ON_DATA, "the column of follow-up times"),
+    _P("prediction_times", whole, None, _EXTERNAL, "the periods of the predicted risks' columns: 1,3,5", many=True),
+    _P("id", text, None, _ON_DATA, "the column that identifies patients, and matches predictions to them"),
+    _P("time", text, None, _ON_DATA, "the column of follow-up times, or one for each 0/1 column", one_or_many=True),
     _P("start", text, None, _ON_DATA, "the column of start dates, in place of time"),
     _P("end", text, None, _ON_DATA, "the column of end dates, in place of time"),
     _P("event", text, None, _ON_DATA, "the column of event codes, or 0/1 columns: e1,e2", (), True, None),
     _P("event_of_interest", code, 1, _ON_DATA, "its code, or its 0/1 column"),
-    _P("censored", code, 0, _ON_DATA, "the code for censored, or none"),
+    _P("censored", code, 0, _ON_DATA, "the code for censored, several (0,9), or none", one_or_many=True),
     _P("horizon", whole, None, _ON_DATA, "the number of periods to model"),
     _P("interval", number, None, _ON_DATA, "the length of a period, in the unit of time"),
+    _P("entry", text, None, _ON_DATA, "the column of times at which patients came under observation"),
+    _P("weight", text, None, _ON_DATA, "the column of case weights"),
+    _P("centre", text, None, _ON_DATA, "the column that names each patient's hospital"),
+    _P("censoring_by", text, None, _ON_DATA, "columns on which censoring may depend: hospital,age", many=True),
+    _P("partial_periods", text, "weighted", _ON_DATA, "how censoring inside a period counts", ("weighted", "complete")),
+    _P("missing_codes", text, None, _ON_DATA, "values that mean missing: -99,unknown", many=True),
     _P("sheet", text, None, _ON_DATA, "the sheet of a workbook, or the data frame in an R file"),
     _P("encoding", text, None, _ON_DATA, "a text file's encoding, if not Unicode or Windows-1252"),
     _P("decimal", text, None, _ON_DATA, "the decimal mark, where it is ambiguous", (".", ",")),
@@ -131,6 +154,8 @@ _ALL = (
     _P("smoothing", criterion, "ubre", _ON_DATA, "ubre, reml or a number"),
     _P("censoring", text, "kaplan-meier", _ON_DATA, "the estimator of G", ("kaplan-meier", "life-table")),
     _P("std_errors", text, "model", _ON_DATA, "sandwich clusters by patient", ("model", "sandwich")),
+    _P("penalty", penalty, None, _ON_DATA, "ridge shrinks the effects by a tuned amount", ("none", "ridge")),
+    _P("missing", text, "drop", _ON_DATA, "what to do about missing covariates", ("drop", "impute")),
     _P(
         "censoring_from",
         text,
@@ -142,6 +167,7 @@ _ALL = (
     _P("groups", whole, 20, _ON_DATA, "the number of groups in the calibration plot"),
     _P("times", whole, None, _ON_DATA, "the periods at which to score the risk: 7,14,30", many=True),
     _P("subgroups", text, None, _ON_DATA, "columns whose subgroups to check: sex,age", many=True),
+    _P("resamples", whole, 200, _SPLITS, "the number of bootstrap resamples that correct for optimism"),
     _P("splits", whole, 100, _SPLITS, "the number of random splits"),
     _P("learning_fraction", number, 0.8, _SPLITS, "the share of patients that learn"),
     _P("compare", text, None, _SPLITS, "another formula for the same splits; may repeat", (), True, None),
@@ -171,7 +197,7 @@ _ALL = (
 )
 PARAMETERS = {parameter.name: parameter for parameter in _ALL}
 PATHS = tuple(parameter.name for parameter in _ALL if parameter.convert is path)
-SOURCES = ("learning", "model", "predictions")
+SOURCES = ("learning", "model", "predictions", "equation")
 
 
 def parameters_of(command: str) -> list[Parameter]:

@@ -9,6 +9,7 @@ from analysis.command.parameter_file import read_parameters
 from analysis.command.parameters import SOURCES, parameters_of
 
 _EXAMPLES = {"report": "synthetic_icu.yaml", "validate": "synthetic_external.yaml"}
+_NEEDED = {"learning": ["horizon", "formula"], "predictions": ["horizon", "prediction_kind"]}
 
 
 def parse_given(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -29,11 +30,20 @@ def complete(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
         example = read_parameters(DATA / _EXAMPLES[command])
         return values | {name: value for name, value in example.items() if values[name] is None}
     if command == "validate" and len(sources) != 1:
-        raise InputError("validate needs exactly one of --learning FILE, --model FILE and --predictions FILE.")
+        raise InputError(
+            "validate needs exactly one of --learning FILE, --model FILE, --predictions FILE and --equation FILE."
+        )
+    source = sources[0] if sources else "learning"
+    if source == "predictions" and values["prediction_times"]:
+        if values["prediction_kind"] == "hazard":
+            raise InputError("prediction_times names the periods of risks. Hazards are needed for every period.")
+        values["prediction_kind"] = "incidence"
+        if values["horizon"] is None:
+            values["horizon"] = max(values["prediction_times"])
     needed = ["event", *(["start", "end"] if values["start"] or values["end"] else ["time"])]
-    needed += {"model": [], "predictions": ["horizon", "prediction_kind"]}.get("".join(sources), ["horizon", "formula"])
+    needed += _NEEDED.get(source, [])
     if missing := [f"--{name.replace('_', '-')}" for name in needed if values[name] in (None, [])]:
         raise InputError(f"With your own data, also give {', '.join(missing)}. See subcal {command} --help.")
-    if sources == ["predictions"] and values["censoring_from"] == "learning":
-        raise InputError("Bare predictions have no learning sample. Set censoring_from to validation.")
+    if source in ("predictions", "equation") and values["censoring_from"] == "learning":
+        raise InputError("Bare predictions and equations have no learning sample. Set censoring_from to validation.")
     return values
