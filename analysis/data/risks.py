@@ -1,0 +1,55 @@
+"""Predicted risks that are known at a few horizons only."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from analysis.base.display import Shown
+from analysis.base.errors import InputError, listing, require_count
+
+# Other software's arithmetic lets a flat incidence wobble by about this much.
+ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Risks(Shown):
+    """Each patient's cumulative incidence by the end of a few periods. Nothing is assumed between them.
+
+    Parameters
+    ----------
+    times : sequence of int
+        The periods, ascending. Kept as a tuple.
+    values : array
+        Patients x times, in the cohort's row order. For one time a vector will do.
+    """
+
+    times: tuple[int, ...]
+    values: np.ndarray
+
+    def __post_init__(self) -> None:
+        times = tuple(require_count("Each of the risks' times", time) for time in np.ravel(self.times).tolist())
+        if not times or list(times) != sorted(set(times)):
+            raise InputError(f"The risks' times must be periods in ascending order, not {listing(times) or 'none'}.")
+        try:
+            values = np.asarray(self.values, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError("The risks must be numbers: a row a patient and a column a time.") from None
+        if values.ndim == 1:
+            values = values[:, None]
+        if values.shape[1:] != (len(times),):
+            raise InputError(f"The risks have the shape {values.shape}. Give a column for each of {listing(times)}.")
+        if not np.all((values >= 0) & (values <= 1)):
+            raise InputError("The risks must lie between 0 and 1. Give a probability for every patient and time.")
+        if np.any(np.diff(values, axis=1) < -ROUNDING):
+            raise InputError("A cumulative incidence cannot fall. Put the risks' columns in the order of their times.")
+        object.__setattr__(self, "times", times)
+        object.__setattr__(self, "values", values)
+
+    def __repr__(self) -> str:
+        periods = "period" if len(self.times) == 1 else "periods"
+        return f"Risks({len(self.values):,} patients, by {periods} {listing(self.times, 6)})"
+
+    def _tables(self) -> list[pd.DataFrame]:
+        frame = pd.DataFrame(self.values, columns=pd.Index(self.times, name="time"))
+        return [frame.describe(percentiles=[0.05, 0.5, 0.95]).T[["mean", "5%", "50%", "95%"]]]
