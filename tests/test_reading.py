@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import analysis
 from analysis import InputError, SubcalWarning
+from analysis.data.files.table import read_table
 
 CLEAN = pd.DataFrame(
     {
@@ -246,3 +247,14 @@ def test_the_authors_r_file_is_the_csv():
     assert_array_equal([rda.period, rda.status], [twin.period, twin.status])
     shared = twin.data.columns.drop("status")
     assert_allclose(rda.data[shared].astype(float), twin.data[shared], rtol=1e-14)
+
+
+def test_row_names_are_offered(tmp_path):
+    named = CLEAN.set_axis(list("dcba"))
+    named.to_csv(tmp_path / "pandas.csv")
+    named.to_csv(tmp_path / "r.csv", index_label=False)
+    named.to_parquet(tmp_path / "pandas.parquet")
+    for source in (named, named.rename_axis("patient"), *tmp_path.iterdir()):
+        table = read_table(source)
+        assert table.row_names[table.frame.index].tolist() == list("dcba")
+    assert read_table(CLEAN).row_names is None

@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import os
+import re
 from pathlib import Path
 
 from analysis.base.errors import InputError, suggest
@@ -18,8 +19,14 @@ _BYTE_ORDER_MARKS = (
 )
 
 
+def user_path(path: PathLike) -> Path:
+    """The path with ~ as the home folder. A name such as Excel's ~$book.xlsx stays as it is."""
+    first, *_ = Path(path).parts or ("",)
+    return Path(os.path.expanduser(path) if re.fullmatch(r"~[\w.-]*", first) else path)
+
+
 def existing_file(path: PathLike, most_bytes: int) -> Path:
-    file = Path(path).expanduser()
+    file = user_path(path)
     if file.is_dir():
         raise InputError(f"{str(path)!r} is a folder. Name a file in it.")
     if not file.is_file():
@@ -75,7 +82,7 @@ def read_text(file: Path, encoding: str | None = None) -> tuple[str, str]:
 
 def write_text(path: PathLike, text: str) -> None:
     """Replace the file in one step, so that a failure leaves the old one whole."""
-    file = Path(path).expanduser()
+    file = user_path(path)
     partial = file.with_name(f".{file.name}.{os.getpid()}.partial")
     try:
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -3,6 +3,7 @@
 import difflib
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -11,6 +12,10 @@ class InputError(ValueError):
     def _render_traceback_(self) -> list[str]:
         """Jupyter shows this in place of a traceback."""
         return [f"InputError: {self}"]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Come back from a worker without __init__, whose arguments differ among subclasses."""
+        return type(self).__new__, (type(self), *self.args), vars(self)
 
 
 class SubcalWarning(UserWarning):

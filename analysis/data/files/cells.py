@@ -69,7 +69,7 @@ class _TextColumn:
     def __init__(self, cells: pd.Series) -> None:
         self.name, self.rows = str(cells.name), cells.index
         self.codes, distinct = pd.factorize(cells.astype("str").fillna(""))
-        self.text = pd.Series(distinct, dtype="str").str.replace(r"[\s\xa0\x{202f}]+", " ", regex=True)
+        self.text = pd.Series(distinct, dtype="str").str.replace("[\\s\xa0\u2009\u202f]+", " ", regex=True)
         self.text = self.text.str.strip()
         folded = self.text.str.lower()
         self.present = ~folded.isin(MISSING).to_numpy()

@@ -18,7 +18,11 @@ from analysis.data.files.grid import read_delimited
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Typed columns, indexed by row number. `problems` holds the error that using a column would raise."""
+    """Typed columns, indexed by row number. `problems` holds the error that using a column would raise.
+
+    `row_names` are the source's index, R's row names or an unnamed first column, by row number. They stay whole
+    when `frame` is cut.
+    """
 
     frame: pd.DataFrame
     name: str = "the data"
@@ -28,6 +32,12 @@ class Table:
     unusable: dict[str, str] = field(default_factory=dict)
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
     synthetic: bool = False
+    row_names: pd.Series | None = None
+
+    def select(self, names: Collection[str]) -> "Table":
+        """Only these columns, and nothing else that could identify a patient."""
+        labels = {name: self.value_labels[name] for name in names if name in self.value_labels}
+        return Table(self.frame[list(names)], value_labels=labels, synthetic=self.synthetic)
 
     def check(self, name: str, as_codes: bool = False) -> str:
         """The column's tidy name, if it can be used. Only codes and ids may mix numbers and text."""
@@ -77,7 +87,6 @@ def _read_file(
             frame, labels = formats.read_labelled(file, encoding, notes)
         elif suffix in (".parquet", ".pq"):
             frame = pd.read_parquet(file)
-            frame = frame.reset_index(drop=frame.index.name is None)
             notes.append("Parquet file.")
         else:
             frame, separator = read_delimited(file, wanted, encoding, notes)
@@ -89,7 +98,20 @@ def _read_file(
             f"{file.name} cannot be read as a {suffix or 'text'} file ({error}). Check that the ending fits "
             "the content and that the file is whole, or export it again as CSV."
         ) from error
-    return frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), labels, False
+    return _with_index_as_columns(frame), labels, False
+
+
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """Rows numbered from 1. An index without a name becomes an unnamed first column, as in a text file."""
+    index, frame = frame.index, frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    frame.columns = pd.Index([label(name) for name in frame.columns], dtype="str")
+    if index.names == [None] and any(index.equals(pd.RangeIndex(first, first + len(index))) for first in (0, 1)):
+        return frame
+    for level in reversed(range(index.nlevels)):
+        name = "" if index.names[level] is None else label(index.names[level])
+        if name not in frame.columns:
+            frame.insert(0, name, index.get_level_values(level))
+    return frame
 
 
 def read_table(
@@ -107,7 +129,7 @@ def read_table(
     notes: list[str] = []
     labels: dict[str, dict[str, str]] = {}
     if isinstance(source, pd.DataFrame):
-        frame = source.set_axis(pd.RangeIndex(1, len(source) + 1))
+        frame = _with_index_as_columns(source)
         name, synthetic, semicolons = "the data", bool(source.attrs.get("synthetic")), False
     else:
         file = existing_file(source, MAX_FILE_BYTES)
@@ -118,6 +140,13 @@ def read_table(
     unusable = {
         twin: f"{name} has more than one column {twin!r}. Rename all but one." for twin in names[names.duplicated()]
     }
+    row_names = None
+    # "Unnamed: 0" and "...1" are what pandas and readr call such a column.
+    if len(names) and names[0] in ("", "Unnamed: 0", "...1"):
+        row_names = frame.iloc[:, 0].rename(names[0])
+        row_names = None if row_names.iloc[:1].isin([""]).all() else row_names
+    elif isinstance(source, pd.DataFrame) and source.index.name is not None:
+        row_names = pd.Series(source.index, frame.index, name=label(source.index.name))
     named = (names != "") & ~names.duplicated()
     typed = type_columns(frame.loc[:, named].set_axis(names[named], axis="columns"), decimal, semicolons)
     if typed.decimal_commas:
@@ -125,4 +154,4 @@ def read_table(
     frame = typed.frame if keep_empty_rows else typed.frame.dropna(how="all")
     if len(frame) < len(typed.frame):
         notes.append(f"Rows without any value were skipped: {len(typed.frame) - len(frame):,}.")
-    return Table(frame, name, notes, typed.merged, typed.problems, unusable, labels, synthetic)
+    return Table(frame, name, notes, typed.merged, typed.problems, unusable, labels, synthetic, row_names)
