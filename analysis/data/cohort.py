@@ -93,7 +93,7 @@ class Cohort(Shown):
     def with_columns(self, names: Iterable[str]) -> "Cohort":
         """The same patients with only these columns, so that ids and names do not travel to workers."""
         kept = list(dict.fromkeys(names))
-        return replace(self, table=Table(self.data[kept], synthetic=self.table.synthetic), id=None)
+        return replace(self, table=self.table.select(kept), id=None)
 
     def counts(self) -> np.ndarray:
         """Patients by status (rows) and period (columns, 1 to horizon + 1)."""

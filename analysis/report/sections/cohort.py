@@ -47,7 +47,7 @@ def cohort(run: Run, everyone: Cohort, used: Cohort, formula: str | None, name: 
 
 def _characteristics(cohort: Cohort, formula: str) -> Iterator[dict[str, object]]:
     for column in formula_columns(formula):
-        cells = cohort.table.column(column)
+        cells = cohort.table.column(column, as_codes=True)
         if cells.dtype.kind != "f":
             for level, patients in cells.value_counts(sort=False).items():
                 if patients:
