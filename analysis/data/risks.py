@@ -46,6 +46,15 @@ class Risks(Shown):
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "values", values)
 
+    @classmethod
+    def from_hazards(cls, hazards: np.ndarray) -> "Risks":
+        """The risks by every period that hazards, patients x horizon, imply."""
+        if np.ndim(hazards) != 2:
+            raise InputError("Expected Risks, or hazards with a row a patient and a column a period.")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = -np.expm1(np.log1p(-np.asarray(hazards, dtype=float)).cumsum(axis=1))
+        return cls(tuple(range(1, values.shape[1] + 1)), values)
+
     def __repr__(self) -> str:
         periods = "period" if len(self.times) == 1 else "periods"
         return f"Risks({len(self.values):,} patients, by {periods} {listing(self.times, 6)})"
