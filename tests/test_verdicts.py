@@ -5,7 +5,7 @@ from helpers import draw
 from scipy import special
 
 import analysis
-from analysis.report.sections.verdict import grade_external, grade_splits
+from analysis.released.verdict import grade_external, grade_splits
 
 
 @pytest.mark.parametrize(

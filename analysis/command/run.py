@@ -1,10 +1,9 @@
-"""A page that belongs to one of the three commands: its parameters, inputs and provenance."""
+"""A run of one of the three report notebooks: its parameters, its inputs and its provenance."""
 
 import platform
-import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from importlib.metadata import version
+from inspect import signature
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -12,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.base.disk import checksum
+from analysis.base.disk import checksum, existing_file
+from analysis.base.limits import MAX_FILE_BYTES
+from analysis.command.changes import watch
 from analysis.command.folder import STAGE_PREFIX
 from analysis.command.parameter_file import UNSAVED, format_parameters, relative_paths
 from analysis.command.parameters import PATHS
@@ -22,9 +23,11 @@ from analysis.data.outcomes import AbsentCodeError
 from analysis.data.predictions import read_hazards
 from analysis.data.reading import read_cohort
 from analysis.model.fitted import Model
-from analysis.model.formula.design import complete_cases
+from analysis.model.fitting import fit
+from analysis.plots.labels import Labels
 from analysis.report.page import Page
 
+_FIRST_INPUTS = ("learning", "model", "data")
 _PACKAGES = (
     "subcal",
     "numpy",
@@ -36,44 +39,54 @@ _PACKAGES = (
     "matplotlib",
     "papermill",
 )
-_READING = (
-    *("time", "event", "event_of_interest", "censored", "horizon", "interval"),
-    *("start", "end", "sheet", "encoding", "decimal", "date_order"),
-)
-_FITTING = ("baseline", "link", "smoothing", "censoring", "std_errors")
 
 
-class Run(Page):
-    """`settings` are the notebook's parameters, checked and completed."""
+class Run:
+    """A notebook's parameters, checked and completed, and the `page` that shows its results.
+
+    Parameters
+    ----------
+    command : {"report", "validate", "simulate"}
+    variables : mapping
+        The notebook's `globals()`. If a parameter changes there later, each cell shows a caution.
+    """
 
     def __init__(self, command: str, variables: Mapping[str, Any]) -> None:
         self.command, self._given = command, parse_given(command, variables)
-        self._values = values = complete(command, self._given)
+        self.parameters = values = complete(command, self._given)
         self.settings = SimpleNamespace(**values)
-        super().__init__(values["out"], synthetic=values.get("synthetic", True))
-        self.event = values.get("event_label") or "the event of interest"
-        self.competing = values.get("competing_label") or "a competing event"
-        self.period = values.get("period_label") or "period"
-        self.inputs: list[dict[str, str]] = []
-        self.summary = self.record.content["summary"]
+        words = {part: word for part in ("event", "competing", "period") if (word := values.get(f"{part}_label"))}
+        self.page = Page(values["out"], values.get("synthetic", True), Labels(values.get("labels") or {}, **words))
+        # What made the predictions comes before the cohort, and bare predictions after it.
+        self.inputs = [_input(name, values[name]) for name in dict.fromkeys(_FIRST_INPUTS + PATHS) if self._reads(name)]
+        watch(self.page, variables, self._given, values)
+
+    def _reads(self, name: str) -> bool:
+        return name != "out" and bool(self.parameters.get(name))
+
+    def _arguments_of(self, function: Callable[..., Any]) -> dict[str, Any]:
+        return {name: self.parameters[name] for name in signature(function).parameters if name in self.parameters}
+
+    @property
+    def read_options(self) -> dict[str, Any]:
+        return self._arguments_of(read_cohort)
 
     @property
     def fit_options(self) -> dict[str, Any]:
-        return {name: self._values[name] for name in _FITTING}
+        return {name: value for name, value in self._arguments_of(fit).items() if name != "formula"}
 
-    @property
-    def workers(self) -> dict[str, Any]:
-        return {name: self._values[name] for name in ("seed", "n_jobs", "scheduler")}
+    def check(self, cohort: Cohort) -> None:
+        """Note whether the cohort is synthetic, and find a misspelt subgroup before a long calculation does."""
+        self.page.synthetic |= cohort.table.synthetic
+        for name in self.settings.subgroups or []:
+            cohort.table.check(name, as_codes=True)
 
     def read(self, parameter: str = "data", **changes: Any) -> Cohort:
         """The cohort in the file that this parameter names."""
-        options = {name: self._values[name] for name in _READING} | changes
-        cohort = read_cohort(self._values[parameter], **options)
-        # Now, so that a misspelt name is not found only after all the splits.
-        for name in (self.settings.subgroups or []) * (parameter == "data"):
-            cohort.table.check(name, as_codes=True)
-        self.synthetic |= cohort.table.synthetic
-        self.note_input(parameter)
+        cohort = read_cohort(self.parameters[parameter], **self.read_options | changes)
+        self.page.synthetic |= cohort.table.synthetic
+        if parameter == "data":
+            self.check(cohort)
         return cohort
 
     def read_both(self) -> tuple[Cohort, Cohort]:
@@ -97,8 +110,7 @@ class Run(Page):
 
     def read_for(self, model: Model) -> Cohort:
         """The validation cohort of a saved model, which knows its horizon and interval."""
-        self.note_input("model")
-        self.synthetic |= model.learning.synthetic
+        self.page.synthetic |= model.learning.synthetic
         given = self.settings.interval
         interval = model.interval if given is None else given
         cohort = self.read(horizon=self.settings.horizon or model.horizon, interval=interval)
@@ -121,61 +133,46 @@ class Run(Page):
             encoding=settings.encoding,
             decimal=settings.decimal,
         )
-        self.note_input("predictions")
-        self.say("predictions", " ".join(notes), f"Predictions from {Path(settings.predictions).name}.")
+        self.page.say("predictions", " ".join(notes), f"Predictions from {Path(settings.predictions).name}.")
         return hazards
-
-    def complete(self, cohort: Cohort, formula: str | None) -> Cohort:
-        """The patients who have every covariate. Any others are counted in a caution."""
-        used, warnings = complete_cases(cohort, formula) if formula else (cohort, [])
-        self.warn(warnings)
-        return used
-
-    def by_time(self, time: int) -> str:
-        return f"By {self.period} {time}"
-
-    def note_input(self, parameter: str) -> None:
-        file = Path(self._values[parameter]).expanduser()
-        self.inputs.append({"parameter": parameter, "file": file.name, "sha256": checksum(file)})
-
-    def label(self, term: str) -> str:
-        """A coefficient's or a column's name for readers: sex[T.male] becomes "sex: male"."""
-        labels = self._values.get("labels") or {}
-        category = re.fullmatch(r"([^:\[]+)\[T\.([^\]]*)\]", term)
-        if category and term not in labels:
-            return f"{labels.get(category[1], category[1])}: {category[2]}"
-        return labels.get(term, term)
-
-    def save_model(self, model: Model, name: str = "model.json") -> None:
-        if path := self.record.path(name):
-            replace(model, learning=replace(model.learning, synthetic=self.synthetic)).save(path)
 
     def provenance(self) -> None:
         """Show the inputs' checksums, the parameters and the versions."""
         if self.inputs:
-            self.table("inputs", pd.DataFrame(self.inputs), "Input files and their SHA-256 checksums.")
-        used = {name: value for name, value in self._values.items() if value is not None}
+            self.page.table("inputs", pd.DataFrame(self.inputs), "Input files and their SHA-256 checksums.")
+        used = {name: value for name, value in self.parameters.items() if value is not None}
         shown = {
             name: "; ".join(map(str, value)) if isinstance(value, list) else str(value)
             for name, value in used.items()
             if name not in (*PATHS, *UNSAVED, "labels", "synthetic")
         }
         settings = pd.DataFrame({"parameter": list(shown), "value": list(shown.values())})
-        self.table("parameters", settings, "The parameters of this run.", fold="Parameters")
+        self.page.table("parameters", settings, "The parameters of this run.", fold="Parameters")
         seed = f"Seed {used['seed']}. " if "seed" in used else ""
-        self.say("versions", seed + "Versions: " + ", ".join(f"{n} {v}" for n, v in _versions().items()) + ".")
+        self.page.say("versions", seed + "Versions: " + ", ".join(f"{n} {v}" for n, v in _versions().items()) + ".")
 
     def finish(self) -> None:
         """Write parameters.yaml and results.json."""
-        if self.record.folder is None:
+        if self.page.record.folder is None:
             return
         # The example's files are found again wherever subcal is installed.
-        values = self._values | {name: self._given[name] for name in PATHS if name in self._given}
+        values = self.parameters | {name: self._given[name] for name in PATHS if name in self._given}
         # subcal stages the files one folder down and then moves them up.
-        home = self.record.folder.parent if self.record.folder.name.startswith(STAGE_PREFIX) else self.record.folder
+        home = (
+            self.page.record.folder.parent
+            if self.page.record.folder.name.startswith(STAGE_PREFIX)
+            else self.page.record.folder
+        )
         values = {name: value for name, value in relative_paths(values, home).items() if name not in UNSAVED}
-        self.record.write("parameters.yaml", format_parameters(values))
-        self.record.save(command=self.command, synthetic=self.synthetic, parameters=values, versions=_versions())
+        self.page.record.write("parameters.yaml", format_parameters(values))
+        self.page.record.save(
+            command=self.command, synthetic=self.page.synthetic, parameters=values, versions=_versions()
+        )
+
+
+def _input(parameter: str, path: str) -> dict[str, str]:
+    file = existing_file(path, MAX_FILE_BYTES)
+    return {"parameter": parameter, "file": file.name, "sha256": checksum(file)}
 
 
 def _versions() -> dict[str, str]:

@@ -1,17 +1,13 @@
-"""The figures' style, and the few kinds of panel that the reports share."""
+"""The figures' style, and the pieces that several figures share."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from functools import cache
 from typing import Any
-from unittest.mock import patch
 
-import matplotlib
 import numpy as np
 import pandas as pd
-from fontTools.subset import Options
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours, safe for colour-blind readers. Series also differ by line style or marker.
@@ -28,8 +24,8 @@ SERIES: list[dict[str, Any]] = [
 ]
 MARKERS = "os^Dv"
 REFERENCE: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.8, "zorder": 0}
-WIDTH = 7.5
-P_VALUE_AXIS = "Above the dashed line, p is below 0.05. Above 4 the axis is compressed."
+# Users' labels are text, never TeX.
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LONGEST_LABEL = 48
 # For labels in scripts that matplotlib's own font lacks: on Linux, macOS and Windows.
 _FALLBACK_FONTS = (
@@ -38,9 +34,11 @@ _FALLBACK_FONTS = (
 )
 
 
-def use_style() -> None:
+@cache
+def report_style() -> dict[Any, Any]:
+    """The rcParams of a report's figures. Outside a report, the user's own apply."""
     installed = {font.name for font in font_manager.fontManager.ttflist}
-    style: Any = {
+    return {
         "font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)],
         "font.size": 9,
         "axes.prop_cycle": cycler(color=[BLUE, RED, GREEN, ORANGE, GREY]),
@@ -53,47 +51,29 @@ def use_style() -> None:
         "lines.markersize": 4,
         "figure.facecolor": "white",
         "pdf.fonttype": 42,
-        # Users' labels are text, never TeX.
-        "text.parse_math": False,
         "text.usetex": False,
     }
-    matplotlib.rcParams.update(style)
 
 
-def save_pdf(figure: Figure, path: Path) -> None:
-    """Of a figure that has been laid out already."""
-    figure.set_layout_engine("none")
-    # A PDF places each letter itself. Cutting the font's layout tables to size would double the time.
-    unused = [*Options().drop_tables, "GSUB", "GPOS", "GDEF", "MATH", "kern"]
-    with patch.object(Options, "_drop_tables_default", unused, create=True):
-        figure.savefig(path, metadata={"CreationDate": None})
+def axes_or_new(ax: Axes | None, height: float = 3.6) -> Axes:
+    if ax is not None:
+        return ax
+    # Late, since reports draw without pyplot.
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(5.5, height), layout="constrained")[1]
+
+
+def name_axes(ax: Axes, **names: str) -> None:
+    """Set the `title`, `xlabel` or `ylabel` to what may be a user's text."""
+    for part, name in names.items():
+        getattr(ax, f"set_{part}")(name, **AS_TEXT)
 
 
 def short(label: str) -> str:
     """Cut in the middle, since labels tend to differ at their ends."""
     half = _LONGEST_LABEL // 2
     return label if len(label) <= _LONGEST_LABEL else f"{label[:half]}…{label[-half:]}"
-
-
-def sentence(label: str) -> str:
-    """With a capital, unless the first word has some of its own (mRS, pH)."""
-    return label[:1].upper() + label[1:] if label.partition(" ")[0].islower() else label
-
-
-def panels(
-    columns: int = 1, rows: int = 1, height: float = 3.0, width: float = WIDTH, **sharing: Any
-) -> tuple[Figure, Any]:
-    """A figure and its axes as a flat array."""
-    figure = Figure(figsize=(width, height * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
-
-
-def wrapped_panels(count: int, height: float = 2.6, across: int = 3) -> tuple[Figure, Any]:
-    columns = min(count, across)
-    figure, axes = panels(columns, -(-count // columns), height, WIDTH if count > 1 else WIDTH / 1.7)
-    for spare in axes[count:]:
-        spare.remove()
-    return figure, axes[:count]
 
 
 def as_percent(axis: Any) -> None:
@@ -139,7 +119,7 @@ def observed_against_predicted(axes: Axes, groups: pd.DataFrame, root: bool = Fa
         alpha=0.45,
         linewidth=1,
     )
-    axes.plot(groups["predicted"], groups["observed"], "o", color=colour, clip_on=False)
+    axes.plot(groups["predicted"], groups["observed"], "o", color=colour, markersize=4, clip_on=False)
     highest = groups[["predicted", "observed"]].max(axis=None)
     top = 1.05 * max(highest, min(groups["observed_upper"].max(), 2 * highest))
     axes.plot([0, 1], [0, 1], **REFERENCE)
@@ -176,11 +156,11 @@ def p_value_boxes(axes: Axes, p_values: Mapping[str, Any]) -> None:
     """Of -log10 p. Above 4 the axis is logarithmic, so one tiny p-value cannot flatten the boxes."""
     heights = {name: -np.log10(np.maximum(values, 1e-300)) for name, values in p_values.items()}
     boxes(axes, heights, -np.log10(0.05))
-    top = max(2, *(1.1 * np.max(values) for values in heights.values() if np.isfinite(values).any()), 2)
+    top = max([2, *(1.1 * np.max(values) for values in heights.values() if np.isfinite(values).any())])
     axes.set_yscale("symlog", linthresh=4, linscale=2)
     axes.set_yticks([0, 1, 2, 3, 4, 10, 30, 100, 300], ["0", "1", "2", "3", "4", "10", "30", "100", "300"])
     axes.yaxis.set_minor_locator(ticker.NullLocator())
-    axes.set_ylim(-0.05, top)
+    axes.set(ylim=(-0.05, top), ylabel="−log₁₀ p")
 
 
 def steps(axes: Axes, by_period: pd.Series, **style: Any) -> None:
@@ -189,13 +169,17 @@ def steps(axes: Axes, by_period: pd.Series, **style: Any) -> None:
     whole_ticks(axes.xaxis)
 
 
+def forest_height(rows: int) -> float:
+    return 0.9 + 0.22 * rows
+
+
 def forest(axes: Axes, labels: Sequence[str], table: pd.DataFrame, reference: float, log: bool) -> None:
     """The table's columns are an estimate and its interval. Each row gets a line, from the top."""
     lines, (value, lower, upper) = np.arange(len(labels)), table.to_numpy(dtype=float).T
     axes.hlines(lines, lower, upper, color=BLUE)
     axes.plot(value, lines, "s", color=BLUE)
     axes.axvline(reference, **REFERENCE)
-    axes.set_yticks(lines, [short(label) for label in labels])
+    axes.set_yticks(lines, [short(label) for label in labels], **AS_TEXT)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     if log:

@@ -11,8 +11,9 @@ from typing import Any
 FORWARDS = {
     "analysis.cli": "analysis.command.cli",
     "analysis.errors": "analysis.base.errors",
-    "analysis.report.plots": "analysis.plots.panels",
-    "analysis.report.run": "analysis.command.run",
+    "analysis.report.plots": "analysis.released.plots",
+    "analysis.report.run": "analysis.released.run",
+    "analysis.report.show": "analysis.released.show",
     "analysis.validation": "analysis.studies",
     "analysis.validation.claims": "analysis.paper.claims",
     "analysis.validation.power": "analysis.paper.power",

@@ -2,18 +2,12 @@
 
 import pandas as pd
 
+from analysis import plots
 from analysis.measures.hazards.calibration import Calibration
-from analysis.plots import panels as plots
+from analysis.plots.labels import ESTIMATE_NAMES, IDEALS, TEST_NAMES
 from analysis.report.numbers import count, fixed, p_value, significant, spans
 from analysis.report.page import Page
 
-ESTIMATE_NAMES = {
-    "intercept": "Intercept a",
-    "slope": "Slope b",
-    "offset_intercept": "Intercept, given b = 1",
-}
-IDEALS = {"intercept": 0, "slope": 1, "offset_intercept": 0}
-TEST_NAMES = {"overall": "(i) Overall", "in_the_large": "(ii) In the large", "refinement": "(iii) Refinement"}
 HYPOTHESES = {"overall": "a = 0 and b = 1", "in_the_large": "a = 0, given b = 1", "refinement": "b = 1"}
 _MEANINGS = {
     "intercept": "With small hazards it mostly mirrors b.",
@@ -24,11 +18,6 @@ _MEANINGS = {
 
 def calibration_plot(page: Page, result: Calibration, name: str = "calibration") -> None:
     groups = result.groups
-    figure, axes = plots.panels(2, height=3.7)
-    for panel, root in zip(axes, (False, True), strict=True):
-        plots.observed_against_predicted(panel, groups, root)
-        panel.set(xlabel="Mean predicted hazard", title="Square-root scale" if root else "Linear scale")
-    axes[0].set_ylabel("Observed hazard")
     covered = groups["predicted"].between(groups["observed_lower"], groups["observed_upper"]).sum()
     finding = f"The 95% interval meets the diagonal in {covered} of {count(len(groups), 'group')}."
     caption = (
@@ -37,15 +26,17 @@ def calibration_plot(page: Page, result: Calibration, name: str = "calibration")
         "group of person-periods with similar predictions; on the dashed line, prediction and observation "
         f"agree. The right panel spreads out the small hazards. {finding}"
     )
-    page.figure(name, figure, caption, f"Observed against predicted hazard, on two scales. {finding}")
+    with page.drawing(
+        name, caption, f"Observed against predicted hazard, on two scales. {finding}", 2, height=3.7
+    ) as axes:
+        plots.calibration(result, axes[0]).set_title("Linear scale")
+        plots.calibration(result, axes[1], scale="root").set(title="Square-root scale", ylabel="")
 
 
 def calibration(page: Page, result: Calibration, adjusted: bool) -> None:
     """The `adjusted` tests hold only if learning and validation come from one population."""
     calibration_plot(page, result)
-    page.record.content["summary"]["calibration"] = {
-        name: getattr(result, name) for name in (*IDEALS, "patients", "events", "expected")
-    }
+    page.summary["calibration"] = {name: getattr(result, name) for name in (*IDEALS, "patients", "events", "expected")}
     page.warn(result.warnings)
     estimates = result.estimates
     shown = pd.DataFrame(

@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from analysis.command.run import Run
-from analysis.measures.hazards.recalibration import TESTS
-from analysis.paper.rates import rejection_rates
+from analysis.paper.level import ANALYSES, rates_by_analysis
 from analysis.paper.simulation import Simulation
 from analysis.report.numbers import count, fixed, percent_range, spans
-from analysis.report.sections.simulation import variant
+from analysis.report.page import Page
 
 
 def _criterion(least: float, most: float) -> str:
@@ -17,7 +15,7 @@ def _criterion(least: float, most: float) -> str:
     return f"{fixed(least)} to {fixed(most)}"
 
 
-def claims(run: Run, table: pd.DataFrame) -> None:
+def claims(page: Page, table: pd.DataFrame) -> None:
     shown = pd.DataFrame(
         {
             "The paper's claim": table["claim"],
@@ -31,27 +29,25 @@ def claims(run: Run, table: pd.DataFrame) -> None:
         "A claim holds if its whole Monte Carlo interval meets the criterion, does not hold if none of it "
         "does, and is otherwise undecided. The criteria are subcal's reading of the paper's words."
     )
-    run.table("claims", table, caption, shown)
+    page.table("claims", table, caption, shown)
 
 
-def simulation_verdict(run: Run, study: Simulation, table: pd.DataFrame) -> None:
+def simulation_verdict(page: Page, study: Simulation, table: pd.DataFrame) -> None:
     verdicts = table["verdict"].value_counts()
-    run.summary["claims"] = verdicts.to_dict()
+    page.summary["claims"] = verdicts.to_dict()
     tally = ", ".join(f"“{verdict}” for {number}" for verdict, number in verdicts.items())
-    k = min(run.settings.k)
+    pooled = rates_by_analysis(study.replications, ["k"])["rate"].groupby(["analysis", "k"], sort=False)
 
-    def rejected(name: str, suffix: str = "") -> str:
-        rows = variant(study.replications, name)
-        rates = rejection_rates(rows[rows["k"] == k], ["k"]).loc[k, "rate"][[test + suffix for test in TESTS]]
-        return percent_range(rates)
+    def rejected(analysis: str) -> str:
+        return ", ".join(f"{percent_range(rates)} at k = {k}" for (name, k), rates in pooled if name == analysis)
 
-    run.say("synthetic", "Every patient in this report is simulated.", "Synthetic data.", "notice")
-    run.say(
+    page.say("synthetic", "Every patient in this report is simulated.", "Synthetic data.", "notice")
+    page.say(
         "verdict",
-        f"At k = {k}, tests at the 5% level rejected the true hazards in {rejected('true')} of replications, and a "
-        f"correct but estimated model in {rejected('fitted')}. Adjusted for estimation error, they rejected that "
-        f"model in {rejected('fitted', '_adjusted')}. Of the paper's {count(len(table), 'claim')}, the finding is "
-        f"{tally}.",
+        f"Tests at the 5% level rejected the true hazards in {rejected(ANALYSES['true', ''])}. They rejected a "
+        f"correct but estimated model in {rejected(ANALYSES['fitted', ''])}. Adjusted for estimation error, they "
+        f"rejected that model in {rejected(ANALYSES['fitted', '_adjusted'])}. Of the paper's "
+        f"{count(len(table), 'claim')}, the finding is {tally}.",
         "In short.",
         "verdict",
     )

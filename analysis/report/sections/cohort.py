@@ -5,44 +5,68 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from analysis.command.run import Run
+from analysis import plots
+from analysis.base.errors import listing
 from analysis.data.cohort import Cohort
 from analysis.model.formula.terms import formula_columns
-from analysis.plots import panels as plots
+from analysis.plots.labels import sentence
 from analysis.report.numbers import count, fixed, percent, percent1, significant
+from analysis.report.page import Page
 
 _UNFOLDED_ROWS = 25
 
 
-def cohort(run: Run, everyone: Cohort, used: Cohort, formula: str | None, name: str = "cohort") -> None:
+def cohort(page: Page, everyone: Cohort, used: Cohort, formula: str | None, name: str = "cohort") -> None:
     """`used` are the patients of `everyone` who have every covariate."""
     left_out = len(everyone) - len(used)
     censored, events, competing = used.counts()[:, :-1].sum(axis=1).tolist()
     later = int(used.counts()[:, -1].sum())
     outcomes = {"event": events, "competing": competing, "censored": censored, "beyond_horizon": later}
-    run.summary[name] = {"patients": len(used), "excluded": left_out, **outcomes}
-    exclusion = f"Missing covariates excluded {left_out:,}, leaving {len(used):,}."
-    run.say(
-        name,
-        f"{everyone.table.name} holds {count(len(everyone), 'patient')}{', all synthetic' * run.synthetic}. "
-        f"{exclusion if left_out else 'None was excluded.'} Up to {run.period} {used.horizon}, follow-up "
-        f"ended with {run.event} for {events:,} ({percent1(events / len(used))}), with {run.competing} for "
-        f"{competing:,} and by censoring for {censored:,}."
-        + f" The other {later:,} were followed for longer, and count as event-free throughout."
-        * bool(later),
-    )
-    settings = run.settings
-    source = f"the column {settings.time!r}"
-    if settings.start:
-        source = f"the time from {settings.start!r} to {settings.end!r}"
+    page.summary[name] = {"patients": len(used), "excluded": left_out, **outcomes}
+    synthetic = ", all synthetic" if page.synthetic else ""
+    sentences = [
+        f"{everyone.table.name} holds {count(len(everyone), 'patient')}{synthetic}.",
+        f"Missing covariates excluded {left_out:,}, leaving {len(used):,}." if left_out else "None was excluded.",
+        f"Up to {page.period} {used.horizon}, follow-up ended with {page.event} for {events:,} "
+        f"({percent1(events / len(used))}), with {page.competing} for {competing:,} and by censoring for {censored:,}.",
+    ]
+    if later:
+        sentences.append(f"The other {later:,} were followed for longer, and count as event-free throughout.")
+    page.say(name, " ".join(sentences))
     width = f", in periods of length {used.interval:g}" if used.interval else ""
-    run.say(f"{name}_reading", " ".join([*everyone.notes, f"Follow-up is {source}{width}."]), "How it was read.")
-    run.warn(everyone.warnings)
+    source = f"Follow-up and its outcome come from the columns {listing(used.outcome_columns)}{width}."
+    page.say(f"{name}_reading", " ".join([*everyone.notes, source]), "How it was read.")
+    page.warn(everyone.warnings)
     if everyone.codes is not None:
         caption = "The event codes in the file and what each was taken as, before the horizon and exclusions."
-        run.table(f"{name}_codes", everyone.codes, caption, everyone.codes.rename(columns=str.capitalize))
+        page.table(f"{name}_codes", everyone.codes, caption, everyone.codes.rename(columns=str.capitalize))
     if formula and (rows := list(_characteristics(used, formula))):
-        _characteristics_table(run, name, pd.DataFrame(rows))
+        _characteristics_table(page, name, pd.DataFrame(rows))
+
+
+def design_words(page: Page, cohort: Cohort) -> list[str]:
+    """Sentences that say how the patients were observed, and how the weights allow for that."""
+    design, options, sentences = cohort.design, cohort.design.options, []
+    if design.time is not None:
+        sentences.append(f"Censoring weights used the exact times, so censoring within a {page.period} is allowed for.")
+    elif options.get("partial_periods") == "complete":
+        sentences.append(f"A patient censored within a {page.period} counted as event-free through all of it.")
+    if design.entry is not None:
+        sentences.append(
+            f"Entry was delayed for {count(np.count_nonzero(design.entry), 'patient')} (column {options['entry']!r}), "
+            "who were at risk only from then on; entry was assumed to be independent of the outcome."
+        )
+    if design.weight is not None:
+        sentences.append(
+            f"Estimates used the case weights in column {options['weight']!r}; counts of patients and events "
+            "are unweighted."
+        )
+    if columns := options.get("censoring_by"):
+        given = ", ".join(map(page.label, columns))
+        sentences.append(f"Censoring was allowed to depend on {given}, and assumed to be otherwise independent.")
+    else:
+        sentences.append("Censoring was assumed to be independent of covariates and outcome.")
+    return sentences
 
 
 def _characteristics(cohort: Cohort, formula: str) -> Iterator[dict[str, object]]:
@@ -66,10 +90,10 @@ def _characteristics(cohort: Cohort, formula: str) -> Iterator[dict[str, object]
             yield {"column": column, **dict(quartiles)}
 
 
-def _characteristics_table(run: Run, name: str, frame: pd.DataFrame) -> None:
+def _characteristics_table(page: Page, name: str, frame: pd.DataFrame) -> None:
     lines = []
     for row in frame.to_dict("records"):
-        label = run.label(row["column"]) + ("" if pd.isna(row.get("level")) else f": {row['level']}")
+        label = page.label(row["column"]) + ("" if pd.isna(row.get("level")) else f": {row['level']}")
         if pd.isna(row.get("median")):
             lines.append((label, f"{row['patients']:,.0f} ({percent(row['share'])})"))
         else:
@@ -79,30 +103,28 @@ def _characteristics_table(run: Run, name: str, frame: pd.DataFrame) -> None:
             lines.append((label, f"{middle} ({low} to {high})"))
     shown = pd.DataFrame(lines, columns=["Covariate", "Patients (%), or median (quartiles)"])
     fold = "The covariates" if len(shown) > _UNFOLDED_ROWS or name != "cohort" else None
-    run.table(f"{name}_covariates", frame, "The covariates of the patients analysed.", shown, fold)
+    page.table(f"{name}_covariates", frame, "The covariates of the patients analysed.", shown, fold)
 
 
-def incidence(run: Run, curves: pd.DataFrame) -> None:
+def incidence(page: Page, curves: pd.DataFrame) -> None:
     """`curves` come from `aalen_johansen`."""
-    figure, axes = plots.panels(2, height=2.7)
-    for panel, column, title in zip(axes, ("event", "competing"), (run.event, run.competing), strict=True):
-        plots.steps(panel, curves[column], color=plots.BLUE)
-        panel.set(title=plots.short(plots.sentence(title)), xlabel=plots.sentence(run.period), ylim=(0, None))
-        plots.as_percent(panel.yaxis)
-    axes[0].set_ylabel("Cumulative incidence")
     last = curves.iloc[-1]
     reached = (
-        f"By {run.period} {len(curves)} it reaches {percent1(last['event'])} for {run.event} and "
-        f"{percent1(last['competing'])} for {run.competing}."
+        f"By {page.period} {len(curves)} it reaches {percent1(last['event'])} for {page.event} and "
+        f"{percent1(last['competing'])} for {page.competing}."
     )
     caption = f"Cumulative incidence by the Aalen-Johansen method. {reached} The two panels' scales differ."
-    run.figure("incidence", figure, caption, f"Two step curves of cumulative incidence. {reached}")
+    with page.drawing(
+        "incidence", caption, f"Two step curves of cumulative incidence. {reached}", 2, height=2.7
+    ) as axes:
+        plots.incidence(curves, axes[0], of="event", labels=page.labels)
+        plots.incidence(curves, axes[1], of="competing", labels=page.labels).set_ylabel("")
     some = curves.iloc[np.unique(np.linspace(0, len(curves) - 1, 12).round().astype(int))]
     shown = pd.DataFrame(
         {
             "Still followed": some["at_risk"],
-            f"Incidence of {run.event}": some["event"].map(percent1),
-            f"Incidence of {run.competing}": some["competing"].map(percent1),
+            f"Incidence of {page.event}": some["event"].map(percent1),
+            f"Incidence of {page.competing}": some["competing"].map(percent1),
         }
-    ).rename_axis(plots.sentence(run.period))
-    run.table("incidence", curves, "Patients followed, and cumulative incidence.", shown, "Numbers at risk")
+    ).rename_axis(sentence(page.period))
+    page.table("incidence", curves, "Patients followed, and cumulative incidence.", shown, "Numbers at risk")

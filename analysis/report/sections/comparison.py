@@ -2,23 +2,22 @@
 
 import pandas as pd
 
-from analysis.command.run import Run
+from analysis.plots.labels import ESTIMATE_NAMES, MEASURE_NAMES
 from analysis.report.numbers import count, fixed, percent, spans
-from analysis.report.sections.calibration import ESTIMATE_NAMES
-from analysis.report.sections.risk import SPLIT_MEASURE_NAMES
+from analysis.report.page import Page
 from analysis.studies.comparison import Comparison
 
 
-def _measure_name(run: Run, measure: str) -> str:
+def _measure_name(page: Page, measure: str) -> str:
     name, _, time = measure.rpartition("_")
-    return ESTIMATE_NAMES.get(measure) or f"{SPLIT_MEASURE_NAMES[name]}, {run.period} {time}"
+    return ESTIMATE_NAMES.get(measure) or f"{MEASURE_NAMES[name]}, {page.period} {time}"
 
 
-def comparison(run: Run, result: Comparison) -> None:
-    run.record.table("comparison_splits", result.splits, in_json=False)
+def comparison(page: Page, result: Comparison) -> None:
+    page.record.table("comparison_splits", result.splits, in_json=False)
     studies = dict(list(result.splits.groupby("formula", sort=False)))
     main = next(iter(studies))
-    run.say(
+    page.say(
         "comparison",
         f"Each other formula ran on the same splits as the main one, of the {count(result.patients, 'patient')} "
         "who have the covariates of all. The intervals allow roughly for the overlap of splits.",
@@ -37,12 +36,12 @@ def comparison(run: Run, result: Comparison) -> None:
                 "Splits with other higher": table["share_higher"].map(percent),
                 "Pairs": table["pairs"],
             }
-        ).rename(lambda measure: _measure_name(run, measure))
+        ).rename(lambda measure: _measure_name(page, measure))
         clear = shown.index[(table["lower"] > 0) | (table["upper"] < 0)]
         finding = f"Its interval excludes 0 for: {'; '.join(clear)}." if len(clear) else "No interval excludes 0."
-        run.say(f"comparison_{number}", finding, f"{formula}:")
+        page.say(f"comparison_{number}", finding, f"{formula}:")
         caption = "Means over the splits in which both formulas have the measure."
-        run.table(f"comparison_{number}", table, caption, shown.rename_axis("Measure"), "The paired differences")
+        page.table(f"comparison_{number}", table, caption, shown.rename_axis("Measure"), "The paired differences")
 
 
 def _four(value: float) -> str:

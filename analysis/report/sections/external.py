@@ -1,20 +1,24 @@
 """An external cohort beside the learning sample, and the model recalibrated to it."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 
-from analysis.command.run import Run
 from analysis.data.cohort import Cohort
 from analysis.measures.cautions import compare_censoring
 from analysis.measures.hazards.calibration import Calibration, recalibrate
 from analysis.model.fitted import Model
-from analysis.plots import panels as plots
+from analysis.plots import panels
+from analysis.plots.labels import sentence
 from analysis.report.numbers import fixed, p_equals, percent1, significant, three
+from analysis.report.page import Page
+from analysis.report.sections.methods import hazard_words, model_words, paragraph, risk_words
 from analysis.weights.censoring import censoring_survival
 from analysis.weights.incidence import aalen_johansen
 
 
-def cohort_comparison(run: Run, model: Model, cohort: Cohort) -> None:
+def cohort_comparison(page: Page, model: Model, cohort: Cohort) -> None:
     """From what a saved model knows of its learning sample, so it needs none of those patients."""
     learning = model.learning
     curves = pd.DataFrame(
@@ -25,27 +29,26 @@ def cohort_comparison(run: Run, model: Model, cohort: Cohort) -> None:
             "uncensored_validation": censoring_survival(cohort, model.censoring),
         }
     )
-    figure, axes = plots.panels(2, height=2.9)
-    for sample, style in zip(("validation", "learning"), plots.SERIES, strict=False):
-        plots.steps(axes[0], curves[f"incidence_{sample}"], label=sample.capitalize(), **style)
-        axes[1].step(curves.index - 1, curves[f"uncensored_{sample}"], where="post", **style)
-    for panel, title in zip(axes, ("Cumulative incidence", "Uncensored, G"), strict=True):
-        panel.set(xlabel=plots.sentence(run.period), ylabel=title, ylim=(0, None))
-        plots.as_percent(panel.yaxis)
-        plots.whole_ticks(panel.xaxis)
-    axes[1].set_ylim(0, 1.03)
-    axes[0].legend(loc="lower right")
     gap, p_value = compare_censoring(model, cohort)
-    run.summary["censoring_difference"] = {"gap": gap, "p_value": p_value}
+    page.summary["censoring_difference"] = {"gap": gap, "p_value": p_value}
     last = curves.iloc[-1]
     finding = (
-        f"By {run.period} {cohort.horizon} the incidence of {run.event} is "
+        f"By {page.period} {cohort.horizon} the incidence of {page.event} is "
         f"{percent1(last['incidence_validation'])} in the validation cohort and "
         f"{percent1(last['incidence_learning'])} in the learning sample. The censoring curves differ by up to "
         f"{fixed(gap)} (log-rank {p_equals(p_value)})."
     )
-    run.figure("cohorts", figure, finding, f"Incidence and censoring curves of both cohorts. {finding}")
-    run.record.table("cohort_curves", curves)
+    with page.drawing("cohorts", finding, f"Incidence and censoring curves of both cohorts. {finding}", 2) as axes:
+        for sample, style in zip(("validation", "learning"), panels.SERIES, strict=False):
+            panels.steps(axes[0], curves[f"incidence_{sample}"], label=sample.capitalize(), **style)
+            axes[1].step(curves.index - 1, curves[f"uncensored_{sample}"], where="post", **style)
+        for panel, title in zip(axes, ("Cumulative incidence", "Uncensored, G"), strict=True):
+            panel.set(xlabel=sentence(page.period), ylabel=title, ylim=(0, None))
+            panels.as_percent(panel.yaxis)
+            panels.whole_ticks(panel.xaxis)
+        axes[1].set_ylim(0, 1.03)
+        axes[0].legend(loc="lower right")
+    page.record.table("cohort_curves", curves)
 
     plain = model.design.plain
     values = model.design.matrix(cohort.table)[plain]
@@ -60,25 +63,42 @@ def cohort_comparison(run: Run, model: Model, cohort: Cohort) -> None:
         "Events of interest": (learning.events, cohort.events),
         "Competing events": (learning.competing, int(cohort.counts()[2].sum())),
     }
-    run.summary["cohorts"] = counts
+    page.summary["cohorts"] = counts
     rows: list[tuple[object, ...]] = [(name, *pair, None) for name, pair in counts.items()]
-    rows += [(run.label(term), significant(a), significant(b), fixed(c)) for term, a, b, c in means.itertuples()]
+    rows += [(page.label(term), significant(a), significant(b), fixed(c)) for term, a, b, c in means.itertuples()]
     shown = pd.DataFrame(rows, columns=["", "Learning", "Validation", "Difference in SD"], dtype=object)
     caption = (
         "Counts, and the mean of each term; for a category that is its share. The difference is in the "
         "validation cohort's standard deviations."
     )
-    run.table("cohort_comparison", means, caption, shown)
+    page.table("cohort_comparison", means, caption, shown)
 
 
-def recalibrated_models(run: Run, model: Model, result: Calibration) -> None:
+def recalibrated_models(page: Page, model: Model, result: Calibration) -> None:
     offers = [("recalibrated_intercept.json", False), ("recalibrated.json", True)][: 1 + np.isfinite(result.slope)]
     rows = []
     for name, slope in offers:
-        run.save_model(recalibrate(model, result, slope), name)
+        page.save_model(recalibrate(model, result, slope), name)
         a, b = (result.intercept, result.slope) if slope else (result.offset_intercept, 1.0)
         rows.append((name, "the level and the spread" if slope else "the level", a, b))
     table = pd.DataFrame(rows, columns=["file", "corrects", "a", "b"])
     shown = table.assign(a=table["a"].map(three), b=table["b"].map(three))
     caption = "Saved beside this report, for --model. Check such a model on patients other than these."
-    run.table("recalibrated_models", table, caption, shown.rename(columns={"file": "File", "corrects": "Corrects"}))
+    page.table("recalibrated_models", table, caption, shown.rename(columns={"file": "File", "corrects": "Corrects"}))
+
+
+def external_methods(
+    page: Page, settings: SimpleNamespace, cohort: Cohort, model: Model | None, times: list[int]
+) -> None:
+    if model:
+        origin = (
+            f"{model_words(page, model, settings.smoothing if settings.learning else None)} The model learned from "
+            f"{model.learning.patients:,} other patients and was applied unchanged."
+        )
+    elif settings.prediction_kind == "incidence":
+        origin = f"Predicted cumulative incidences of {page.event} were converted to subdistribution hazards."
+    else:
+        origin = f"The predictions were subdistribution hazards of {page.event}."
+    censoring = model.censoring if model else settings.censoring
+    hazards = hazard_words(settings.groups, censoring, settings.censoring_from or "validation")
+    paragraph(page, cohort, origin, hazards, risk_words(page, times))

@@ -1,78 +1,85 @@
 """A methods paragraph that describes what this run did."""
 
+from collections.abc import Sequence
 from importlib.metadata import version
+from types import SimpleNamespace
 
 import pandas as pd
 
-from analysis.command.run import Run
+from analysis.data.cohort import Cohort
 from analysis.model.fitted import Model
+from analysis.plots.labels import Labels
 from analysis.report.numbers import count, percent
+from analysis.report.page import Page
+from analysis.report.sections.cohort import design_words
 from analysis.report.sections.model import BASELINE_NAMES, LINK_NAMES
 
 _ESTIMATORS = {"kaplan-meier": "Kaplan-Meier", "life-table": "life-table"}
 
 
-def _model(run: Run, model: Model, fitted_here: bool) -> str:
-    text = (
-        f"The subdistribution hazard of {run.event} up to {run.period} {model.horizon} was modelled in discrete "
+def model_words(page: Page, model: Model, smoothing: str | float | None) -> str:
+    """`smoothing` is the rule or value that this run fitted with, and None for a saved model."""
+    competing = "any other event" if page.competing == Labels.competing else page.competing
+    sentences = [
+        f"The subdistribution hazard of {page.event} up to {page.period} {model.horizon} was modelled in discrete "
         f"time with the {LINK_NAMES[model.link]} link, {BASELINE_NAMES[model.baseline]} and the formula "
-        f"{model.formula}, with {run.settings.competing_label or 'any other event'} as the competing risk."
-    )
+        f"{model.formula}, with {competing} as the competing risk."
+    ]
     if model.std_errors == "sandwich":
-        text += " Standard errors came from a sandwich estimate, clustered by patient."
+        sentences.append("Standard errors came from a sandwich estimate, clustered by patient.")
     if model.baseline == "pspline":
-        text += f" The baseline had {model.baseline_form.size} B-splines and a second-order difference penalty."
-    if fitted_here and (model.baseline == "pspline" or model.design.smooths):
-        rule = run.settings.smoothing
-        text += f" Smoothing was {f'chosen by {rule.upper()}' if isinstance(rule, str) else f'fixed at {rule:g}'}."
-    return text + " The model had been recalibrated earlier." * bool(model.recalibration)
+        sentences.append(
+            f"The baseline had {model.baseline_form.size} B-splines and a second-order difference penalty."
+        )
+    if smoothing is not None and (model.baseline == "pspline" or model.design.smooths):
+        rule = f"chosen by {smoothing.upper()}" if isinstance(smoothing, str) else f"fixed at {smoothing:g}"
+        sentences.append(f"Smoothing was {rule}.")
+    if model.recalibration:
+        sentences.append("The model had been recalibrated earlier.")
+    return " ".join(sentences)
 
 
-def _checks(run: Run, censoring: str, source: str, times: list[int]) -> str:
+def hazard_words(groups: int, censoring: str, source: str) -> str:
     return (
         "Calibration was assessed after Berger and Schmid (arXiv:2001.11240), by a plot of observed against "
-        f"predicted hazards in up to {run.settings.groups} percentile groups and by a weighted logistic recalibration "
+        f"predicted hazards in up to {groups} percentile groups and by a weighted logistic recalibration "
         "model, whose intercept and slope were tested by likelihood ratios at the 5% level. Weights came from "
-        f"the {_ESTIMATORS[censoring]} estimate of the censoring distribution in the {source} sample, which "
-        f"assumes independent censoring. The predicted risk by {run.period} {', '.join(map(str, times))} was "
+        f"the {_ESTIMATORS[censoring]} estimate of the censoring distribution in the {source} sample."
+    )
+
+
+def risk_words(page: Page, times: Sequence[int]) -> str:
+    return (
+        f"The predicted risk by {page.period} {', '.join(map(str, times))} was "
         "assessed by observed/expected, a smooth calibration curve, the time-dependent AUC, a concordance "
         "index, the Brier score and net benefit, with Kaplan-Meier censoring weights from the validation "
         "sample and competing events as controls."
     )
 
 
-def _say(run: Run, *parts: str) -> None:
-    counts = run.summary["cohort"]
-    excluded = f", after excluding {counts['excluded']:,} with missing covariates" * bool(counts["excluded"])
-    opening = f"We analysed {counts['patients']:,} {'synthetic ' * run.synthetic}patients{excluded}."
-    run.say("methods", " ".join([opening, *parts, f"We used subcal {version('subcal')}."]), style="quote")
+def paragraph(page: Page, cohort: Cohort, *sentences: str) -> None:
+    """The paragraph: the patients and the study's design, then `sentences`, then the version."""
+    patients = f"{len(cohort):,} synthetic patients" if page.synthetic else count(len(cohort), "patient")
+    excluded = page.summary.get("cohort", {}).get("excluded")
+    exclusion = f", after excluding {excluded:,} with missing covariates" if excluded else ""
+    parts = [f"We analysed {patients}{exclusion}.", *design_words(page, cohort), *sentences]
+    page.say("methods", " ".join([*parts, f"We used subcal {version('subcal')}."]), style="quote")
 
 
-def split_methods(run: Run, model: Model, study: pd.DataFrame, times: list[int]) -> None:
-    settings, failed = run.settings, int((study["failure"] != "").sum())
-    design = (
+def methods(
+    page: Page, settings: SimpleNamespace, cohort: Cohort, model: Model, study: pd.DataFrame, times: Sequence[int]
+) -> None:
+    """Of the calibration report."""
+    failed = int((study["failure"] != "").sum())
+    failures = f"; {failed:,} of the splits could not be fitted" if failed else ""
+    paragraph(
+        page,
+        cohort,
+        model_words(page, model, settings.smoothing),
         f"The cohort was split at random {count(len(study), 'time')} (seed {settings.seed}), with "
-        f"{percent(settings.learning_fraction)} of patients to fit the model anew and the rest to validate it"
-        f"{f'; {failed:,} of the splits could not be fitted' * bool(failed)}."
-    )
-    adjusted = (
+        f"{percent(settings.learning_fraction)} of patients to fit the model anew and the rest to validate it{failures}.",
+        hazard_words(settings.groups, model.censoring, settings.censoring_from or "learning"),
+        risk_words(page, times),
         "To allow for estimation error, the test statistics were also divided by 1 + N/n, with N validation "
-        "and n learning patients."
+        "and n learning patients.",
     )
-    checks = _checks(run, model.censoring, settings.censoring_from or "learning", times)
-    _say(run, _model(run, model, fitted_here=True), design, checks, adjusted)
-
-
-def external_methods(run: Run, model: Model | None, times: list[int]) -> None:
-    settings = run.settings
-    if model:
-        origin = (
-            f"{_model(run, model, fitted_here=bool(settings.learning))} The model learned from "
-            f"{model.learning.patients:,} other patients and was applied unchanged."
-        )
-    elif settings.prediction_kind == "incidence":
-        origin = f"Predicted cumulative incidences of {run.event} were converted to subdistribution hazards."
-    else:
-        origin = f"The predictions were subdistribution hazards of {run.event}."
-    censoring = model.censoring if model else settings.censoring
-    _say(run, origin, _checks(run, censoring, settings.censoring_from or "validation", times))

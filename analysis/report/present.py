@@ -1,4 +1,4 @@
-"""The sections of the reports. Each takes results that a notebook computed, and displays them."""
+"""The sections of the reports. Each takes a page and results that a notebook computed, and shows them."""
 
 from analysis.report.sections.calibration import calibration, calibration_plot
 from analysis.report.sections.claims import claims, simulation_verdict
@@ -6,8 +6,8 @@ from analysis.report.sections.cohort import cohort, incidence
 from analysis.report.sections.comparison import comparison
 from analysis.report.sections.diagnosis import diagnosis
 from analysis.report.sections.error_rates import hard_corner, level, power
-from analysis.report.sections.external import cohort_comparison, recalibrated_models
-from analysis.report.sections.methods import external_methods, split_methods
+from analysis.report.sections.external import cohort_comparison, external_methods, recalibrated_models
+from analysis.report.sections.methods import methods
 from analysis.report.sections.model import engine_agreement, model
 from analysis.report.sections.risk import decision_curves, risk_calibration, score_course, scores
 from analysis.report.sections.simulation import (
@@ -17,4 +17,3 @@ from analysis.report.sections.simulation import (
     simulation_p_values,
 )
 from analysis.report.sections.splits import split_scores, splits
-from analysis.report.sections.verdict import external_verdict, split_verdict

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from analysis.command.run import Run
 from analysis.measures.cautions import FEW_EVENTS
 from analysis.measures.hazards.calibration import Calibration
 from analysis.paper.rates import LEVEL
-from analysis.report.numbers import count, fixed, p_equals, percent, percent_range, span
+from analysis.report.numbers import count, fixed, p_equals, percent_range, span
+from analysis.report.page import Page
 from analysis.report.sections.diagnosis import findings
 from analysis.report.sections.splits import split_rejections
 from analysis.studies.diagnosis import Diagnosis
@@ -77,55 +77,55 @@ def _power_words(events: float) -> str:
     )
 
 
-def _announce(run: Run, grade: str, sentences: list[str], found: list[str]) -> None:
-    run.summary["verdict"] = grade
+def _announce(page: Page, grade: str, sentences: list[str], found: list[str]) -> None:
+    page.summary["verdict"] = grade
     if found:
-        sentences.append(f"The diagnosis found {found[0]}{f' and {len(found) - 1} more' * (len(found) > 1)}.")
-    if cautions := len(run.record.content["warnings"]):
+        sentences.append(f"The diagnosis found {'; '.join(found)}.")
+    if cautions := len(page.record.content["warnings"]):
         sentences.append(f"The report has {count(cautions, 'caution')}, marked in orange.")
-    if run.synthetic:
-        run.say(
+    if page.synthetic:
+        page.say(
             "synthetic",
             "These are not real patients, and no result is a clinical finding.",
             "Synthetic data.",
             "notice",
         )
-    run.say("verdict", " ".join(sentences), HEADLINES[grade], "verdict")
+    page.say("verdict", " ".join(sentences), HEADLINES[grade], "verdict")
 
 
-def split_verdict(run: Run, study: pd.DataFrame, diagnosis: Diagnosis | None) -> None:
-    fitted, found = study[study["failure"] == ""], findings(run, diagnosis)
+def split_verdict(page: Page, study: pd.DataFrame, diagnosis: Diagnosis | None) -> None:
+    fitted, found = study[study["failure"] == ""], findings(page, diagnosis)
     if len(fitted) <= len(study) / 2:
         text = f"Only {len(fitted):,} of {count(len(study), 'split')} could be fitted; the report says why."
-        _announce(run, "none", [text], found)
+        _announce(page, "none", [text], found)
         return
     level, slope = np.exp(fitted["offset_intercept"].mean()), fitted["slope"].mean()
     rates, events = split_rejections(fitted), fitted["validation_events"].median()
     adjusted = rates["rejected_adjusted"].max()
     grade = grade_splits(level, slope, adjusted, events, bool(found))
     sentences = [
-        f"Over {count(len(fitted), 'random split')}, the predicted hazards of {run.event} were on average "
+        f"Over {count(len(fitted), 'random split')}, the predicted hazards of {page.event} were on average "
         f"{_level_words(level)} in level (observed {fixed(level)} times the predicted) and "
         f"{_slope_words(slope)} (slope {fixed(slope)}, ideally 1).",
-        f"The three tests rejected calibration in {percent_range(rates['rejected'])} of splits, and in at most "
-        f"{percent(adjusted)} after allowing for estimation error, where 5% is ideal.",
+        f"The three tests rejected calibration in {percent_range(rates['rejected'])} of splits, and in "
+        f"{percent_range(rates['rejected_adjusted'])} after allowing for estimation error, where 5% is ideal.",
     ]
     if len(fitted) < _FEW_SPLITS:
         sentences.append("So few splits give only a rough answer.")
     if events < FEW_EVENTS and grade != "poor":
         sentences.append(f"With about {events:.0f} events to validate a split, {_power_words(events)}")
     sentences.append("Splits of one cohort cannot show how the model does elsewhere.")
-    _announce(run, grade, sentences, found)
+    _announce(page, grade, sentences, found)
 
 
-def external_verdict(run: Run, result: Calibration, diagnosis: Diagnosis) -> None:
-    found, estimates = findings(run, diagnosis), result.estimates[["estimate", "lower", "upper"]]
+def external_verdict(page: Page, result: Calibration, diagnosis: Diagnosis) -> None:
+    found, estimates = findings(page, diagnosis), result.estimates[["estimate", "lower", "upper"]]
     level, slope = np.exp(estimates.loc["offset_intercept"]), estimates.loc["slope"]
     p_values = result.tests["p_value"].dropna()
     rejected = int((p_values < LEVEL).sum())
     sentences = [
         f"In {count(result.patients, 'patient')} with {count(result.events, 'event')}, the predicted hazards of "
-        f"{run.event} appear {_level_words(level['estimate'])} in level and {_slope_words(result.slope)}.",
+        f"{page.event} appear {_level_words(level['estimate'])} in level and {_slope_words(result.slope)}.",
         f"The observed hazard was {span(*level)} times the predicted"
         + (f" and the slope {span(*slope)}" if np.isfinite(result.slope) else "")
         + "; 1 is ideal, and brackets give 95% intervals.",
@@ -135,4 +135,4 @@ def external_verdict(run: Run, result: Calibration, diagnosis: Diagnosis) -> Non
     grade = grade_external(result, bool(found))
     if grade == "inconclusive" or (grade == "mixed" and result.events < FEW_EVENTS):
         sentences.append(f"With this many events, {_power_words(result.events)}")
-    _announce(run, grade, sentences, found)
+    _announce(page, grade, sentences, found)

@@ -1,0 +1,132 @@
+"""Figures of observed and predicted risks."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from analysis.base.errors import require_choice
+from analysis.data.cohort import Cohort
+from analysis.measures.risks.scores import RiskCalibration
+from analysis.plots import panels
+from analysis.plots.labels import MEASURE_NAMES, Labels, LabelsLike, sentence
+from analysis.weights.incidence import aalen_johansen
+
+# The ideal of a calibration measure, and what a model without covariates achieves on the others, where that is not 0.
+REFERENCES = {"observed_expected": 1, "risk_slope": 1, "auc": 0.5, "concordance": 0.5}
+
+
+def incidence(
+    cohort: Cohort | pd.DataFrame, ax: Axes | None = None, *, of: str = "both", labels: LabelsLike = None
+) -> Axes:
+    """The Aalen-Johansen curves of cumulative incidence.
+
+    Parameters
+    ----------
+    cohort : Cohort, or the table from `aalen_johansen`
+    ax : Axes, optional
+    of : {"both", "event", "competing"}
+    labels : Labels, optional
+
+    Returns
+    -------
+    Axes
+    """
+    require_choice("of", of, ("both", "event", "competing"))
+    curves = cohort if isinstance(cohort, pd.DataFrame) else aalen_johansen(cohort)
+    ax, names = panels.axes_or_new(ax), Labels.of(labels)
+    for column, style in zip(("event", "competing") if of == "both" else (of,), panels.SERIES, strict=False):
+        panels.steps(ax, curves[column], label=panels.short(sentence(getattr(names, column))), **style)
+    if of == "both":
+        for text in ax.legend().get_texts():
+            text.set(**panels.AS_TEXT)
+    else:
+        panels.name_axes(ax, title=panels.short(sentence(getattr(names, of))))
+    panels.name_axes(ax, xlabel=sentence(names.period), ylabel="Cumulative incidence")
+    ax.set_ylim(0, None)
+    panels.as_percent(ax.yaxis)
+    return ax
+
+
+def risk_calibration(result: RiskCalibration, ax: Axes | None = None, *, labels: LabelsLike = None) -> Axes:
+    """Observed against predicted risk: groups and a smooth curve with 95% intervals, over a histogram of the risks.
+
+    Parameters
+    ----------
+    result : RiskCalibration
+        From `calibrate_risk`. The axes may leave out the highest 0.5% of its risks.
+    ax : Axes, optional
+    labels : Labels, optional
+
+    Returns
+    -------
+    Axes
+    """
+    ax, bins = panels.axes_or_new(ax, height=5), result.distribution
+    panels.observed_against_predicted(ax, result.groups, colour="black")
+    panels.band(ax, result.curve["predicted"], result.curve, "observed")
+    top = min(1, max(ax.get_xlim()[1], result.curve["predicted"].max()))
+    ax.set_yticks([tick for tick in ax.yaxis.get_major_locator().tick_values(0, top) if 0 <= tick <= top])
+    # The histogram hangs below 0, where it hides no point.
+    depth = 0.13 * top * bins["patients"] / bins["patients"].max()
+    ax.stairs(-depth, [0, *bins["upper_limit"]], fill=True, color=panels.GREY, alpha=0.55)
+    ax.set(xlim=(0, top), ylim=(-0.15 * top, top))
+    panels.name_axes(ax, title=Labels.of(labels).by_time(result.time), xlabel="Predicted risk", ylabel="Observed risk")
+    panels.as_percent(ax.xaxis)
+    panels.as_percent(ax.yaxis)
+    return ax
+
+
+def decision_curve(curve: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The net benefit of acting on the model, with a pointwise 95% band, against treating all or none.
+
+    Parameters
+    ----------
+    curve : DataFrame
+        From `analysis.decision_curve`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    ax = panels.axes_or_new(ax)
+    panels.band(ax, curve.index, curve, "net_benefit", "Model")
+    ax.plot(curve.index, curve["treat_all"], label="Treat all", **panels.SERIES[1])
+    ax.plot(curve.index, curve["treat_none"], label="Treat none", **panels.SERIES[3])
+    top = max(1e-3, curve[["net_benefit", "net_benefit_upper", "treat_all"]].max().max())
+    ax.set(xlabel="Risk threshold", ylabel="Net benefit", ylim=(-0.3 * top, 1.05 * top))
+    ax.legend(loc="upper right")
+    panels.as_percent(ax.xaxis)
+    return ax
+
+
+def scores(table: pd.DataFrame, ax: Axes | None = None, *, measure: str = "auc", labels: LabelsLike = None) -> Axes:
+    """A measure over time, with a pointwise 95% band. The dashed line is the ideal, or a model without covariates.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `score`, at several times.
+    ax : Axes, optional
+    measure : str
+        One of its measures, such as "auc", "brier" or "observed_expected".
+    labels : Labels, optional
+
+    Returns
+    -------
+    Axes
+    """
+    require_choice("measure", measure, [name for name in MEASURE_NAMES if name in table])
+    ax, table = panels.axes_or_new(ax), table.sort_index()
+    panels.band(ax, table.index, table, measure)
+    if measure == "brier":
+        ax.plot(table.index, table["brier_null"], **panels.REFERENCE)
+    else:
+        ax.axhline(REFERENCES.get(measure, 0), **panels.REFERENCE)
+    if measure == "observed_expected":
+        # The first few events give intervals so wide that they would hide the rest.
+        ax.set_ylim(0, min(ax.get_ylim()[1], 3 * max(1, table[measure].median())))
+    if measure == "ipa":
+        panels.as_percent(ax.yaxis)
+    panels.name_axes(ax, xlabel=sentence(Labels.of(labels).period), ylabel=MEASURE_NAMES[measure])
+    panels.whole_ticks(ax.xaxis)
+    return ax

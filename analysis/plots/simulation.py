@@ -1,0 +1,173 @@
+"""Figures of the paper's simulation, and of the tests' level and power."""
+
+from dataclasses import astuple
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from analysis.base.errors import InputError, require_choice
+from analysis.data.synthetic.scenario import Scenario
+from analysis.paper.level import rates_by_analysis, variant
+from analysis.paper.rates import LEVEL, rejection_rates
+from analysis.paper.simulation import KEYS, Simulation
+from analysis.plots import panels
+from analysis.plots.labels import TEST_NAMES, sentence
+
+SHARES = {"share_censored": "Censored", "share_event": "Type 1", "share_competing": "Type 2"}
+POWER_TESTS = TEST_NAMES | {"by_period": "Diagnosis by period"}
+
+
+def _panel(
+    study: Simulation, table: pd.DataFrame, ax: Axes | None, scenario: Scenario | None
+) -> tuple[Axes, pd.DataFrame]:
+    """Axes with the scenario as their title, and its rows of `table`."""
+    run = list(study.replications[KEYS].drop_duplicates().itertuples(index=False, name=None))
+    k, q, censoring = key = astuple(scenario) if scenario else run[0]
+    if key not in run:
+        raise InputError(f"The study did not run {scenario}. Name one of its scenarios.")
+    ax = panels.axes_or_new(ax)
+    ax.set_title(f"q = {q:g}, {censoring} censoring")
+    return ax, table[(table[KEYS] == [k, q, censoring]).all(axis=1)]
+
+
+def simulation_outcomes(study: Simulation, ax: Axes | None = None, *, scenario: Scenario | None = None) -> Axes:
+    """Bars of how observation ends in a scenario, on average.
+
+    Parameters
+    ----------
+    study : Simulation
+        From `paper.simulation_study`.
+    ax : Axes, optional
+    scenario : Scenario, optional
+        By default the study's first.
+
+    Returns
+    -------
+    Axes
+    """
+    ax, rows = _panel(study, variant(study.replications, "fitted"), ax, scenario)
+    bars = ax.bar(list(SHARES.values()), rows[list(SHARES)].mean(), color=[panels.GREY, panels.BLUE, panels.ORANGE])
+    ax.bar_label(bars, fmt="{:.0%}", fontsize=8)
+    ax.set_ylim(0, 1)
+    panels.as_percent(ax.yaxis)
+    return ax
+
+
+def simulation_calibration(study: Simulation, ax: Axes | None = None, *, scenario: Scenario | None = None) -> Axes:
+    """The calibration plot of a scenario's first replication.
+
+    Parameters
+    ----------
+    study : Simulation
+        From `paper.simulation_study`.
+    ax : Axes, optional
+    scenario : Scenario, optional
+        By default the study's first.
+
+    Returns
+    -------
+    Axes
+    """
+    ax, groups = _panel(study, study.groups, ax, scenario)
+    if len(groups):
+        panels.observed_against_predicted(ax, groups)
+    ax.set(xlabel="Predicted", ylabel="Observed")
+    return ax
+
+
+def simulation_estimates(study: Simulation, ax: Axes | None = None, *, scenario: Scenario | None = None) -> Axes:
+    """Box plots of the intercept a and the slope b over a scenario's replications.
+
+    Parameters
+    ----------
+    study : Simulation
+        From `paper.simulation_study`.
+    ax : Axes, optional
+    scenario : Scenario, optional
+        By default the study's first.
+
+    Returns
+    -------
+    Axes
+    """
+    ax, rows = _panel(study, variant(study.replications, "fitted"), ax, scenario)
+    panels.boxes(ax, {"a": rows["intercept"], "b": rows["slope"]}, 0)
+    ax.axhline(1, **panels.REFERENCE)
+    return ax
+
+
+def simulation_p_values(study: Simulation, ax: Axes | None = None, *, scenario: Scenario | None = None) -> Axes:
+    """Box plots of the three tests' −log10 p over a scenario's replications.
+
+    Parameters
+    ----------
+    study : Simulation
+        From `paper.simulation_study`.
+    ax : Axes, optional
+    scenario : Scenario, optional
+        By default the study's first.
+
+    Returns
+    -------
+    Axes
+    """
+    ax, rows = _panel(study, variant(study.replications, "fitted"), ax, scenario)
+    panels.p_value_boxes(ax, {name.split()[0]: rows[f"p_{test}"] for test, name in TEST_NAMES.items()})
+    return ax
+
+
+def level(study: Simulation, ax: Axes | None = None, *, test: str = "overall") -> Axes:
+    """How often a test rejects a correct model: a point for each scenario, a row for each way of analysing it.
+
+    Parameters
+    ----------
+    study : Simulation
+        From `paper.simulation_study`.
+    ax : Axes, optional
+    test : {"overall", "in_the_large", "refinement"}
+
+    Returns
+    -------
+    Axes
+    """
+    require_choice("test", test, TEST_NAMES)
+    ax, rates = panels.axes_or_new(ax), rates_by_analysis(study.replications, KEYS).xs(test, level="test").reset_index()
+    (lines, analyses), ks = pd.factorize(rates["analysis"]), rates["k"].unique()
+    for position, k in enumerate(ks):
+        chosen, shift = rates["k"] == k, 0.6 * ((position + 0.5) / len(ks) - 0.5)
+        marker, colour = panels.MARKERS[position % 5], panels.SERIES[position % 5]["color"]
+        ax.plot(rates["rate"][chosen], lines[chosen] + shift, marker, color=colour, fillstyle="none", label=f"k = {k}")
+    ax.axvline(LEVEL, **panels.REFERENCE)
+    ax.set(title=TEST_NAMES[test], xlabel="Rejected", ylim=(len(analyses) - 0.5, -0.5))
+    ax.set_yticks(range(len(analyses)), analyses)
+    ax.legend()
+    panels.as_percent(ax.xaxis)
+    return ax
+
+
+def power(table: pd.DataFrame, ax: Axes | None = None, *, fault: str = "too high by 25%") -> Axes:
+    """How often each test detects a planted fault, by the expected number of events. The thin line is 5%.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From `paper.power_study`.
+    ax : Axes, optional
+    fault : str
+        One of the values in its column `fault`.
+
+    Returns
+    -------
+    Axes
+    """
+    require_choice("fault", fault, table["fault"].unique())
+    ax, rates = panels.axes_or_new(ax), rejection_rates(table[table["fault"] == fault], ["events"])["rate"]
+    for (test, title), style, marker in zip(POWER_TESTS.items(), panels.SERIES, panels.MARKERS, strict=False):
+        ax.plot(rates.xs(test, level="test"), marker=marker, markersize=3, label=title, **style)
+    ax.axhline(LEVEL, color=panels.GREY, linewidth=0.5)
+    ax.set(title=sentence(fault), xscale="log", ylim=(0, 1.03), xlabel="Expected validation events")
+    ax.set_xticks(table["events"].unique(), table["events"].unique())
+    ax.minorticks_off()
+    ax.legend()
+    panels.as_percent(ax.yaxis)
+    return ax

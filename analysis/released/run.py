@@ -1,0 +1,28 @@
+"""`analysis.report.run` of release 0.1, whose `Run` was also the page."""
+
+from typing import Any
+
+from analysis.command import run
+from analysis.data.cohort import Cohort
+from analysis.model.formula.design import complete_cases
+
+
+class Run(run.Run):
+    def __getattr__(self, name: str) -> Any:
+        return getattr(vars(self).get("page"), name)
+
+    @property
+    def workers(self) -> dict[str, Any]:
+        return {name: self.parameters[name] for name in ("seed", "n_jobs", "scheduler")}
+
+    def check(self, cohort: Cohort) -> None:
+        super().check(cohort)
+        self.analysed = cohort
+
+    def complete(self, cohort: Cohort, formula: str | None) -> Cohort:
+        used, warnings = complete_cases(cohort, formula) if formula else (cohort, [])
+        self.page.warn(warnings)
+        # The methods paragraph describes the patients analysed, and these notebooks do not hand them to it.
+        if cohort is getattr(self, "analysed", None):
+            self.analysed = used
+        return used

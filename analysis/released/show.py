@@ -1,0 +1,23 @@
+"""`analysis.report.show` of release 0.1. Its sections took the run, which stands in for their page."""
+
+from typing import Any
+
+from analysis.released.verdict import external_verdict, split_verdict  # noqa: F401
+from analysis.report import present
+from analysis.report.present import *  # noqa: F403
+
+
+def split_scores(run: Any, study: Any, times: Any) -> None:  # type: ignore[no-redef]
+    present.split_scores(run, study)
+
+
+def simulation_design(run: Any, study: Any) -> None:  # type: ignore[no-redef]
+    present.simulation_design(run, study, run.settings.patients)
+
+
+def split_methods(run: Any, model: Any, study: Any, times: Any) -> None:
+    present.methods(run, run.settings, run.analysed, model, study, times)
+
+
+def external_methods(run: Any, model: Any, times: Any) -> None:  # type: ignore[no-redef]
+    present.external_methods(run, run.settings, run.analysed, model, times)
