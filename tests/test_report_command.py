@@ -49,6 +49,7 @@ def test_parameters_kept_from_format_1_give_the_kept_results(report):
     kept, now = results_in(KEPT), results_in(report)
     for results in (kept, now):
         del results["tables"]["inputs"], results["parameters"]["data"]
+        results["tables"]["parameters"] = {row["parameter"]: row for row in results["tables"]["parameters"]}
     assert_holds({key: kept[key] for key in ("format", "format_version", "parameters", "summary", "tables")}, now)
 
 

@@ -12,7 +12,7 @@ from analysis.plots.labels import EFFECT_NAMES, Labels, LabelsLike, sentence
 
 def effects_per_step(model: Model, labels: Labels) -> pd.DataFrame:
     """Each coefficient's `estimate`, `lower` and `upper` for its step, as a ratio if the link has one."""
-    steps = model.steps
+    steps = getattr(model, "steps", pd.Series(1.0, model.coefficients.index))
     effects = model.coefficients[["estimate", "lower", "upper"]].mul(steps, axis="index")
     effects.index = [
         labels.term(term) if step == 1 and _is_indicator(model, term) else f"{labels.term(term)} (per {step:,.12g})"

@@ -53,7 +53,7 @@ def design_words(page: Page, cohort: Cohort) -> list[str]:
         sentences.append(f"A patient censored within a {page.period} counted as event-free through all of it.")
     if design.entry is not None:
         sentences.append(
-            f"Entry was delayed for {count(np.count_nonzero(design.entry), 'patient')} (column {options['entry']!r}), "
+            f"Entry was delayed for {count(int((design.entry > 0).sum()), 'patient')} (column {options['entry']!r}), "
             "who were at risk only from then on; entry was assumed to be independent of the outcome."
         )
     if design.weight is not None:

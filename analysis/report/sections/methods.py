@@ -77,7 +77,8 @@ def methods(
         cohort,
         model_words(page, model, settings.smoothing),
         f"The cohort was split at random {count(len(study), 'time')} (seed {settings.seed}), with "
-        f"{percent(settings.learning_fraction)} of patients to fit the model anew and the rest to validate it{failures}.",
+        f"{percent(settings.learning_fraction)} of patients to fit the model anew and the rest to validate "
+        f"it{failures}.",
         hazard_words(settings.groups, model.censoring, settings.censoring_from or "learning"),
         risk_words(page, times),
         "To allow for estimation error, the test statistics were also divided by 1 + N/n, with N validation "
