@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import analysis
 from analysis import InputError
+from analysis.model.formula.terms import formula_columns
 
 
 @pytest.fixture(scope="module")
@@ -99,3 +100,23 @@ def test_a_column_named_like_code_is_a_column(frame, tmp_path, monkeypatch):
 def test_faulty_formulas(frame, formula, message):
     with pytest.raises(InputError, match=message):
         analysis.fit(reread(frame), formula)
+
+
+@pytest.mark.parametrize("written", ["`BSA (m²)`", "`class`", "`g`", "`x-2`", "µg"])
+def test_an_awkward_name_inside_a_function(frame, written):
+    cohort = reread(frame.assign(**{written.strip("`"): frame["age"], "x_2": 10}))
+    odd, plain = (analysis.fit(cohort, f"log({name} / `x_2`)", smoothing=1) for name in (written, "age"))
+    assert_allclose(odd.coefficients["estimate"], plain.coefficients["estimate"])
+
+
+@pytest.mark.parametrize("function", ["factor", "as.factor"])
+def test_factor_is_a_category(frame, function):
+    cohort = reread(frame.assign(grade=np.arange(len(frame)) % 3))
+    as_in_r, ours = (analysis.fit(cohort, f"{name}(grade)", smoothing=1).coefficients for name in (function, "C"))
+    assert list(as_in_r.index) == ["factor(grade)[T.1]", "factor(grade)[T.2]"]
+    assert_allclose(as_in_r["estimate"], ours["estimate"])
+
+
+def test_a_long_formula():
+    names = [f"x{position}" for position in range(1100)]
+    assert formula_columns(" + ".join(names)) == names

@@ -24,6 +24,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 # Transforms that yield several columns, with their options in order.
 BASES = {
     "C": ("reference",),
+    "factor": ("reference",),
     "poly": ("degree",),
     "bs": ("df", "degree"),
     "cr": ("df",),
@@ -99,7 +100,7 @@ def parse_factor(text: str) -> Factor:
                 options = {str(name): ast.literal_eval(value) for name, value in given}
                 if len(options) < len(rest) + len(root.keywords) or set(options) - set(BASES[basis]):
                     raise refusal()
-                return Factor(text, convert(argument), basis, options)
+                return Factor(text, convert(argument), "C" if basis == "factor" else basis, options)
         return Factor(text, convert(root))
     except (SyntaxError, ValueError, TypeError, RecursionError, OverflowError):
         raise refusal() from None

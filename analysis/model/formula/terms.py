@@ -1,6 +1,8 @@
 """Formulas: formulaic expands the operators and chooses the contrasts, but never evaluates users' text."""
 
 import math
+import re
+import unicodedata
 from functools import lru_cache
 from typing import Any
 
@@ -9,6 +11,7 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
+from formulaic.parser.algos.tokenize import tokenize
 
 from analysis.base.errors import InputError
 from analysis.base.limits import MAX_COEFFICIENTS, MAX_FORMULA_LENGTH
@@ -18,11 +21,19 @@ from analysis.model.formula.expression import Factor, parse_factor
 
 Term = tuple[Factor, ...]
 _MOST_FACTORS_A_TERM = 6
+_STRING_OR_NAME = r"""'[^']*'|"[^"]*"|`(?P<quoted>[^`]*)`|(?P<bare>\w+)"""
 
 
 def _most_terms(node: Any) -> float:
     """An upper bound from the syntax tree, since a short formula can expand into billions of terms."""
-    if not hasattr(node, "operator"):
+    # A loop, since a sum nests as deep as it is long.
+    summands = []
+    while hasattr(node, "operator") and node.operator.symbol in ("+", "-", "~"):
+        node, *others = node.args
+        summands += others
+    if summands:
+        return sum(map(_most_terms, [node, *summands]))
+    if not hasattr(node, "operator") or not node.args:
         return 1
     symbol, sizes = node.operator.symbol, [_most_terms(argument) for argument in node.args]
     if symbol in ("**", "^"):
@@ -30,15 +41,29 @@ def _most_terms(node: Any) -> float:
             raise InputError("In a formula, ** and ^ make interactions. Write a power as I(age**2).")
         power = str(node.args[1])
         return min(sizes[0], 1e9) ** int(power) if power in ("1", "2", "3", "4") else math.inf
-    return sum(sizes) + (0 if symbol in ("+", "-", "~") else math.prod(sizes))
+    return sum(sizes) + math.prod(sizes)
+
+
+def _shielded(formula: str) -> str:
+    """Odd names inside functions in hexadecimal: formulaic garbles backticks there, and Python respells µg."""
+
+    def shield(match: re.Match[str]) -> str:
+        if match["quoted"] is None and unicodedata.is_normalized("NFKC", match["bare"] or ""):
+            return match[0]
+        return f"_hex_{match[0].strip('`').encode().hex()}_"
+
+    for call in [token.token for token in tokenize(formula) if token.kind is token.Kind.PYTHON]:
+        formula = formula.replace(call, re.sub(_STRING_OR_NAME, shield, call).replace("as.factor(", "factor("))
+    return formula
 
 
 def _factor(parsed: Any) -> Factor:
+    text = re.sub("_hex_((?:[0-9a-f]{2})*)_", lambda match: f"`{bytes.fromhex(match[1]).decode()}`", parsed.expr)
     if parsed.eval_method.value == "lookup":
-        return Factor(tidy(parsed.expr), tidy(parsed.expr))
-    factor = parse_factor(parsed.expr)
+        return Factor(tidy(text.strip("`")), tidy(text.strip("`")))
+    factor = parse_factor(text)
     if not factor.columns:
-        raise InputError(f"The formula's term {parsed.expr!r} names no column. Remove it.")
+        raise InputError(f"The formula's term {text!r} names no column. Remove it.")
     return factor
 
 
@@ -53,9 +78,9 @@ def parse_formula(formula: str) -> tuple[Term, ...]:
 def _parse(formula: str) -> tuple[Term, ...]:
     parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
     try:
-        if _most_terms(parser.get_ast(formula)) > 10 * MAX_COEFFICIENTS:
+        if _most_terms(parser.get_ast(_shielded(formula))) > 10 * MAX_COEFFICIENTS:
             raise InputError("The formula expands into too many terms. List the interactions that you need.")
-        parsed: Any = formulaic.Formula(formula, _parser=parser)
+        parsed: Any = formulaic.Formula(_shielded(formula), _parser=parser)
     except InputError:
         raise
     except (FormulaicError, SyntaxError, ValueError, TypeError, RecursionError) as error:
