@@ -1,179 +1,245 @@
-"""Predictions made by other software, as hazards in the cohort's row order."""
+"""Predictions made by other software, as hazards or risks in the cohort's row order."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from analysis.base.disk import PathLike
-from analysis.base.errors import InputError, listing, require_choice
+from analysis.base.errors import InputError, listing, require_choice, require_count, warn_all
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.files.cells import label
 from analysis.data.files.table import Table, read_table
+from analysis.data.matching import find_key, in_cohort_order
+from analysis.data.outcomes import CENSORED, EVENT
+from analysis.data.risks import ROUNDING, Risks
 
 KINDS = ("hazard", "incidence")
 _PERIOD_NAMES = ("period", "time", "t", "timeint")
-# Other software's arithmetic lets a flat incidence wobble by about this much.
-_ROUNDING = 1e-12
+_FEW_HORIZONS = "For risks at a few horizons, name their periods with prediction_times (in Python, times)."
 
 
-def _identifiers(table: Table, name: str) -> pd.Index:
-    cells = table.column(name, as_codes=True)
-    table.refuse(cells.isna(), f"The id in column {name!r} is missing", "Fill it in.")
-    codes, distinct = pd.factorize(cells)
-    return pd.Index([label(value) for value in distinct], dtype="str")[codes]
-
-
-def _as_periods(times: np.ndarray, cohort: Cohort) -> np.ndarray | None:
-    """Distinct sorted times as 1 to horizon, if they are those periods or the periods' end times."""
+def _are_periods(numbers: np.ndarray, cohort: Cohort) -> bool:
+    """Whether sorted numbers are the periods 1 to horizon, or those periods' end times."""
     periods = np.arange(1, cohort.horizon + 1)
-    fits = len(times) == cohort.horizon and any(
-        np.allclose(times, periods * step, rtol=1e-4) for step in (1, cohort.interval or 1)
-    )
-    return periods if fits else None
+    steps = (1, cohort.interval or 1)
+    return len(numbers) == cohort.horizon and any(np.allclose(numbers, periods * step, rtol=1e-4) for step in steps)
 
 
-def _from_wide(table: Table, columns: list[str], cohort: Cohort, kind: str) -> np.ndarray:
+def _header_numbers(columns: list[str]) -> np.ndarray:
+    found = [re.findall(r"\d+(?:\.\d+)?", name) for name in columns]
+    return np.array([float(parts[-1]) if parts else np.nan for parts in found])
+
+
+def _by_period(table: Table, columns: list[str], cohort: Cohort, kind: str) -> list[str]:
+    """A wide table's columns, one for each period, in order."""
     if len(columns) != cohort.horizon:
         raise InputError(
             f"The predictions have the wrong shape: {table.name} has {len(columns)} columns of values "
             f"({listing(columns, 4)}), but the horizon is {cohort.horizon}. Give one column for each period, "
-            "or a column 'period' and one column of values. Name an id column with the option id."
+            f"or a column 'period' and one column of values. Name an id column with the option id. {_FEW_HORIZONS}"
         )
-    found = [re.findall(r"\d+(?:\.\d+)?", name) for name in columns]
-    numbers = np.array([float(parts[-1]) if parts else np.nan for parts in found])
-    if not np.isnan(numbers).all():
-        columns = [columns[position] for position in np.argsort(numbers)]
-        numbers = np.sort(numbers)
-        # pandas numbers columns from 0; but an incidence that starts with all zeros there is for time 0.
-        from_zero = numbers[0] == 0 and (kind == "hazard" or table.numbers(columns[0]).any())
-        if _as_periods(numbers + from_zero, cohort) is None:
-            raise InputError(
-                f"The columns of {table.name} ({listing(columns, 4)}) are not numbered as the periods 1 to "
-                f"{cohort.horizon}. Give each period's prediction under its number, with none for time 0."
-            )
-    return np.column_stack([table.numbers(name) for name in columns])
-
-
-def _from_long(
-    table: Table, period: str, value: str, ids: pd.Index | None, cohort: Cohort
-) -> tuple[np.ndarray, pd.Index | None]:
-    times = table.numbers(period)
-    distinct, column = np.unique(times, return_inverse=True)
-    if _as_periods(distinct, cohort) is None:
+    numbers = _header_numbers(columns)
+    if np.isnan(numbers).all():
+        return columns
+    columns, numbers = [columns[position] for position in np.argsort(numbers)], np.sort(numbers)
+    # pandas numbers columns from 0; but an incidence that starts with all zeros there is for time 0.
+    from_zero = numbers[0] == 0 and (kind == "hazard" or table.numbers(columns[0]).any())
+    if not _are_periods(numbers + from_zero, cohort):
         raise InputError(
-            f"The predictions have the wrong shape: column {period!r} of {table.name} holds "
-            f"{listing(map(label, distinct), 6)}. It must hold the periods 1 to {cohort.horizon}."
+            f"The columns of {table.name} ({listing(columns, 4)}) are not numbered as the periods 1 to "
+            f"{cohort.horizon}. Give each period's prediction under its number, with none for time 0. {_FEW_HORIZONS}"
         )
-    if ids is None:
-        row = pd.Series(column).groupby(column).cumcount().to_numpy()
-    else:
-        row, ids = pd.factorize(ids)
-    repeated = pd.Series(row * cohort.horizon + column).duplicated()
+    return columns
+
+
+def _by_time(table: Table, columns: list[str], times: list[int]) -> list[str]:
+    """A wide table's columns, one for each of `times`, earliest first."""
+    if len(columns) != len(times):
+        raise InputError(
+            f"prediction_times names {len(times)} periods, but {table.name} has {len(columns)} columns of values "
+            f"({listing(columns, 4)}). Name a period for each column, and an id column with the option id."
+        )
+    numbers = _header_numbers(columns)
+    # Headers may count in any unit. Where they agree with the times, their order is the safer one.
+    ratios = np.sort(numbers) / np.sort(times)
+    return [columns[position] for position in np.argsort(numbers if np.allclose(ratios, ratios[0], 0.02) else times)]
+
+
+def _from_long(table: Table, column: np.ndarray, value: str, ids: pd.Index | None) -> np.ndarray:
+    """A row for each distinct id, in order of appearance. `column` numbers each row's period from 0."""
+    row = pd.Series(column).groupby(column).cumcount().to_numpy() if ids is None else pd.factorize(ids)[0]
+    repeated = pd.Series(row * (column.max() + 1) + column).duplicated()
     table.refuse(repeated, "A patient's period is repeated", "Keep one row for each.")
-    values = np.full((row.max() + 1, cohort.horizon), np.nan)
+    values = np.full((row.max() + 1, column.max() + 1), np.nan)
     values[row, column] = table.numbers(value)
-    return values, ids
+    return values
 
 
-def _match(values: np.ndarray, ids: pd.Index, wanted: pd.Index, name: str) -> np.ndarray:
-    for which, where in ((ids, name), (wanted, "the cohort")):
-        if which.has_duplicates:
-            twice = listing(which[which.duplicated()].unique(), 3)
-            raise InputError(f"The ids {twice} are repeated in {where}. Give each patient an id of their own.")
-    absent, surplus = wanted.difference(ids), ids.difference(wanted)
-    if len(absent) or len(surplus):
-        raise InputError(
-            f"The ids do not match. Patients without predictions: {listing(absent, 3) or 'none'}. Ids only "
-            f"in {name}: {listing(surplus, 3) or 'none'}. Give predictions for exactly the cohort's patients."
-        )
-    return values[ids.get_indexer(wanted)]
-
-
-def check_probabilities(values: object, cohort: Cohort, what: str) -> np.ndarray:
-    """The values as a patients x horizon array of probabilities."""
+def check_probabilities(values: object, cohort: Cohort, what: str, times: Sequence[int] | None = None) -> np.ndarray:
+    """The values as an array of probabilities, patients x `times`, which by default are all periods."""
+    times = times or range(1, cohort.horizon + 1)
     try:
         array = np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"The {what} must be numbers: a row a patient and a column a period.") from None
-    if array.shape != (len(cohort), cohort.horizon):
+    if array.shape != (len(cohort), len(times)):
         raise InputError(
             f"The {what} have the shape {array.shape}, but the cohort has {len(cohort):,} patients and "
-            f"{cohort.horizon} periods. Give a row for each patient and a column for each period."
+            f"{len(times)} periods to predict. Give a row for each patient and a column for each period."
         )
-    if not (array.min() >= 0 and array.max() <= 1):
-        patient, period = np.argwhere(~((array >= 0) & (array <= 1)))[0]
-        value = array[patient, period]
+    if array.min() >= 0 and array.max() <= 1:
+        return array
+    blank = np.isnan(array)
+    patient, column = np.argwhere(blank if blank.any() else (array < 0) | (array > 1))[0]
+    where = f"for the patient in row {cohort.data.index[patient]} of the cohort, period {times[column]} is"
+    if blank.any():
         raise InputError(
-            f"The {what} must lie between 0 and 1, but for the patient in row {cohort.data.index[patient]} of "
-            f"the cohort, period {period + 1} is {'missing' if np.isnan(value) else value}. Give a "
-            "probability, not a percentage, for every patient and period."
+            f"The {what} have blanks for {np.count_nonzero(blank.any(axis=1)):,} of {len(cohort):,} patients: {where} "
+            "missing. Software leaves blanks where a covariate is missing, or beyond its last time. Fill them in, "
+            "remove those patients from both tables, or leave out the later periods."
         )
-    return array
+    raise InputError(
+        f"The {what} must lie between 0 and 1, but {where} {array[patient, column]}. Give a probability, not a "
+        "percentage, for every patient and period."
+    )
 
 
-def _hazards_from_incidence(incidence: np.ndarray, cohort: Cohort) -> np.ndarray:
+def _rises(incidence: np.ndarray, cohort: Cohort, times: list[int]) -> np.ndarray:
     rise = np.diff(incidence, axis=1, prepend=0)
-    if rise.min() < -_ROUNDING:
-        patient, period = np.argwhere(rise < -_ROUNDING)[0]
+    if rise.min() < -ROUNDING:
+        patient, column = np.argwhere(rise < -ROUNDING)[0]
         raise InputError(
-            f"A cumulative incidence cannot fall, but it does in period {period + 1} for the patient in row "
-            f"{cohort.data.index[patient]} of the cohort. If these are hazards, set prediction_kind to "
-            "hazard; if they are survival probabilities, give 1 minus them."
+            f"A cumulative incidence cannot fall, but it does in period {times[column]} for the patient in row "
+            f"{cohort.data.index[patient]} of the cohort. If these are hazards, set prediction_kind to hazard; if "
+            "they are survival probabilities, give 1 minus them. Otherwise check the order of the columns."
         )
-    remaining = 1 - incidence + rise
-    return np.clip(np.divide(rise, remaining, out=np.ones_like(rise), where=remaining > 0), 0, 1)
+    return rise
+
+
+def _wrong_kind(values: np.ndarray, kind: str, cohort: Cohort, times: list[int]) -> list[str]:
+    """A caution if the values are far from the outcomes as `kind`, and near them as another kind that they could be."""
+    steps, readings = np.diff(values, axis=1), {}
+    with np.errstate(divide="ignore"):
+        if len(times) == cohort.horizon:
+            readings["hazard"] = -np.expm1(np.log1p(-values).sum(axis=1))
+    if np.all(steps >= -ROUNDING):
+        readings["incidence"] = values[:, -1]
+    if np.all(steps <= ROUNDING):
+        readings["survival"] = 1 - values[:, -1]
+    # A rough incidence will do, since a wrong kind is wrong by far. The censored count for the time that they were seen.
+    weight = np.ones(len(cohort)) if cohort.design.weight is None else cohort.design.weight
+    seen = np.where(cohort.status == CENSORED, np.minimum(cohort.period / times[-1], 1), 1)
+    observed = weight @ ((cohort.status == EVENT) & (cohort.period <= times[-1])) / (weight @ seen)
+    means = {name: np.average(risk, weights=weight) for name, risk in readings.items()}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gaps = {name: abs(special.logit(mean) - special.logit(observed)) for name, mean in means.items()}
+    best = min(gaps, key=gaps.__getitem__)
+    if not (gaps[best] < np.log(3) and gaps[kind] > gaps[best] + np.log(2)):
+        return []
+    looks, mend = {
+        "hazard": ("hazards", "Set prediction_kind to hazard."),
+        "incidence": ("cumulative incidences", "Set prediction_kind to incidence."),
+        "survival": ("survival probabilities", "Give 1 minus them, as incidences, if they count this event alone."),
+    }[best]
+    return [
+        f"The predictions were taken as {kind}s, but look like {looks}. The mean risk by period {times[-1]} is "
+        f"{means[kind]:.1%} as they were taken and {means[best]:.1%} otherwise; about {observed:.1%} had the event. {mend}"
+    ]
 
 
 def read_predictions(
     source: PathLike | pd.DataFrame,
     cohort: Cohort,
-    kind: str,
+    kind: str | None = None,
     id: str | None = None,
     *,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> np.ndarray:
-    """Hazards, patients x horizon, from a table of `kind` "hazard" or "incidence".
+    times: Sequence[int] | None = None,
+) -> Any:
+    """Read predictions that other software made for a cohort.
 
-    The table is wide (a column for each period) or long (a column `period` and a column of values).
-    Patients are matched by the column `id`, by a column called "id" that both tables have, or by row order.
+    Parameters
+    ----------
+    source : path or DataFrame
+        Wide (a column for each period) or long (a column `period` and a column of values).
+    cohort : Cohort
+    kind : {"hazard", "incidence"}
+        Each period's subdistribution hazard, or the cumulative incidence by its end. Not needed with `times`.
+    id : str, optional
+        The column that matches patients. By default the cohort's id, a column called "id" in any case, or row
+        names that the cohort has too. Failing those, both tables are assumed to have the same row order.
+    sheet, encoding, decimal : str, optional
+        As in `read_cohort`.
+    times : sequence of int, optional
+        For incidences at a few horizons: the period of each column, whatever its header says.
+
+    Returns
+    -------
+    array or Risks
+        Hazards, patients x horizon; with `times`, Risks. Both are in the cohort's row order.
     """
-    return read_hazards(source, cohort, kind, id, [], sheet=sheet, encoding=encoding, decimal=decimal)
+    return read_with_note(source, cohort, kind, id, times, sheet=sheet, encoding=encoding, decimal=decimal)[0]
 
 
-def read_hazards(
+def read_with_note(
     source: PathLike | pd.DataFrame,
     cohort: Cohort,
-    kind: str,
+    kind: str | None,
     id: str | None,
-    notes: list[str],
+    times: Sequence[int] | None,
     **reading: Any,
-) -> np.ndarray:
-    """`read_predictions`, which also adds to `notes` how the table was understood."""
+) -> tuple[np.ndarray | Risks, str]:
+    """`read_predictions`, and how the table was understood."""
     require_cohort(cohort)
-    require_choice("prediction_kind", kind, KINDS)
+    if times is None:
+        given = list(range(1, cohort.horizon + 1))
+        require_choice("prediction_kind", kind, KINDS)
+    else:
+        name = "Each of prediction_times counts periods up to the horizon, so it"
+        given = [require_count(name, time, 1, cohort.horizon) for time in np.ravel(times).tolist()]
+        require_choice("With prediction_times, prediction_kind", kind or "incidence", ["incidence"])
+    kind, periods = kind or "incidence", sorted(given)
     table = read_table(source, [id] if id else [], **reading)
-    columns = list(table.frame.columns)
-    id = id or next((name for name in columns if name.lower() == "id" and name in cohort.data), None)
-    ids = None if id is None else _identifiers(table, id)
-    columns = [name for name in columns if id is None or name != label(id)]
+    if table.frame.empty:
+        raise InputError(f"There are no predictions in {table.name}. It needs a row for each patient.")
+    key, columns = find_key(table, cohort, id)
     period = [name for name in columns if name.lower() in _PERIOD_NAMES or name in cohort.outcome_columns]
     is_long = len(columns) == 2 and len(period) == 1
-    matching = "row order" if id is None else f"the column {id!r}"
-    notes += [
-        *table.notes,
-        f"The table is {'long' if is_long else 'wide'}. Its values were taken as the {kind} in each period, and "
-        f"matched to patients by {matching}.",
-    ]
     if is_long:
+        distinct, column = np.unique(table.numbers(period[0]), return_inverse=True)
+        headers = [label(number) for number in distinct]
+        if np.isnan(distinct[-1]) or len(distinct) != len(periods) or (times is None and not _are_periods(distinct, cohort)):
+            raise InputError(
+                f"The predictions have the wrong shape: column {period[0]!r} of {table.name} holds "
+                f"{listing(headers, 6)}. It must hold the periods {listing(periods, 6)}. {_FEW_HORIZONS}"
+            )
         columns.remove(period[0])
-        values, ids = _from_long(table, period[0], columns[0], ids, cohort)
+        values = _from_long(table, column, columns[0], key.rows if key else None)
+        key = key._replace(rows=key.rows.unique()) if key else None
     else:
-        values = _from_wide(table, columns, cohort, kind)
-    if ids is not None:
-        values = _match(values, ids, _identifiers(cohort.table, str(id)), table.name)
-    values = check_probabilities(values, cohort, "predictions")
-    return values if kind == "hazard" else _hazards_from_incidence(values, cohort)
+        headers = _by_period(table, columns, cohort, kind) if times is None else _by_time(table, columns, given)
+        values = np.column_stack([table.numbers(name) for name in headers])
+    if key:
+        values = in_cohort_order(values, key, cohort, table.name)
+    values = check_probabilities(values, cohort, "predictions", periods)
+    rise = _rises(values, cohort, periods) if kind == "incidence" else None
+    warn_all(_wrong_kind(values, kind, cohort, periods))
+
+    taken = f"Its values were taken as the {kind} in each period"
+    if times is not None:
+        ends = [f"{header!r} by period {time} (time {time * (cohort.interval or 1):g})" for header, time in zip(headers, periods, strict=True)]
+        taken = f"Its values were taken as risks: {', '.join(ends)}"
+    matched = f"Patients were matched by {key.words if key else 'row order'}."
+    note = " ".join([*table.notes, f"The table is {'long' if is_long else 'wide'}. {taken}. {matched}"])
+    if times is not None:
+        return Risks(tuple(periods), values), note
+    if rise is not None:
+        remaining = 1 - values + rise
+        values = np.clip(np.divide(rise, remaining, out=np.ones_like(rise), where=remaining > 0), 0, 1)
+    return values, note
