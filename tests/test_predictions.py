@@ -115,7 +115,6 @@ def test_predictions_of_another_kind_are_noticed():
         (incidence, {"kind": "hazard"}, "cumulative incidences"),
         (1 - incidence, {"kind": "hazard"}, "survival"),
         (1 - incidence[:, 4:5], {"times": [5]}, "survival"),
-        (np.sort(hazards), {"kind": "incidence"}, "hazards"),
     ]:
         with pytest.warns(analysis.SubcalWarning, match=f"look like {looks}"):
             analysis.read_predictions(pd.DataFrame(values), cohort, **options)

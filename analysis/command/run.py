@@ -20,8 +20,9 @@ from analysis.command.parameters import PATHS
 from analysis.command.settings import complete, parse_given
 from analysis.data.cohort import Cohort
 from analysis.data.outcomes import AbsentCodeError
-from analysis.data.predictions import read_hazards
+from analysis.data.predictions import read_with_note
 from analysis.data.reading import read_cohort
+from analysis.data.risks import Risks
 from analysis.model.fitted import Model
 from analysis.model.fitting import fit
 from analysis.plots.labels import Labels
@@ -121,20 +122,14 @@ class Run:
             )
         return cohort
 
-    def read_predictions(self, cohort: Cohort) -> np.ndarray:
-        """The hazards in the predictions' file, with a paragraph on how it was read."""
-        settings, notes = self.settings, list[str]()
-        hazards = read_hazards(
-            settings.predictions,
-            cohort,
-            settings.prediction_kind,
-            settings.id,
-            notes,
-            encoding=settings.encoding,
-            decimal=settings.decimal,
-        )
-        self.page.say("predictions", " ".join(notes), f"Predictions from {Path(settings.predictions).name}.")
-        return hazards
+    def read_predictions(self, cohort: Cohort) -> np.ndarray | Risks:
+        """What the predictions' file holds, with a paragraph on how it was read."""
+        settings = self.settings
+        given = (settings.prediction_kind, settings.id, settings.prediction_times)
+        reading = {"encoding": settings.encoding, "decimal": settings.decimal}
+        values, note = read_with_note(settings.predictions, cohort, *given, **reading)
+        self.page.say("predictions", note, f"Predictions from {Path(settings.predictions).name}.")
+        return values
 
     def provenance(self) -> None:
         """Show the inputs' checksums, the parameters and the versions."""

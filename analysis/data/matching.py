@@ -69,7 +69,9 @@ def _by_row_names(table: Table, rows: pd.Index, cohort: Cohort, id: str | None) 
     same = {
         where: ids
         for where, ids in candidates.items()
-        if ids is not None and ids.isin(distinct).all() and (cohort.design.weight is not None or len(ids) == len(distinct))
+        if ids is not None
+        and ids.isin(distinct).all()
+        and (cohort.design.weight is not None or len(ids) == len(distinct))
     }
     for where, ids in same.items():
         if counts_rows and len(ids) == len(rows) and any(not other.equals(ids) for other in (rows, *same.values())):

@@ -89,7 +89,7 @@ def check_probabilities(values: object, cohort: Cohort, what: str, times: Sequen
     if array.shape != (len(cohort), len(times)):
         raise InputError(
             f"The {what} have the shape {array.shape}, but the cohort has {len(cohort):,} patients and "
-            f"{len(times)} periods to predict. Give a row for each patient and a column for each period."
+            f"{len(times)} periods. Give a row for each patient and a column for each period, with no blanks."
         )
     if array.min() >= 0 and array.max() <= 1:
         return array
@@ -120,35 +120,29 @@ def _rises(incidence: np.ndarray, cohort: Cohort, times: list[int]) -> np.ndarra
     return rise
 
 
-def _wrong_kind(values: np.ndarray, kind: str, cohort: Cohort, times: list[int]) -> list[str]:
+def _wrong_kind(values: np.ndarray, kind: str, cohort: Cohort, time: int) -> list[str]:
     """A caution if the values are far from the outcomes as `kind`, and near them as another kind that they could be."""
-    steps, readings = np.diff(values, axis=1), {}
-    with np.errstate(divide="ignore"):
-        if len(times) == cohort.horizon:
-            readings["hazard"] = -np.expm1(np.log1p(-values).sum(axis=1))
-    if np.all(steps >= -ROUNDING):
-        readings["incidence"] = values[:, -1]
-    if np.all(steps <= ROUNDING):
-        readings["survival"] = 1 - values[:, -1]
-    # A rough incidence will do, since a wrong kind is wrong by far. The censored count for the time that they were seen.
-    weight = np.ones(len(cohort)) if cohort.design.weight is None else cohort.design.weight
-    seen = np.where(cohort.status == CENSORED, np.minimum(cohort.period / times[-1], 1), 1)
-    observed = weight @ ((cohort.status == EVENT) & (cohort.period <= times[-1])) / (weight @ seen)
-    means = {name: np.average(risk, weights=weight) for name, risk in readings.items()}
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gaps = {name: abs(special.logit(mean) - special.logit(observed)) for name, mean in means.items()}
-    best = min(gaps, key=gaps.__getitem__)
-    if not (gaps[best] < np.log(3) and gaps[kind] > gaps[best] + np.log(2)):
+    steps = np.diff(values, axis=1)
+    if kind == "hazard" and np.all(steps >= -ROUNDING):
+        other, looks = values[:, -1], "cumulative incidences: they never fall. Set prediction_kind to incidence."
+    elif np.all(steps <= ROUNDING):
+        other, looks = 1 - values[:, -1], "survival probabilities. Give each patient's risk of this event instead."
+    else:
         return []
-    looks, mend = {
-        "hazard": ("hazards", "Set prediction_kind to hazard."),
-        "incidence": ("cumulative incidences", "Set prediction_kind to incidence."),
-        "survival": ("survival probabilities", "Give 1 minus them, as incidences, if they count this event alone."),
-    }[best]
-    return [
-        f"The predictions were taken as {kind}s, but look like {looks}. The mean risk by period {times[-1]} is "
-        f"{means[kind]:.1%} as they were taken and {means[best]:.1%} otherwise; about {observed:.1%} had the event. {mend}"
-    ]
+    # A rough incidence will do, since a wrong kind is wrong by far. The censored count for as long as they were seen.
+    weight = np.ones(len(cohort)) if cohort.design.weight is None else cohort.design.weight
+    seen = np.where(cohort.status == CENSORED, np.minimum(cohort.period / time, 1), 1)
+    observed = weight @ ((cohort.status == EVENT) & (cohort.period <= time)) / (weight @ seen)
+    taken = 1 - np.prod(1 - values, axis=1) if kind == "hazard" else values[:, -1]
+    means = np.average([taken, other], axis=1, weights=weight)
+    with np.errstate(invalid="ignore"):
+        far, near = np.abs(special.logit(means) - special.logit(observed))
+    if near < np.log(3) and far > near + np.log(2):
+        return [
+            f"Taken as {kind}s, the predictions give a mean risk of {means[0]:.1%} by period {time}, where about "
+            f"{observed:.1%} had the event. They look like {looks}"
+        ]
+    return []
 
 
 def read_predictions(
@@ -214,7 +208,11 @@ def read_with_note(
     if is_long:
         distinct, column = np.unique(table.numbers(period[0]), return_inverse=True)
         headers = [label(number) for number in distinct]
-        if np.isnan(distinct[-1]) or len(distinct) != len(periods) or (times is None and not _are_periods(distinct, cohort)):
+        if (
+            np.isnan(distinct[-1])
+            or len(distinct) != len(periods)
+            or (times is None and not _are_periods(distinct, cohort))
+        ):
             raise InputError(
                 f"The predictions have the wrong shape: column {period[0]!r} of {table.name} holds "
                 f"{listing(headers, 6)}. It must hold the periods {listing(periods, 6)}. {_FEW_HORIZONS}"
@@ -229,11 +227,14 @@ def read_with_note(
         values = in_cohort_order(values, key, cohort, table.name)
     values = check_probabilities(values, cohort, "predictions", periods)
     rise = _rises(values, cohort, periods) if kind == "incidence" else None
-    warn_all(_wrong_kind(values, kind, cohort, periods))
+    warn_all(_wrong_kind(values, kind, cohort, periods[-1]))
 
     taken = f"Its values were taken as the {kind} in each period"
     if times is not None:
-        ends = [f"{header!r} by period {time} (time {time * (cohort.interval or 1):g})" for header, time in zip(headers, periods, strict=True)]
+        ends = [
+            f"{header!r} by period {time} (time {time * (cohort.interval or 1):g})"
+            for header, time in zip(headers, periods, strict=True)
+        ]
         taken = f"Its values were taken as risks: {', '.join(ends)}"
     matched = f"Patients were matched by {key.words if key else 'row order'}."
     note = " ".join([*table.notes, f"The table is {'long' if is_long else 'wide'}. {taken}. {matched}"])
