@@ -16,6 +16,9 @@
 
 # %% [markdown] tags=["notebook-only"]
 # Five replications give a quick look and no more. The paper has 100, and so has `subcal simulate`.
+#
+# Cells that call `analysis` do the work: with the parameters and `import analysis`, they run in any notebook.
+# Cells that call `present` only word and draw their results.
 
 # %% tags=["parameters"]
 replications = 5
@@ -30,17 +33,18 @@ title = None
 out = None  # a folder for the tables, figures and results
 
 # %%
-from itertools import product
+import sys
+from pathlib import Path
+
+sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
 
 import analysis
-from analysis.report import show
-from analysis.report.run import Run
-from analysis.validation.claims import check_claims
-from analysis.validation.power import power_study
-from analysis.validation.simulation import HARD_CORNER, simulation_study
+from analysis.command.run import Run
+from analysis.report import present
 
 run = Run("simulate", globals())
-settings = run.settings
+globals().update(run.parameters)  # the parameters, checked
+page = run.page
 
 # %% [markdown]
 # ## The design
@@ -55,9 +59,12 @@ settings = run.settings
 # correct model, with a baseline coefficient for each period, and validates it on new patients.
 
 # %%
-scenarios = [analysis.Scenario(*each) for each in product(settings.k, settings.q, settings.censoring_degrees)]
-study = simulation_study(scenarios, settings.replications, settings.patients, **run.workers)
-show.simulation_design(run, study)
+scenarios = [analysis.Scenario(each_k, each_q, degree) for each_k in k for each_q in q for degree in censoring_degrees]
+workers = dict(seed=seed, n_jobs=n_jobs, scheduler=scheduler)
+study = analysis.paper.simulation_study(scenarios, replications, patients, **workers)
+
+# %%
+present.simulation_design(page, study, patients)
 
 # %% [markdown]
 # ## The paper's results
@@ -65,13 +72,13 @@ show.simulation_design(run, study)
 # ### Calibration plots
 
 # %%
-show.simulation_calibration(run, study)
+present.simulation_calibration(page, study)
 
 # %% [markdown]
 # ### Intercept and slope
 
 # %%
-show.simulation_estimates(run, study)
+present.simulation_estimates(page, study)
 
 # %% [markdown]
 # ### The three tests
@@ -79,7 +86,7 @@ show.simulation_estimates(run, study)
 # Test (i) is of $a = 0$ and $b = 1$, test (ii) of $a = 0$ given $b = 1$, and test (iii) of $b = 1$.
 
 # %%
-show.simulation_p_values(run, study)
+present.simulation_p_values(page, study)
 
 # %% [markdown]
 # ## The paper's claims, checked
@@ -87,8 +94,10 @@ show.simulation_p_values(run, study)
 # The *hard corner* is $k = 15$ and $q = 0.2$ with strong censoring.
 
 # %%
-claims = check_claims(study.replications.query("variant == 'fitted'"))
-show.claims(run, claims)
+claims = analysis.paper.check_claims(study.replications.query("variant == 'fitted'"))
+
+# %%
+present.claims(page, claims)
 
 # %% [markdown]
 # ## Level
@@ -103,7 +112,7 @@ show.claims(run, claims)
 # 50/50, as in the paper's simulation, and 80/20, as in the calibration report.
 
 # %%
-show.level(run, study)
+present.level(page, study)
 
 # %% [markdown]
 # ## Power
@@ -120,7 +129,10 @@ show.level(run, study)
 # Besides the paper's three tests, the figure has the reports' check of observed against expected by period.
 
 # %%
-show.power(run, power_study(settings.replications, **run.workers))
+power = analysis.paper.power_study(replications, **workers)
+
+# %%
+present.power(page, power)
 
 # %% [markdown]
 # ## The hard corner
@@ -132,14 +144,16 @@ show.power(run, power_study(settings.replications, **run.workers))
 
 # %%
 variants = ["fitted", "true", "patched", "pspline"]
-corner = simulation_study([HARD_CORNER], settings.replications, settings.patients, variants, **run.workers)
-show.hard_corner(run, corner)
+corner = analysis.paper.simulation_study([analysis.paper.HARD_CORNER], replications, patients, variants, **workers)
+
+# %%
+present.hard_corner(page, corner)
 
 # %% [markdown] tags=["notebook-only"]
 # ## Verdict
 
 # %% tags=["verdict"]
-show.simulation_verdict(run, study, claims)
+present.simulation_verdict(page, study, claims)
 
 # %% [markdown]
 # ## Provenance

@@ -29,11 +29,16 @@ patients = 5000  # in the larger cohort at the end
 seed = 1
 
 # %%
+import sys
+from pathlib import Path
+
+sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
+
 import numpy as np
 import pandas as pd
 
 import analysis
-from analysis.report import plots
+from analysis.plots import panels
 from analysis.report.page import Page
 
 page = Page(synthetic=True)
@@ -53,14 +58,14 @@ listed = frame.assign(ending=frame["status"].map(endings)).set_axis(cohort.data.
 page.table("patients", listed, "The patients.")
 
 # %%
-figure, (axes,) = plots.panels(height=2.4)
-axes.hlines(listed.index, 0, listed["day"], color=plots.GREY)
-for (ending, some), marker in zip(listed.groupby("ending"), plots.MARKERS, strict=False):
-    axes.plot(some["day"], some.index, marker, markersize=8, label=ending)
-axes.set(xlabel="Day", ylabel="Patient", yticks=listed.index, ylim=(len(listed) + 0.5, 0.5))
-plots.whole_ticks(axes.xaxis)
-figure.legend(loc="outside right center")
-page.figure("follow_up", figure, "How long each patient was followed, and how that ended.", "A line for each patient.")
+caption = "How long each patient was followed, and how that ended."
+with page.drawing("follow_up", caption, "A line for each patient, with a mark at its end.", height=2.4) as (ax,):
+    ax.hlines(listed.index, 0, listed["day"], color=panels.GREY)
+    for (ending, some), marker in zip(listed.groupby("ending"), panels.MARKERS, strict=False):
+        ax.plot(some["day"], some.index, marker, markersize=8, label=ending)
+    ax.set(xlabel="Day", ylabel="Patient", yticks=listed.index, ylim=(len(listed) + 0.5, 0.5))
+    panels.whole_ticks(ax.xaxis)
+    ax.figure.legend(loc="outside right center")
 
 # %% [markdown]
 # ## Two hazards
@@ -155,18 +160,17 @@ right = analysis.aalen_johansen(analysis.read_cohort(icu, horizon=30))
 # With a single event type, Aalen-Johansen is 1 - Kaplan-Meier.
 wrong = analysis.aalen_johansen(analysis.read_cohort(icu.replace({"status": {2: 0}}), horizon=30))
 
-figure, (axes,) = plots.panels(height=3)
-plots.steps(axes, wrong["event"], label="1 − Kaplan-Meier", **plots.SERIES[1])
-plots.steps(axes, right["event"], label="Aalen-Johansen", **plots.SERIES[0])
-axes.set(xlabel="Day", ylabel="Risk of pneumonia")
-plots.as_percent(axes.yaxis)
-axes.legend()
 counted = ((icu["status"] == 1) & (icu["day"] <= 30)).mean()
 finding = (
     f"Of {patients:,} patients, {counted:.1%} were seen to have pneumonia by day 30. Aalen-Johansen gives "
     f"{right['event'][30]:.1%}, and 1 − Kaplan-Meier gives {wrong['event'][30]:.1%}."
 )
-page.figure("mistake", figure, finding, f"Two rising step curves. {finding}")
+with page.drawing("mistake", finding, f"Two rising step curves. {finding}", height=3) as (ax,):
+    panels.steps(ax, wrong["event"], label="1 − Kaplan-Meier", **panels.SERIES[1])
+    panels.steps(ax, right["event"], label="Aalen-Johansen", **panels.SERIES[0])
+    ax.set(xlabel="Day", ylabel="Risk of pneumonia")
+    panels.as_percent(ax.yaxis)
+    ax.legend()
 
 # %% [markdown]
 # Few patients in this cohort are censored, so the plain count is nearly the truth and shows which curve is
@@ -177,27 +181,34 @@ page.figure("mistake", figure, finding, f"Two rising step curves. {finding}")
 # **1.** Suppose that every censored patient among the six had instead gone home on that day. What are $G$
 # and the weights now? Show that the risk is then a plain proportion.
 
-# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
-uncensored = analysis.read_cohort(frame.replace({"status": {0: 2}}), censored=None, horizon=horizon)
-sums = analysis.person_periods(uncensored).groupby("period")[["y", "weight"]].sum()
-risk = 1 - (1 - sums["y"] / sums["weight"]).prod()
-page.say(
-    "solution_1",
-    "Without censoring G stays 1, so a patient with a competing event keeps the weight 1 to the end. Only "
-    f"pneumonia removes anyone, and the product telescopes. The weights give {risk:.3f}; the proportion is "
-    f"{uncensored.events}/{len(uncensored)} = {uncensored.events / len(uncensored):.3f}.",
-)
+# %% jupyter={"source_hidden": true}
+# The code of the solution
+with page.folded("Solution"):
+    uncensored = analysis.read_cohort(frame.replace({"status": {0: 2}}), censored=None, horizon=horizon)
+    sums = analysis.person_periods(uncensored).groupby("period")[["y", "weight"]].sum()
+    risk = 1 - (1 - sums["y"] / sums["weight"]).prod()
+    page.say(
+        "solution_1",
+        "Without censoring G stays 1, so a patient with a competing event keeps the weight 1 to the end. Only "
+        f"pneumonia removes anyone, and the product telescopes. The weights give {risk:.3f}; the proportion is "
+        f"{uncensored.events}/{len(uncensored)} = {uncensored.events / len(uncensored):.3f}.",
+    )
 
 # %% [markdown]
 # **2.** In the larger cohort, estimate the risk of death or discharge by day 30 with 1 − Kaplan-Meier, taking
 # pneumonia as censoring. Add it to the same estimate for pneumonia. What is wrong with the sum?
 
-# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
-swapped = analysis.read_cohort(icu.replace({"status": {1: 0}}), event_of_interest=2, horizon=30)
-naive_sum = wrong["event"][30] + analysis.aalen_johansen(swapped)["event"][30]
-page.say(
-    "solution_2",
-    f"The two Kaplan-Meier risks add up to {naive_sum:.1%}. The events exclude each other, so their risks can "
-    f"never pass 100%. The Aalen-Johansen risks add up to {right['event'][30] + right['competing'][30]:.1%}; "
-    "the rest are still in the unit.",
-)
+# %% jupyter={"source_hidden": true}
+# The code of the solution
+with page.folded("Solution"):
+    swapped = analysis.read_cohort(icu.replace({"status": {1: 0}}), event_of_interest=2, horizon=30)
+    naive_sum = wrong["event"][30] + analysis.aalen_johansen(swapped)["event"][30]
+    page.say(
+        "solution_2",
+        f"The two Kaplan-Meier risks add up to {naive_sum:.1%}. The events exclude each other, so their risks can "
+        f"never pass 100%. The Aalen-Johansen risks add up to {right['event'][30] + right['competing'][30]:.1%}; "
+        "the rest are still in the unit.",
+    )
+
+# %% [markdown]
+# Next: [Lesson 2: Fitting the model](05_fitting.ipynb)

@@ -25,6 +25,11 @@ smoothings = [0.001, 1, 100, 1000000]  # up to five, to compare
 seed = 1
 
 # %%
+import sys
+from pathlib import Path
+
+sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
+
 import numpy as np
 import pandas as pd
 import pygam
@@ -32,7 +37,7 @@ import statsmodels.api as sm
 from scipy.interpolate import BSpline
 
 import analysis
-from analysis.report import plots
+from analysis.plots import panels
 from analysis.report.page import Page
 
 page = Page(synthetic=True)
@@ -79,11 +84,12 @@ page.table("discrete", both.rename_axis("covariate"), "Coefficients with the dis
 
 # %%
 steps = discrete.baseline_curve()["hazard"]
-figure, (axes,) = plots.panels(height=2.6)
-axes.plot(steps, "o", color=plots.BLUE)
-axes.set(xlabel="Day", ylabel="Hazard at mean covariates")
 finding = f"{len(discrete.empty_periods)} of {horizon} days are empty."
-page.figure("discrete", figure, f"The discrete baseline. {finding}", f"A point for each day's hazard. {finding}")
+with page.drawing("discrete", f"The discrete baseline. {finding}", f"A point for each day's hazard. {finding}") as (
+    ax,
+):
+    ax.plot(steps, "o")
+    ax.set(xlabel="Day", ylabel="Hazard at mean covariates")
 
 # %% [markdown]
 # Each point rests on that day's few events, so the points jump about. On an empty day the model claims that
@@ -104,12 +110,11 @@ page.figure("discrete", figure, f"The discrete baseline. {finding}", f"A point f
 grid = np.linspace(1, horizon, 200)
 knots = 1 + (horizon - 1) * np.arange(-3, 11) / 7
 bumps = BSpline(knots, np.eye(10), 3)
-figure, (axes,) = plots.panels(height=2.2)
-axes.plot(grid, bumps(grid), color=plots.BLUE)
-axes.plot(grid, bumps(grid).sum(axis=1), **plots.SERIES[1], label="Their sum")
-axes.set(xlabel="Day", ylabel="Value")
-axes.legend(loc="upper right", bbox_to_anchor=(1, 0.93))
-page.figure("basis", figure, "Ten cubic B-splines.", "Ten overlapping bumps, whose sum is a level line.")
+with page.drawing("basis", "Ten cubic B-splines.", "Ten bumps, whose sum is a level line.", height=2.2) as (ax,):
+    ax.plot(grid, bumps(grid), color=panels.BLUE)
+    ax.plot(grid, bumps(grid).sum(axis=1), **panels.SERIES[1], label="Their sum")
+    ax.set(xlabel="Day", ylabel="Value")
+    ax.legend(loc="upper right", bbox_to_anchor=(1, 0.93))
 
 # %% [markdown]
 # ## The penalty
@@ -146,15 +151,13 @@ both = pd.DataFrame({"pygam": gam.coef_[10:], "subcal": spline.coefficients["est
 page.table("spline", both, f"Coefficients with the P-spline baseline at smoothing {smoothing:g}.")
 
 # %%
-figure, (axes,) = plots.panels(height=2.6)
-centres = knots[2:-2]
-axes.plot(centres, gam.coef_[:10], "s", **plots.SERIES[3], label="pygam's coefficients θ")
-axes.plot(grid, bumps(grid) @ gam.coef_[:10], color=plots.BLUE, label="Their weighted sum of bumps")
-axes.plot(spline.baseline_curve()["estimate"], "o", color=plots.RED, markersize=3, label="subcal's baseline")
-axes.set(xlabel="Day", ylabel="Baseline coefficient")
-axes.legend()
 caption = "Each coefficient is drawn at the centre of its bump. The outermost centres lie beyond the data."
-page.figure("coefficients", figure, caption, "A smooth curve that follows ten coefficients.")
+with page.drawing("coefficients", caption, "A smooth curve that follows ten coefficients.") as (ax,):
+    ax.plot(knots[2:-2], gam.coef_[:10], "s", **panels.SERIES[3], label="pygam's coefficients θ")
+    ax.plot(grid, bumps(grid) @ gam.coef_[:10], color=panels.BLUE, label="Their weighted sum of bumps")
+    ax.plot(spline.baseline_curve()["estimate"], "o", color=panels.RED, markersize=3, label="subcal's baseline")
+    ax.set(xlabel="Day", ylabel="Baseline coefficient")
+    ax.legend()
 
 # %% [markdown]
 # subcal reaches its answer without building the table, which is what makes a hundred refits quick.
@@ -166,15 +169,15 @@ page.figure("coefficients", figure, caption, "A smooth curve that follows ten co
 # coefficients the fit really spends. For the baseline they run from 10 down to 2.
 
 # %%
-figure, (axes,) = plots.panels(height=3)
-axes.plot(steps, "o", color="black", label="Discrete baseline")
-for value, style in zip(smoothings, plots.SERIES, strict=False):
-    model = analysis.fit(cohort, formula, smoothing=value)
-    label = f"s = {value:,.10g}: {model.edf - len(covariates):.1f} edf"
-    axes.plot(model.baseline_curve()["hazard"], label=label, **style)
-axes.set(xlabel="Day", ylabel="Hazard at mean covariates")
-axes.legend()
-page.figure("smoothing", figure, "The baseline under each smoothing.", "Curves that lose the peak as smoothing grows.")
+caption = "The baseline under each smoothing."
+with page.drawing("smoothing", caption, "Curves that lose the peak as smoothing grows.", height=3) as (ax,):
+    ax.plot(steps, "o", color="black", label="Discrete baseline")
+    for value, style in zip(smoothings, panels.SERIES, strict=False):
+        model = analysis.fit(cohort, formula, smoothing=value)
+        label = f"s = {value:,.10g}: {model.edf - len(covariates):.1f} edf"
+        ax.plot(model.baseline_curve()["hazard"], label=label, **style)
+    ax.set(xlabel="Day", ylabel="Hazard at mean covariates")
+    ax.legend()
 
 # %% [markdown]
 # ## Choosing it
@@ -188,17 +191,16 @@ tried = np.logspace(-4, 4, 33)
 fits = [analysis.fit(cohort, formula, smoothing=value) for value in tried]
 criterion = np.array([2 * each.edf - 2 * each.log_likelihood for each in fits])
 chosen = analysis.fit(cohort, formula)
-figure, (axes,) = plots.panels(height=2.6)
-axes.semilogx(tried, criterion - criterion.min(), color=plots.BLUE)
-axes.axvline(chosen.smoothing, **plots.REFERENCE)
-axes.set(xlabel="Smoothing parameter s", ylabel="UBRE above its minimum")
-plots.plain_log(axes.xaxis)
 close = tried[criterion < criterion.min() + 2]
 finding = (
     f"subcal chooses {chosen.smoothing:.2g} (dashed). Values from {close.min():.2g} to {close.max():.2g} come "
     "within 2 of the minimum."
 )
-page.figure("ubre", figure, finding, f"The criterion against the smoothing. {finding}")
+with page.drawing("ubre", finding, f"The criterion against the smoothing. {finding}") as (ax,):
+    ax.semilogx(tried, criterion - criterion.min())
+    ax.axvline(chosen.smoothing, **panels.REFERENCE)
+    ax.set(xlabel="Smoothing parameter s", ylabel="UBRE above its minimum")
+    panels.plain_log(ax.xaxis)
 
 # %% [markdown]
 # Where the curve is flat, the data cannot tell the values apart, and another sample may choose quite a
@@ -209,28 +211,37 @@ page.figure("ubre", figure, finding, f"The criterion against the smoothing. {fin
 #
 # **1.** The smoothing changes the baseline a lot. How much does it change the hazard ratios?
 
-# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
-ratios = {f"s = {s:,.10g}": analysis.fit(cohort, formula, smoothing=s).coefficients["hazard_ratio"] for s in smoothings}
-ratios = pd.DataFrame(ratios)
-page.table("ratios", ratios, "Hazard ratios under each smoothing.")
-page.say(
-    "solution_1",
-    f"By at most {(ratios.max(axis=1) / ratios.min(axis=1) - 1).max():.1%}. A hazard ratio compares patients on "
-    "the same day, who share the baseline. So sound hazard ratios do not show that predictions are calibrated.",
-)
+# %% jupyter={"source_hidden": true}
+# The code of the solution
+with page.folded("Solution"):
+    ratios = {
+        f"s = {s:,.10g}": analysis.fit(cohort, formula, smoothing=s).coefficients["hazard_ratio"] for s in smoothings
+    }
+    ratios = pd.DataFrame(ratios)
+    page.table("ratios", ratios, "Hazard ratios under each smoothing.")
+    page.say(
+        "solution_1",
+        f"By at most {(ratios.max(axis=1) / ratios.min(axis=1) - 1).max():.1%}. A hazard ratio compares patients on "
+        "the same day, who share the baseline. So sound hazard ratios do not show that predictions are calibrated.",
+    )
 
 # %% [markdown]
 # **2.** Refit with `link="logit"`. Compare the odds ratios with the hazard ratios, and the two models'
 # predicted risks. Why do they come out as they do?
 
-# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
-logit = analysis.fit(cohort, formula, link="logit", smoothing=smoothing)
-both = pd.concat([spline.coefficients["hazard_ratio"], logit.coefficients["odds_ratio"]], axis="columns")
-page.table("links", both, "The two links.")
-gap = np.abs(logit.predict_incidence(cohort) - spline.predict_incidence(cohort)).max()
-page.say(
-    "solution_2",
-    f"No predicted risk differs by more than {100 * gap:.2f} percentage points. For a small hazard both links "
-    f"are close to its logarithm, and the largest daily hazard here is {spline.predict_hazard(cohort).max():.3f}. "
-    "With long periods and large hazards the links part ways.",
-)
+# %% jupyter={"source_hidden": true}
+# The code of the solution
+with page.folded("Solution"):
+    logit = analysis.fit(cohort, formula, link="logit", smoothing=smoothing)
+    both = pd.concat([spline.coefficients["hazard_ratio"], logit.coefficients["odds_ratio"]], axis="columns")
+    page.table("links", both, "The two links.")
+    gap = np.abs(logit.predict_incidence(cohort) - spline.predict_incidence(cohort)).max()
+    page.say(
+        "solution_2",
+        f"No predicted risk differs by more than {100 * gap:.2f} percentage points. For a small hazard both links "
+        f"are close to its logarithm, and the largest daily hazard here is {spline.predict_hazard(cohort).max():.3f}. "
+        "With long periods and large hazards the links part ways.",
+    )
+
+# %% [markdown]
+# Next: [Lesson 3: Reading calibration](06_reading_calibration.ipynb)

@@ -25,13 +25,18 @@ tilt = 2.0  # multiplies the last period's odds, and divides the first period's
 seed = 1
 
 # %%
+import sys
+from pathlib import Path
+
+sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from scipy.special import expit, logit
 
 import analysis
-from analysis.report import plots, show
+from analysis.report import present
 from analysis.report.numbers import fixed, p_value
 from analysis.report.page import Page
 
@@ -48,7 +53,7 @@ cohort, truth = scenario.draw(patients, seed)
 
 # %%
 perfect = analysis.calibrate_hazards(truth, cohort)
-show.calibration_plot(page, perfect)
+present.calibration_plot(page, perfect)
 
 # %% [markdown]
 # Even the truth does not sit on the diagonal, because each point rests on a limited number of events. Expect
@@ -106,12 +111,11 @@ def at_true_level(logits):
 
 def inspect(predictions):
     results = {name: analysis.calibrate_hazards(hazards, cohort) for name, hazards in predictions.items()}
-    figure, axes = plots.wrapped_panels(len(results), height=3.2)
-    for panel, (name, result) in zip(axes, results.items(), strict=True):
-        plots.observed_against_predicted(panel, result.groups)
-        panel.set(title=name, xlabel="Predicted hazard", ylabel="Observed hazard")
     slopes = "; ".join(f"{name}: slope {fixed(result.slope)}" for name, result in results.items())
-    page.figure("fault", figure, "Groups with 95% intervals.", f"Calibration plots. {slopes}.")
+    size = {"panels": len(results), "height": 3.2, "width": 3.75 * len(results)}
+    with page.drawing("fault", "Groups with 95% intervals.", f"Calibration plots. {slopes}.", **size) as axes:
+        for ax, (name, result) in zip(axes, results.items(), strict=True):
+            analysis.plots.calibration(result, ax).set_title(name)
     lines = [
         [name, *map(fixed, (each.intercept, each.slope, each.offset_intercept)), *each.tests["p_value"].map(p_value)]
         for name, each in results.items()
@@ -165,12 +169,9 @@ inspect(timed_faults)
 # Neither plot says that time is to blame. Counting observed and expected events period by period does.
 
 # %%
-figure, axes = plots.panels(2, height=2.9)
-for panel, (name, hazards) in zip(axes, timed_faults.items(), strict=True):
-    table = analysis.diagnose(hazards, cohort).by_period
-    plots.forest(panel, [f"Period {each}" for each in table.index], table.filter(like="ratio"), 1, log=False)
-    panel.set(title=name, xlabel="Observed/expected events")
-page.figure("periods", figure, "Below 1, predictions were too high.", "Observed over expected events, by period.")
+with page.drawing("periods", "Below 1, predictions were too high.", "Observed over expected, by period.", 2) as axes:
+    for ax, (name, hazards) in zip(axes, timed_faults.items(), strict=True):
+        analysis.plots.diagnosis(analysis.diagnose(hazards, cohort), ax).set_title(name)
 
 # %% [markdown]
 # ## What a p-value can tell you
@@ -200,27 +201,34 @@ page.table(
 # **1.** Take a model that ignores the patients: in each period it predicts the same hazard for everyone, that
 # of another large sample. Is it calibrated? Is it useful?
 
-# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
-blind = analysis.fit(scenario.draw(20 * patients, seed + 2)[0], "1", baseline="discrete").predict_hazard(cohort)
-inspect({"No covariates": blind})
-aucs = [analysis.score(hazards, cohort, [cohort.horizon])["auc"].iloc[0] for hazards in (blind, truth)]
-page.say(
-    "solution_1",
-    "Apart from sampling error it is calibrated, since it gets each period's average right. But its AUC is "
-    f"{aucs[0]:.2f}, against {aucs[1]:.2f} for the true hazards: it cannot tell patients apart. Calibration is "
-    "needed, but it is not enough.",
-)
+# %% jupyter={"source_hidden": true}
+# The code of the solution
+with page.folded("Solution"):
+    blind = analysis.fit(scenario.draw(20 * patients, seed + 2)[0], "1", baseline="discrete").predict_hazard(cohort)
+    inspect({"No covariates": blind})
+    aucs = [analysis.score(hazards, cohort, [cohort.horizon])["auc"].iloc[0] for hazards in (blind, truth)]
+    page.say(
+        "solution_1",
+        "Apart from sampling error it is calibrated, since it gets each period's average right. But its AUC is "
+        f"{aucs[0]:.2f}, against {aucs[1]:.2f} for the true hazards: it cannot tell patients apart. Calibration is "
+        "needed, but it is not enough.",
+    )
 
 # %% [markdown]
 # **2.** Repair the predictions that are too extreme with their own $a$ and $b$, and check them again on the
 # same patients. What do the tests say, and what does that prove?
 
-# %% fold="Solution" jupyter={"outputs_hidden": true, "source_hidden": true}
-extreme = at_true_level(stretch * logit(truth))
-found = analysis.calibrate_hazards(extreme, cohort)
-inspect({"Repaired": expit(found.intercept + found.slope * logit(extreme))})
-page.say(
-    "solution_2",
-    "The result is perfect by construction, whatever the predictions were, so it proves nothing. A recalibrated "
-    "model has learned from these patients, and needs new ones for its own check.",
-)
+# %% jupyter={"source_hidden": true}
+# The code of the solution
+with page.folded("Solution"):
+    extreme = at_true_level(stretch * logit(truth))
+    found = analysis.calibrate_hazards(extreme, cohort)
+    inspect({"Repaired": expit(found.intercept + found.slope * logit(extreme))})
+    page.say(
+        "solution_2",
+        "The result is perfect by construction, whatever the predictions were, so it proves nothing. A recalibrated "
+        "model has learned from these patients, and needs new ones for its own check.",
+    )
+
+# %% [markdown]
+# Next: [Lesson 4: Finding a fault and mending it](07_mending.ipynb)

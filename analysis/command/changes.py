@@ -1,13 +1,11 @@
 """Noticing that a parameter has changed since a notebook's set-up cell ran."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from IPython import get_ipython
 
-from analysis.base.errors import InputError
-from analysis.command.parameters import PARAMETERS
 from analysis.report.page import Page
 
 
@@ -15,29 +13,25 @@ from analysis.report.page import Page
 class _Watcher:
     page: Page
     variables: Mapping[str, Any]
-    given: Mapping[str, Any]
-    completed: Mapping[str, Any]
-
-    def _has_changed(self, name: str) -> bool:
-        try:
-            return PARAMETERS[name].parse(self.variables[name]) not in (self.given[name], self.completed[name])
-        except InputError:
-            return True
+    names: Collection[str]
+    after_set_up: dict[str, str] | None = None
 
     def __call__(self, cell: Any) -> None:
-        changed = [name for name in self.given if name in self.variables and self._has_changed(name)]
+        now = {name: repr(self.variables.get(name)) for name in self.names}
+        self.after_set_up = self.after_set_up or now
+        changed = [name for name in now if now[name] != self.after_set_up[name]]
         if changed and "Run(" not in cell.raw_cell:
             self.page.warn(
                 [
-                    f"Changed since the set-up cell ran: {', '.join(changed)}. Results of the old and new values "
-                    "now mix, and the old ones are recorded. Set parameters in their own cell, then run all cells."
+                    f"Changed since the set-up cell ran: {', '.join(changed)}. Results may now mix old and new "
+                    "values. Set parameters in their own cell, then choose Run All Cells."
                 ]
             )
 
 
-def watch(page: Page, variables: Mapping[str, Any], given: Mapping[str, Any], completed: Mapping[str, Any]) -> None:
-    """Put a caution above each later cell for as long as `variables` differ from the run's parameters."""
+def watch(page: Page, variables: Mapping[str, Any], names: Collection[str]) -> None:
+    """Put a caution above each later cell for as long as one of these variables differs from its value now."""
     if shell := get_ipython():
         for earlier in [each for each in shell.events.callbacks["pre_run_cell"] if isinstance(each, _Watcher)]:
             shell.events.unregister("pre_run_cell", earlier)
-        shell.events.register("pre_run_cell", _Watcher(page, variables, given, completed))
+        shell.events.register("pre_run_cell", _Watcher(page, variables, names))

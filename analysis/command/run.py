@@ -60,7 +60,7 @@ class Run:
         self.page = Page(values["out"], values.get("synthetic", True), Labels(values.get("labels") or {}, **words))
         # What made the predictions comes before the cohort, and bare predictions after it.
         self.inputs = [_input(name, values[name]) for name in dict.fromkeys(_FIRST_INPUTS + PATHS) if self._reads(name)]
-        watch(self.page, variables, self._given, values)
+        watch(self.page, variables, values)
 
     def _reads(self, name: str) -> bool:
         return name != "out" and bool(self.parameters.get(name))

@@ -11,13 +11,17 @@ from analysis.plots.panels import report_style
 from analysis.report.figures import WIDTH, grid
 
 
+def use_style() -> None:
+    matplotlib.rcParams.update(report_style())
+
+
 def panels(columns: int = 1, rows: int = 1, height: float = 3.0, width: float = WIDTH, **sharing: Any) -> Any:
-    with matplotlib.rc_context(report_style()):
-        figure, axes = grid(columns * rows, columns, height, width, **sharing)
+    use_style()
+    figure, axes = grid(columns * rows, columns, height, width, **sharing)
     return figure, np.array(axes)
 
 
 def wrapped_panels(count: int, height: float = 2.6, across: int = 3) -> Any:
-    with matplotlib.rc_context(report_style()):
-        figure, axes = grid(count, across, height, WIDTH if count > 1 else WIDTH / 1.7)
+    use_style()
+    figure, axes = grid(count, across, height, WIDTH if count > 1 else WIDTH / 1.7)
     return figure, np.array(axes)

@@ -93,9 +93,13 @@ def to_html(notebook: NotebookNode, title: str | None, is_lesson: bool) -> str:
             contents += [(anchor, Markup(name)) for anchor, name in re.findall(r'<h2 id="(.*?)">(.*?)</h2>', text)]
             cells.append({"text": Markup(text)})
         elif cell.cell_type == "code":
-            code = Markup(highlight(cell.source, PythonLexer(), _CODE))
-            shown, outputs = is_lesson or "show-code" in tags, _outputs_html(cell, cautions)
-            cells.append({"code": code, "shown": shown, "fold": cell.metadata.get("fold"), "outputs": outputs})
+            is_hidden = cell.metadata.get("jupyter", {}).get("source_hidden")
+            entry = {"shown": (is_lesson and not is_hidden) or "show-code" in tags, "fold": cell.metadata.get("fold")}
+            # Code that showed nothing shares a box with the code that shows its result.
+            if not (cells and cells[-1].get("outputs") == "" and entry.items() <= cells[-1].items()):
+                cells.append(entry | {"code": Markup()})
+            cells[-1]["code"] += Markup(highlight(cell.source, PythonLexer(), _CODE))
+            cells[-1]["outputs"] = _outputs_html(cell, cautions)
     return page_html(title or heading or "Notebook", verdict=verdict, contents=contents, cells=cells)
 
 

@@ -25,6 +25,7 @@ from analysis.report import figures, numbers
 from analysis.report.record import Record, flat
 
 _NUMBER = re.compile(r"[−<]?[\d∞][\d.,e+−]*%?( [(±].*)?|–")
+_PHONE_CHARACTERS = 42
 # Written into each paragraph, because JupyterLab does not load the page's style sheet.
 _BOXES = {
     style: f"border-left: 4px solid rgb({colour}); background-color: rgba({colour}, 0.12); padding: 0.55em 0.9em"
@@ -52,14 +53,18 @@ def _table_html(frame: pd.DataFrame, caption: str) -> str:
         for position in range(frame.shape[1])
     ]
 
-    def line(tag: str, texts: Iterable[Any]) -> str:
-        parts = (f'<{tag} class="{kind}">{escape(str(text))}</{tag}>' for kind, text in zip(kinds, texts, strict=True))
-        return f"<tr>{''.join(parts)}</tr>\n"
-
-    body = "".join(line("td", row) for row in cells)
+    titles = [escape(str(title)) for title in frame.columns]
+    head = "".join(f'<th class="{kind}">{title}</th>' for kind, title in zip(kinds, titles, strict=True))
+    body = ""
+    for row in cells:
+        parts = zip(kinds, titles, map(escape, row), strict=True)
+        body += "<tr>" + "".join('<td class="{}" data-column="{}">{}</td>'.format(*part) for part in parts) + "</tr>\n"
+    # A column is at least as wide as its longest word, and the gap to the next.
+    columns = zip(map(str, frame.columns), *cells, strict=True)
+    width = sum(2 + max(map(len, " ".join(column).split()), default=0) for column in columns)
     return (
-        f'<div class="table"><table><caption>{escape(caption)}</caption>\n'
-        f"<thead>{line('th', frame.columns)}</thead><tbody>\n{body}</tbody></table></div>"
+        f'<div class="{"table wide" if width > _PHONE_CHARACTERS else "table"}"><table>'
+        f"<caption>{escape(caption)}</caption>\n<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>"
     )
 
 
