@@ -20,5 +20,9 @@ def results_in(folder):
     return json.loads((folder / "results.json").read_text(encoding="utf-8"))
 
 
+def contents(folder):
+    return {file: file.is_file() and file.read_bytes() for file in folder.rglob("*")}
+
+
 def reread(frame, horizon=9):
     return analysis.read_cohort(frame, "period", "status", horizon=horizon)

@@ -3,8 +3,11 @@
 import pytest
 
 from analysis import InputError
+from analysis.command import render
+from analysis.command.cli import main
 from analysis.command.parameter_file import format_parameters, read_parameters
 from analysis.command.parameters import NOTEBOOK_OF, parameters_of
+from analysis.command.settings import complete, unused_cautions
 from analysis.command.sources import load_notebook
 
 
@@ -59,3 +62,57 @@ def test_faulty_files(tmp_path, monkeypatch, text, message):
     with pytest.raises(InputError, match=message):
         read_parameters("p.yaml")
     assert not (tmp_path / "ran").exists()
+
+
+OWN = {"data": "a.csv", "time": "day", "event": "status", "horizon": 7}
+FITTED, SAVED = OWN | {"formula": "age"}, OWN | {"model": "model.json"}
+BARE = OWN | {"predictions": "b.csv", "prediction_kind": "hazard"}
+
+
+@pytest.mark.parametrize(
+    ("command", "given", "option", "counterpart"),
+    [
+        ("validate", SAVED, {"formula": "age"}, {"model": None, "learning": "b.csv"}),
+        ("validate", SAVED, {"censoring": "life-table"}, BARE | {"model": None}),
+        ("validate", BARE, {"link": "logit"}, {"predictions": None, "learning": "b.csv", "formula": "age"}),
+        ("validate", SAVED, {"prediction_kind": "incidence"}, {"model": None, "predictions": "b.csv"}),
+        ("validate", SAVED, {"recalibration": "update.yaml"}, {"model": None, "equation": "e.yaml"}),
+        ("report", FITTED | {"start": "in", "end": "out"}, {"time": "day"}, {"start": None, "end": None}),
+        ("report", FITTED, {"date_order": "day-first"}, {"start": "in", "end": "out"}),
+        ("report", FITTED | {"baseline": "discrete"}, {"smoothing": "reml"}, {"compare": ["s(age)"]}),
+        ("report", FITTED, {"partial_periods": "complete"}, {"interval": 7}),
+        ("report", FITTED, {"sheet": "second"}, {"data": "a.XLSX"}),
+        ("report", FITTED | {"data": "a.xlsx"}, {"encoding": "latin-1"}, {"data": "a.csv"}),
+        ("simulate", {"scheduler": "somewhere"}, {"n_jobs": 3}, {"scheduler": None}),
+    ],
+)
+def test_an_option_without_effect_gets_a_caution_and_is_not_recorded(command, given, option, counterpart):
+    ((name, value),) = option.items()
+    (caution,) = unused_cautions(command, given | option)
+    assert f"{name} has no effect" in caution
+    assert complete(command, given | option)[name] != value
+    # Where it does have an effect, it stays.
+    assert not any(f" {name} " in text for text in unused_cautions(command, given | option | counterpart))
+    assert complete(command, given | option | counterpart)[name] == value
+
+
+@pytest.mark.parametrize(("command", "given"), [*((name, {}) for name in NOTEBOOK_OF), ("validate", SAVED)])
+def test_defaults_and_recorded_parameters_get_no_caution(command, given):
+    assert unused_cautions(command, given) == unused_cautions(command, complete(command, given)) == []
+
+
+def test_a_typed_default_gets_the_caution_too(monkeypatch, capsys):
+    """The saved model may have another link."""
+    monkeypatch.setattr(render, "render_command", lambda *_: None)
+    assert (
+        main(
+            [
+                "validate",
+                *(f"--{name}={value}" for name, value in SAVED.items() if name != "data"),
+                "a.csv",
+                "--link=cloglog",
+            ]
+        )
+        == 0
+    )
+    assert "link has no effect" in capsys.readouterr().err

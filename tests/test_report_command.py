@@ -12,7 +12,7 @@ from html import escape
 import pandas as pd
 import psutil
 import pytest
-from helpers import FILES, results_in
+from helpers import FILES, contents, results_in
 
 import analysis
 from analysis.command.cli import main
@@ -20,10 +20,6 @@ from analysis.command.cli import main
 KEPT = FILES / "format-1"
 DATA = ["--time", "day", "--event", "status", "--horizon", "7", "--formula", "age + ward"]
 SUBCAL = [sys.executable, "-m", "analysis"]
-
-
-def contents(folder):
-    return {file: file.is_file() and file.read_bytes() for file in folder.rglob("*")}
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +46,9 @@ def test_parameters_kept_from_format_1_give_the_kept_results(report):
     for results in (kept, now):
         del results["tables"]["inputs"], results["parameters"]["data"]
         results["tables"]["parameters"] = {row["parameter"]: row for row in results["tables"]["parameters"]}
+    # The rules of the verdict may improve. The numbers behind it may not move.
+    assert now["summary"]["verdict"] in ("good", "inconclusive", "mixed", "poor", "none")
+    del kept["summary"]["verdict"]
     assert_holds({key: kept[key] for key in ("format", "format_version", "parameters", "summary", "tables")}, now)
 
 

@@ -1,12 +1,14 @@
 """The subcal command."""
 
 import argparse
+import io
+import re
 import signal
 import sys
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NoReturn
 
+from analysis.base.disk import user_path
 from analysis.base.errors import InputError, suggest
 from analysis.command.parameters import PARAMETERS, parameters_of
 
@@ -18,6 +20,11 @@ _COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        # Before Python 3.14, argparse takes the value in --missing-codes -9,-99 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message[:1].upper()}{message[1:]}. See {self.prog} --help.")
 
@@ -62,6 +69,10 @@ def _parser() -> argparse.ArgumentParser:
                 metavar="|".join(parameter.choices) or parameter.name.split("_")[-1].upper(),
                 help=text,
             )
+    summary = "run a notebook that you have edited or written, and make a report.html of it"
+    render = commands.add_parser("render", help=summary, description=summary, allow_abbrev=False)
+    render.add_argument("notebook", metavar="NOTEBOOK", help="an .ipynb or .py file; it runs in its own folder")
+    render.add_argument("--out", default="subcal-render", help="the output folder (default: subcal-render)")
     summary = "copy the notebooks and example data into a folder, to open in JupyterLab"
     copy = commands.add_parser("notebooks", help=summary, description=summary)
     copy.add_argument("folder", nargs="?", default="subcal-notebooks", help="default: subcal-notebooks")
@@ -75,26 +86,33 @@ def _run(arguments: Sequence[str] | None) -> str:
     own = [parameter.name for parameter in parameters_of(command)]
     if unknown:
         name = unknown[0].split("=")[0]
-        advice = (
-            suggest(name, map(_flag, [*own, "params"])) if name[:1] == "-" else "Put quotes round text with spaces."
-        )
+        known = [*own, "params"] if own else flags.keys() & {"out"}
+        advice = suggest(name, map(_flag, known)) if name[:1] == "-" else "Put quotes round text with spaces."
         raise InputError(f"subcal {command} has no parameter {name!r}. {advice}")
     if command == "notebooks":
         from analysis.command.sources import copy_notebooks
 
-        copy_notebooks(Path(flags["folder"]))
+        copy_notebooks(user_path(flags["folder"]))
         return f"Copied the notebooks. Open them with: jupyter lab {flags['folder']}"
 
     from analysis.command.parameter_file import read_parameters
-    from analysis.command.render import render_command
+    from analysis.command.render import render_command, render_file
+    from analysis.command.settings import unused_cautions
 
+    if command == "render":
+        return f"Wrote {render_file(flags['notebook'], user_path(flags['out']))}"
     given = read_parameters(flags.pop("params")) if "params" in flags else {}
     if unused := [name for name in given if name not in own and given[name] != PARAMETERS[name].default]:
         print(f"subcal {command} does not use these parameters: {', '.join(unused)}.", file=sys.stderr)
+    for caution in unused_cautions(command, given | flags, typed=flags):
+        print(caution, file=sys.stderr)
     return f"Wrote {render_command(command, given | flags)}"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # On Windows a pipe has an encoding, such as cp1252, that cannot write every path.
+        sys.stdout.reconfigure(errors="backslashreplace")
     # A terminated run cleans up like an interrupted one.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -1,34 +1,16 @@
 """An output folder that holds the earlier report or the whole new one, never half of it."""
 
 import contextlib
-import json
+import secrets
 import shutil
 import signal
-import tempfile
 import threading
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
+from analysis.base.disk import checksum
 from analysis.base.errors import InputError
-
-STAGE_PREFIX = ".partial-"
-
-
-def _earlier_files(folder: Path) -> list[Path]:
-    """The files that the earlier run says it wrote. No others are ever removed."""
-    try:
-        results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
-        listed = [folder / name for name in results["files"]]
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
-    # A saved model may be the only copy, so it stays until a new one replaces it.
-    places = {folder.resolve() / "tables": (".csv",), folder.resolve() / "figures": (".png", ".pdf")}
-    return [
-        file
-        for file in listed
-        if file.suffix in places.get(file.parent.resolve(), ())
-        or file in (folder / "splits.csv", folder / "replications.csv")
-    ]
+from analysis.report.ledger import LEDGER, RESULTS, STAGE_PREFIX, UNFINISHED, Ledger, write_ledger
 
 
 @contextlib.contextmanager
@@ -42,47 +24,69 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(number, handler)
 
 
-def _publish(stage: Path, folder: Path, inputs: Collection[Path]) -> None:
-    moves = {file: folder / file.relative_to(stage) for file in sorted(stage.rglob("*")) if file.is_file()}
-    for target in moves.values():
-        if target.resolve() in inputs:
-            raise InputError(f"The report would overwrite its input {target.name}. Choose another out folder.")
-        if target.is_dir() or target.parent.is_file():
-            raise InputError(f"Something else is in the place of {target}. Choose another out folder.")
-    stale = [file for file in _earlier_files(folder) if file.resolve() not in inputs]
-    # Old files step aside first, so that one that is locked (open in Excel) can still undo everything.
+def _remove_if_empty(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            folder.rmdir()
+
+
+def _missing(folder: Path) -> list[Path]:
+    """The folders that making this one would create, innermost first."""
+    return [path for path in (folder, *folder.parents) if not path.exists()]
+
+
+def _move_all_or_none(moves: Iterable[tuple[Path, Path]]) -> None:
     done: list[tuple[Path, Path]] = []
-    aside = [file for file in dict.fromkeys([*stale, *moves.values()]) if file.exists()]
+    created: list[Path] = []
+    try:
+        for source, target in moves:
+            created = _missing(target.parent) + created
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+            done.append((source, target))
+    except OSError as error:
+        for source, target in reversed(done):
+            target.replace(source)
+        _remove_if_empty(created)
+        raise InputError(f"Cannot replace {error.filename}: {error.strerror}. Close it and rerun.") from None
+
+
+def publish(stage: Path, inputs: Collection[Path] = (), started: float | None = None) -> None:
+    """Move the staged files up in place of the earlier run's. Inputs stay, as do files written since `started`."""
+    folder = stage.parent
+    files = {file.relative_to(stage).as_posix(): file for file in sorted(stage.rglob("*")) if file.is_file()}
+    new = {name: file for name, file in files.items() if name not in (LEDGER, UNFINISHED)}
+    ledger = Ledger(folder)
+    ledger.check_room(new, inputs)
+    left_over = ledger.others(new, inputs)
+    if started is not None and RESULTS not in new:
+        # A user's notebook may itself have written into the folder.
+        left_over = [name for name in left_over if (folder / name).stat().st_mtime < started]
+    places = ledger.rescue(new, left_over)
+    # Old files step aside first, so that one that is locked (open in Excel) can still undo everything.
+    old = [name for name in (*left_over, *new, LEDGER, UNFINISHED) if name in places or (folder / name).exists()]
+    moves = [(folder / name, places.get(name, stage / f".old-{i}")) for i, name in enumerate(old)]
+    moves += [(stage / name, folder / name) for name in (*new, LEDGER)]
+    staying = {name: digest for name, digest in ledger.checksums.items() if name not in old}
+    write_ledger(stage, staying | {name: checksum(file) for name, file in new.items()})
     with _uninterrupted():
-        try:
-            for source, target in [
-                *((old, stage / f"old-{i}") for i, old in enumerate(aside)),
-                *moves.items(),
-            ]:
-                target.parent.mkdir(exist_ok=True)
-                source.replace(target)
-                done.append((source, target))
-        except OSError as error:
-            for source, target in reversed(done):
-                target.replace(source)
-            raise InputError(f"Cannot replace {error.filename}: {error.strerror}. Close it and rerun.") from None
+        _move_all_or_none(moves)
+        ledger.tell(places)
 
 
 @contextlib.contextmanager
-def staged(folder: Path, inputs: Collection[Path] = ()) -> Iterator[Path]:
-    """A hidden folder inside `folder`, whose files move up only if the block succeeds."""
-    created = [path for path in (folder, *folder.parents) if not path.exists()]
+def staged(folder: Path) -> Iterator[Path]:
+    """A hidden folder inside `folder`. Whatever has not been published from it is removed at the end."""
+    created = _missing(folder)
+    # Not mkdtemp: on Windows its files would stay readable by their owner alone, even after they have moved.
+    stage = folder / f"{STAGE_PREFIX}{secrets.token_hex(4)}"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        stage = Path(tempfile.mkdtemp(prefix=STAGE_PREFIX, dir=folder))
+        stage.mkdir(parents=True)
     except OSError as error:
         raise InputError(f"Cannot write into {folder}: {error.strerror}. Choose another out folder.") from None
     try:
         yield stage
-        _publish(stage, folder, inputs)
     finally:
         with _uninterrupted():
             shutil.rmtree(stage, ignore_errors=True)
-            for path in created:
-                with contextlib.suppress(OSError):
-                    path.rmdir()
+            _remove_if_empty(created)

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from analysis.base.disk import PathLike, existing_file, read_text
+from analysis.base.disk import PathLike, existing_file, read_text, user_path
 from analysis.base.errors import InputError
 from analysis.base.limits import MAX_PARAMETER_BYTES
 from analysis.command.parameters import PATHS, lookup
@@ -69,7 +69,7 @@ def read_parameters(path: PathLike) -> dict[str, Any]:
         )
     for name in PATHS:
         if values.get(name):
-            values[name] = str(file.parent / Path(values[name].replace("\\", "/")).expanduser())
+            values[name] = str(file.parent / user_path(values[name].replace("\\", "/")))
     return values
 
 
@@ -78,7 +78,7 @@ def relative_paths(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     moved = dict(values)
     for name in PATHS:
         if values.get(name):
-            target = Path(values[name]).expanduser()
+            target = user_path(values[name])
             target = target.parent.resolve() / target.name
             # Windows has no relative path to another drive.
             same_drive = target.drive == folder.resolve().drive

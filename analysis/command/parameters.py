@@ -127,6 +127,7 @@ _ALL = (
     _P("model", path, None, _EXTERNAL, "a saved model.json"),
     _P("predictions", path, None, _EXTERNAL, "a file of predictions from any software"),
     _P("equation", path, None, _EXTERNAL, "a YAML file with a published equation"),
+    _P("recalibration", path, None, _EXTERNAL, "a saved update to apply to the predictions or the equation"),
     _P("prediction_kind", text, None, _EXTERNAL, "what the predictions are", ("hazard", "incidence")),
     _P("prediction_times", whole, None, _EXTERNAL, "the periods of the predicted risks' columns: 1,3,5", many=True),
     _P("id", text, None, _ON_DATA, "the column that identifies patients, and matches predictions to them"),
@@ -135,7 +136,7 @@ _ALL = (
     _P("end", text, None, _ON_DATA, "the column of end dates, in place of time"),
     _P("event", text, None, _ON_DATA, "the column of event codes, or 0/1 columns: e1,e2", (), True, None),
     _P("event_of_interest", code, 1, _ON_DATA, "its code, or its 0/1 column"),
-    _P("censored", code, 0, _ON_DATA, "the code for censored, several (0,9), or none", one_or_many=True),
+    _P("censored", code, 0, _ON_DATA, "the code for censored, several (0,9), blank, or none", one_or_many=True),
     _P("horizon", whole, None, _ON_DATA, "the number of periods to model"),
     _P("interval", number, None, _ON_DATA, "the length of a period, in the unit of time"),
     _P("entry", text, None, _ON_DATA, "the column of times at which patients came under observation"),
@@ -143,7 +144,7 @@ _ALL = (
     _P("centre", text, None, _ON_DATA, "the column that names each patient's hospital"),
     _P("censoring_by", text, None, _ON_DATA, "columns on which censoring may depend: hospital,age", many=True),
     _P("partial_periods", text, "weighted", _ON_DATA, "how censoring inside a period counts", ("weighted", "complete")),
-    _P("missing_codes", text, None, _ON_DATA, "values that mean missing: -99,unknown", many=True),
+    _P("missing_codes", text, None, _ON_DATA, "values that mean missing: -99,unknown or age=999", many=True),
     _P("sheet", text, None, _ON_DATA, "the sheet of a workbook, or the data frame in an R file"),
     _P("encoding", text, None, _ON_DATA, "a text file's encoding, if not Unicode or Windows-1252"),
     _P("decimal", text, None, _ON_DATA, "the decimal mark, where it is ambiguous", (".", ",")),
@@ -197,6 +198,7 @@ _ALL = (
 )
 PARAMETERS = {parameter.name: parameter for parameter in _ALL}
 PATHS = tuple(parameter.name for parameter in _ALL if parameter.convert is path)
+INPUTS = tuple(name for name in PATHS if name != "out")
 SOURCES = ("learning", "model", "predictions", "equation")
 
 

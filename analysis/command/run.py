@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.base.disk import checksum, existing_file
+from analysis.base.disk import checksum, existing_file, user_path
 from analysis.base.limits import MAX_FILE_BYTES
 from analysis.command.changes import watch
-from analysis.command.folder import STAGE_PREFIX
 from analysis.command.parameter_file import UNSAVED, format_parameters, relative_paths
 from analysis.command.parameters import PATHS
-from analysis.command.settings import complete, parse_given
+from analysis.command.settings import complete, parse_given, unused_cautions
 from analysis.data.cohort import Cohort
 from analysis.data.outcomes import AbsentCodeError
 from analysis.data.predictions import read_with_note
@@ -60,6 +59,8 @@ class Run:
         self.page = Page(values["out"], values.get("synthetic", True), Labels(values.get("labels") or {}, **words))
         # What made the predictions comes before the cohort, and bare predictions after it.
         self.inputs = [_input(name, values[name]) for name in dict.fromkeys(_FIRST_INPUTS + PATHS) if self._reads(name)]
+        self.page.record.inputs = [user_path(values[each["parameter"]]) for each in self.inputs]
+        self.page.warn(unused_cautions(command, self._given))
         watch(self.page, variables, values)
 
     def _reads(self, name: str) -> bool:
@@ -152,12 +153,7 @@ class Run:
             return
         # The example's files are found again wherever subcal is installed.
         values = self.parameters | {name: self._given[name] for name in PATHS if name in self._given}
-        # subcal stages the files one folder down and then moves them up.
-        home = (
-            self.page.record.folder.parent
-            if self.page.record.folder.name.startswith(STAGE_PREFIX)
-            else self.page.record.folder
-        )
+        home = self.page.record.home
         values = {name: value for name, value in relative_paths(values, home).items() if name not in UNSAVED}
         self.page.record.write("parameters.yaml", format_parameters(values))
         self.page.record.save(

@@ -1,15 +1,18 @@
 """A run's complete parameters: checked, with defaults and the synthetic example filled in."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
+from pathlib import Path
 from typing import Any
 
 from analysis.base.errors import InputError
 from analysis.base.resources import DATA
 from analysis.command.parameter_file import read_parameters
-from analysis.command.parameters import SOURCES, parameters_of
+from analysis.command.parameters import PARAMETERS, SOURCES, parameters_of
 
 _EXAMPLES = {"report": "synthetic_icu.yaml", "validate": "synthetic_external.yaml"}
 _NEEDED = {"learning": ["horizon", "formula"], "predictions": ["horizon", "prediction_kind"]}
+_FITTING = ("formula", "baseline", "link", "smoothing", "std_errors", "penalty", "missing")
 
 
 def parse_given(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -18,6 +21,60 @@ def parse_given(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def complete(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The values that the run uses and records. An option that has no effect is not among them."""
+    values = _filled_in(command, given)
+    idle = _without_effect(values)
+    values |= {name: PARAMETERS[name].default for name in idle}
+    # Where nothing is fitted, even a default would misdescribe the model.
+    return values | dict.fromkeys(_unfitted(values))
+
+
+def unused_cautions(command: str, given: Mapping[str, Any], typed: Collection[str] = ()) -> list[str]:
+    """A caution for each option that has no effect, if it differs from its default or is among the `typed` flags."""
+    values = parse_given(command, given)
+    return [
+        f"The option {name} has no effect in this run: {reason}."
+        for name, reason in _without_effect(_filled_in(command, given)).items()
+        if name in typed or values[name] != PARAMETERS[name].default
+    ]
+
+
+def _unfitted(values: Mapping[str, Any]) -> dict[str, str]:
+    if values.get("model"):
+        return dict.fromkeys([*_FITTING, "censoring"], "a saved model is validated as it was fitted")
+    if values.get("predictions") or values.get("equation"):
+        return dict.fromkeys(_FITTING, "no model is fitted")
+    return {}
+
+
+def _without_effect(values: Mapping[str, Any]) -> dict[str, str]:
+    """The options that cannot matter beside these values, each with the reason."""
+    get = values.get
+    formulas = " ".join([get("formula") or "", *(get("compare") or [])])
+    is_smooth = get("baseline") != "discrete" or get("penalty") or re.search(r"\b(s|varying)\s*\(", formulas)
+    rules = [
+        (["prediction_kind", "prediction_times"], not get("predictions"), "there is no file of predictions"),
+        (["recalibration"], get("learning") or get("model"), "it updates only bare predictions and equations"),
+        (["time"], get("start") and get("end"), "the times come from start and end"),
+        (["date_order"], not get("start"), "no dates are read without start and end"),
+        (["smoothing"], not is_smooth, "the baseline is discrete and no term is smooth"),
+        (["partial_periods"], not (get("interval") or get("model")), "without interval, times are whole periods"),
+        (["n_jobs"], get("scheduler"), "the cluster's workers do the work"),
+    ]
+    if get("sheet") or get("encoding"):
+        # Late, because it loads pandas.
+        from analysis.data.files.formats import EXCEL, R_DATA
+
+        endings = {Path(values[name]).suffix.lower() for name in ("data", "learning", "predictions") if get(name)}
+        rules += [
+            (["sheet"], endings.isdisjoint([*EXCEL, *R_DATA]), "no file is a workbook or holds R data"),
+            (["encoding"], endings <= {*EXCEL, *R_DATA, ".parquet", ".pq"}, "each file names its own encoding"),
+        ]
+    idle = {name: reason for names, applies, reason in rules if applies for name in names if name in values}
+    return idle | _unfitted(values)
+
+
+def _filled_in(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
     values = parse_given(command, given)
     if command == "simulate":
         if not all(values[name] for name in ("k", "q", "censoring_degrees")):

@@ -1,4 +1,4 @@
-"""The shipped notebooks, as notebook objects or as copies for a user to change."""
+"""Notebooks to run, shipped or the user's own, and copies of the shipped ones for a user to change."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import jupytext
 import nbformat
 from nbformat import NotebookNode
 
-from analysis.base.disk import write_text
+from analysis.base.disk import read_text, write_text
 from analysis.base.errors import InputError, listing
 from analysis.base.resources import DATA, NOTEBOOKS
 
@@ -16,6 +16,27 @@ def load_notebook(name: str) -> NotebookNode:
     notebook.metadata.jupytext.pop("text_representation", None)
     for position, cell in enumerate(notebook.cells):
         cell.id = f"cell-{position}"
+    return notebook
+
+
+def read_notebook(file: Path) -> NotebookNode:
+    """A user's notebook, as .ipynb or as a Python script."""
+    ending = file.suffix.lower()
+    if ending not in (".ipynb", ".py"):
+        raise InputError(f"{file.name} is not a notebook. Name an .ipynb or a .py file.")
+    text = read_text(file)[0]
+    try:
+        notebook = nbformat.reads(text, as_version=4) if ending == ".ipynb" else jupytext.reads(text, "py")
+        notebook = nbformat.v4.upgrade(notebook)
+        language = notebook.metadata.get("kernelspec", {}).get("language", "python")
+        has_content = any(cell.source.strip() for cell in notebook.cells)
+    except Exception as error:  # JSON, YAML, nbformat and jupytext each have errors of their own.
+        cause = str(error).partition("\n")[0][:80]
+        raise InputError(f"{file.name} cannot be read as a notebook ({cause}). Save it again in JupyterLab.") from None
+    if language.lower() != "python":
+        raise InputError(f"{file.name} is written in {language}. subcal runs Python notebooks.")
+    if not has_content:
+        raise InputError(f"{file.name} is empty. Save the notebook first.")
     return notebook
 
 

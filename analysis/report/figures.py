@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -40,20 +39,19 @@ def label_once(axes: list[Axes]) -> None:
             legend.remove()
 
 
-def save(figure: Figure, synthetic: bool, png_file: Path | None, pdf_file: Path | None) -> bytes:
-    """The figure as PNG, after writing the files that are named."""
-    png = io.BytesIO()
+def save(figure: Figure, synthetic: bool, with_pdf: bool) -> dict[str, bytes]:
+    """The contents of the figure's files, by their ending."""
+    files = {"png": io.BytesIO()}
     with matplotlib.rc_context(report_style()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         if synthetic:
             figure.supxlabel("Synthetic data", x=0.995, ha="right", fontsize=7, color=GREY)
         for text in figure.findobj(Text):
             text.set(**AS_TEXT)
-        figure.savefig(png, format="png", dpi=_DPI, metadata={"Software": None})
-        if png_file:
-            png_file.write_bytes(png.getvalue())
-        if pdf_file:
+        figure.savefig(files["png"], format="png", dpi=_DPI, metadata={"Software": None})
+        if with_pdf:
             # The PNG's layout serves again.
             figure.set_layout_engine("none")
-            figure.savefig(pdf_file, metadata={"CreationDate": None})
-    return png.getvalue()
+            files["pdf"] = io.BytesIO()
+            figure.savefig(files["pdf"], format="pdf", metadata={"CreationDate": None})
+    return {ending: file.getvalue() for ending, file in files.items()}

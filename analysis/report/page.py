@@ -172,8 +172,10 @@ class Page:
 
     def figure(self, name: str, figure: Figure, caption: str, alt: str) -> None:
         """Display a figure, and save it as PNG and as vector PDF."""
-        files = [self.record.path(f"figures/{name}.{kind}") for kind in ("png", "pdf")]
-        png = b64encode(figures.save(figure, self.synthetic, *files)).decode()
+        files = figures.save(figure, self.synthetic, with_pdf=self.record.folder is not None)
+        for ending, content in files.items():
+            self.record.write(f"figures/{name}.{ending}", content)
+        png = b64encode(files["png"]).decode()
         width = round(figure.get_figwidth() * 108)
         if self._folds:
             self._show(f'<img class="figure" alt="{escape(alt)}" width="{width}" src="data:image/png;base64,{png}">')
@@ -182,8 +184,7 @@ class Page:
         self._show(paragraph_html(caption, style="caption"))
 
     def save_model(self, model: Model, name: str = "model.json") -> None:
-        if path := self.record.path(name):
-            replace(model, learning=replace(model.learning, synthetic=self.synthetic)).save(path)
+        self.record.write(name, replace(model, learning=replace(model.learning, synthetic=self.synthetic)).save)
 
 
 def _display(html: str, **metadata: str) -> None:

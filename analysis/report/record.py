@@ -2,13 +2,18 @@
 
 import json
 import math
+import os
+import sys
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from analysis.base.disk import write_text
+from analysis.base.disk import PathLike, checksum, user_path, write_text
+from analysis.base.errors import InputError
+from analysis.report.ledger import NOTEBOOK, PAGE, RESULTS, STAGE_PREFIX, UNFINISHED, Ledger, write_ledger
 
 FORMAT, FORMAT_VERSION = "subcal-results", 1
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -36,24 +41,67 @@ def _plain(value: Any) -> Any:
 
 
 class Record:
-    """Collects what a report shows. Without a folder it writes nothing."""
+    """Collects what a report shows. Without a folder it writes nothing, and it never moves one of its `inputs`."""
 
-    def __init__(self, folder: str | None) -> None:
-        self.folder = None if folder is None else Path(folder).expanduser()
+    def __init__(self, folder: PathLike | None, inputs: Collection[Path] = ()) -> None:
+        self.folder = None if folder is None else user_path(folder)
+        self.inputs = inputs
         self.content: dict[str, Any] = {"summary": {}, "text": {}, "warnings": [], "tables": {}}
         self.files: set[str] = set()
 
-    def path(self, name: str) -> Path | None:
-        """Where to write this file of the run."""
-        if self.folder is None:
-            return None
-        self.files.add(name)
-        (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-        return self.folder / name
+    @property
+    def home(self) -> Path:
+        """Where the files end up: the command has them written one folder down, and then moves them."""
+        folder = self.folder or Path()
+        return folder.parent if folder.name.startswith(STAGE_PREFIX) else folder
 
-    def write(self, name: str, text: str) -> None:
-        if path := self.path(name):
-            write_text(path, text)
+    def write(self, name: str, content: str | bytes | Callable[[Path], object]) -> None:
+        """Write one file of the run: text, bytes, or whatever a function writes to the path that it is given."""
+        if self.folder is None:
+            return
+        if name in self.files:
+            # A cell is being run again, so any saved results are out of date.
+            self.files.discard(RESULTS)
+        self.files.add(name)
+        file = self.folder / name
+        try:
+            ledger = Ledger(self.folder)
+            self._make_room(ledger, name)
+            file.parent.mkdir(parents=True, exist_ok=True)
+            if isinstance(content, str):
+                write_text(file, content)
+            elif isinstance(content, bytes):
+                file.write_bytes(content)
+            else:
+                content(file)
+            write_ledger(self.folder, ledger.checksums | {name: checksum(file)})
+        except OSError as error:
+            raise InputError(f"Cannot write {file}: {error.strerror}. Close it, or choose another out.") from None
+
+    def _make_room(self, ledger: Ledger, name: str) -> None:
+        """An earlier run's page goes at once, and what else is left of it with the results. Till then a note warns."""
+        folder, inputs = ledger.folder, [file.resolve() for file in self.inputs]
+        ledger.check_room([name], inputs)
+        earlier = ledger.others(self.files, inputs)
+        # JupyterLab names the notebook that is running. Elsewhere it may be this folder's.
+        running = Path(os.environ.get("JPY_SESSION_NAME", NOTEBOOK)).name
+        if NOTEBOOK in earlier and running == NOTEBOOK and folder.samefile("."):
+            earlier.remove(NOTEBOOK)
+        leaving = [other for other in earlier if name == RESULTS or other in (PAGE, NOTEBOOK)]
+        places = ledger.rescue([name], leaving)
+        for moved, place in places.items():
+            place.parent.mkdir(parents=True, exist_ok=True)
+            (folder / moved).replace(place)
+        ledger.tell(places)
+        if PAGE in leaving:
+            print("For a page of this run, save the notebook and run: subcal render NOTEBOOK", file=sys.stderr)
+        for other in leaving:
+            (folder / other).unlink(missing_ok=True)
+            del ledger.checksums[other]
+        if earlier == leaving:
+            (folder / UNFINISHED).unlink(missing_ok=True)
+        else:
+            write_text(folder / UNFINISHED, "Some files here are from an earlier run. Run the notebook to its end.\n")
 
     def table(self, name: str, frame: pd.DataFrame, in_json: bool = True) -> None:
         frame = flat(frame)
@@ -66,5 +114,5 @@ class Record:
 
     def save(self, **about: Any) -> None:
         results = {"format": FORMAT, "format_version": FORMAT_VERSION, **about, **self.content}
-        results["files"] = sorted(self.files)
-        self.write("results.json", json.dumps(_plain(results), indent=1, ensure_ascii=False) + "\n")
+        results["files"] = sorted(self.files - {RESULTS})
+        self.write(RESULTS, json.dumps(_plain(results), indent=1, ensure_ascii=False) + "\n")
