@@ -17,6 +17,9 @@
 # %% [markdown] tags=["notebook-only"]
 # With `data = None` the notebook runs on a synthetic example. For your own cohort set `data`, `time`,
 # `event`, `horizon` and `formula`. `subcal report --help` explains every parameter.
+#
+# Cells that call `analysis` do the work: with your parameters and `import analysis`, they run in any notebook.
+# Cells that call `present` only word and draw their results.
 
 # %% tags=["parameters"]
 data = None  # the cohort's file
@@ -28,12 +31,21 @@ event_of_interest = 1
 censored = 0
 horizon = None  # the number of periods to model
 interval = None  # the length of a period
+id = None  # the column that identifies patients
+centre = None  # the column that names each patient's hospital
+entry = None  # the column of times at which patients came under observation
+weight = None  # the column of case weights
+censoring_by = None  # columns on which censoring may depend
+partial_periods = "weighted"
+missing_codes = None  # values that mean missing, such as [-99]
 sheet = None
 encoding = None
 decimal = None
 date_order = None
 
 formula = None  # such as "age + sex"
+penalty = None  # or "ridge"
+missing = "drop"  # or "impute"
 baseline = "pspline"
 link = "cloglog"
 smoothing = "ubre"
@@ -44,6 +56,7 @@ censoring_from = None
 groups = 20
 times = None  # the periods at which to score the risk
 subgroups = None
+resamples = 200
 splits = 100
 learning_fraction = 0.8
 compare = None  # other formulas, for the same splits
@@ -60,23 +73,34 @@ synthetic = False
 out = None  # a folder for the tables, figures and results
 
 # %%
+import sys
+from pathlib import Path
+
+sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
+
 import analysis
-from analysis.model.engines import affordable_sample
-from analysis.report import show
-from analysis.report.run import Run
-from analysis.validation.scores import check_times, observed_times, score_course
+from analysis.command.run import Run
+from analysis.measures.risks.scores import check_times, observed_times, score_course
+from analysis.model.formula.design import complete_cases
+from analysis.released.verdict import split_verdict
+from analysis.report import present
 
 run = Run("report", globals())
-settings = run.settings
+globals().update(run.parameters)  # the parameters, checked, and with the example's filled in
+page = run.page
 
 # %% [markdown]
 # ## The cohort
 
 # %%
 everyone = run.read()
-cohort = run.complete(everyone, settings.formula)
-score_times = check_times(settings.times, cohort)
-show.cohort(run, everyone, cohort, settings.formula)
+cohort, left_out = complete_cases(everyone, formula)
+page.warn(left_out)
+score_times = check_times(times, cohort)
+fit_options, workers = run.fit_options, dict(seed=seed, n_jobs=n_jobs, scheduler=scheduler)
+
+# %%
+present.cohort(page, everyone, cohort, formula)
 
 # %% [markdown]
 # ## Cumulative incidence
@@ -85,7 +109,7 @@ show.cohort(run, everyone, cohort, settings.formula)
 # censoring, and for the fact that a competing event rules out the event of interest.
 
 # %%
-show.incidence(run, analysis.aalen_johansen(cohort))
+present.incidence(page, analysis.aalen_johansen(cohort))
 
 # %% [markdown]
 # ## The model
@@ -101,9 +125,9 @@ show.incidence(run, analysis.aalen_johansen(cohort))
 # section shows the fit to the whole cohort.
 
 # %%
-model = analysis.fit(everyone, settings.formula, **run.fit_options)
-run.save_model(model)
-show.model(run, model)
+model = analysis.fit(everyone, formula, **fit_options)
+page.save_model(model)
+present.model(page, model)
 
 # %% [markdown]
 # ### A second opinion on the arithmetic
@@ -114,11 +138,11 @@ show.model(run, model)
 
 # %% tags=["show-code"]
 engine = "pygam" if model.baseline == "pspline" else "statsmodels"
-sample = affordable_sample(cohort, len(model.parameters))
-with run.optional(f"The check against {engine}"):
-    exact = analysis.fit(sample, settings.formula, **run.fit_options)
-    peer = analysis.fit(sample, settings.formula, engine=engine, **run.fit_options)
-    show.engine_agreement(run, exact, peer, engine, sample)
+sample = analysis.paper.affordable_sample(cohort, len(model.parameters))
+with page.optional(f"The check against {engine}"):
+    exact = analysis.fit(sample, formula, **fit_options)
+    peer = analysis.fit(sample, formula, engine=engine, **fit_options)
+    present.engine_agreement(page, exact, peer, engine, sample)
 
 # %% [markdown]
 # ## Calibration in one split
@@ -134,19 +158,19 @@ with run.optional(f"The check against {engine}"):
 # *adjusted* tests allow for those errors, and ask whether *the model's form* is right.
 
 # %%
-weights_from = settings.censoring_from or "learning"
-study_options = {"times": score_times, "censoring_from": weights_from, **run.workers, **run.fit_options}
-study = analysis.split_study(cohort, settings.formula, settings.splits, settings.learning_fraction, **study_options)
+weights_from = censoring_from or "learning"
+study_options = {"times": score_times, "censoring_from": weights_from, **workers, **fit_options}
+study = analysis.split_study(cohort, formula, splits, learning_fraction, **study_options)
 
 example = next(iter(study.index[study["failure"] == ""]), None)
 if example:
-    learning, validation = analysis.split_cohort(cohort, settings.learning_fraction, settings.seed, example)
-    learned = analysis.fit(learning, settings.formula, **run.fit_options)
-    result = analysis.calibrate(learned, validation, settings.groups, weights_from)
-    run.say("example", f"This is split {example}, the first that could be fitted.")
-    show.calibration(run, result, adjusted=True)
+    learning, validation = analysis.split_cohort(cohort, learning_fraction, seed, example)
+    learned = analysis.fit(learning, formula, **fit_options)
+    result = analysis.calibrate(learned, validation, groups, weights_from)
+    page.say("example", f"This is split {example}, the first that could be fitted.")
+    present.calibration(page, result, adjusted=True)
 else:
-    run.say("example", "No split could be fitted, so there is none to show here or in the later sections.")
+    page.say("example", "No split could be fitted, so there is none to show here or in the later sections.")
 
 # %% [markdown]
 # ## Calibration over all splits
@@ -154,7 +178,7 @@ else:
 # One split can be lucky or unlucky, so the whole procedure is repeated.
 
 # %%
-show.splits(run, study)
+present.splits(page, study)
 
 # %% [markdown]
 # ## Risk, discrimination and utility
@@ -169,26 +193,26 @@ show.splits(run, study)
 
 # %%
 if example:
-    with run.optional("The risk in one split"):
+    with page.optional("The risk in one split"):
         seen = observed_times(score_times, validation)
-        show.scores(run, analysis.score(learned, validation, seen), validation)
-        show.risk_calibration(run, {t: analysis.calibrate_risk(learned, validation, t, groups=5) for t in seen})
-        show.decision_curves(run, {t: analysis.decision_curve(learned, validation, t) for t in seen})
+        present.scores(page, analysis.score(learned, validation, seen), validation)
+        present.risk_calibration(page, {t: analysis.calibrate_risk(learned, validation, t, groups=5) for t in seen})
+        present.decision_curves(page, {t: analysis.decision_curve(learned, validation, t) for t in seen})
 
 # %% fold="The measures over time"
 if example:
-    show.score_course(run, score_course(learned, validation))
+    present.score_course(page, score_course(learned, validation))
 
 # %% [markdown]
 # ### Over all splits
 
 # %%
 if example:
-    show.split_scores(run, study, score_times)
-if settings.compare:
-    formulas = [settings.formula, *settings.compare]
-    comparison = analysis.compare(cohort, formulas, settings.splits, settings.learning_fraction, **study_options)
-    show.comparison(run, comparison)
+    present.split_scores(page, study)
+if compare:
+    formulas = [formula, *compare]
+    comparison = analysis.compare(cohort, formulas, splits, learning_fraction, **study_options)
+    present.comparison(page, comparison)
 
 # %% [markdown]
 # ## Diagnosis
@@ -200,14 +224,14 @@ if settings.compare:
 # %%
 diagnosis = None
 if example:
-    diagnosis = analysis.diagnose(learned, validation, settings.subgroups or [], proportionality_in=cohort)
-    show.diagnosis(run, diagnosis)
+    diagnosis = analysis.diagnose(learned, validation, subgroups or [], proportionality_in=cohort)
+    present.diagnosis(page, diagnosis)
 
 # %% [markdown] tags=["notebook-only"]
 # ## Verdict
 
 # %% tags=["verdict"]
-show.split_verdict(run, study, diagnosis)
+split_verdict(page, study, diagnosis)
 
 # %% [markdown]
 # ## Methods and provenance
@@ -215,6 +239,6 @@ show.split_verdict(run, study, diagnosis)
 # A paragraph to adapt for a paper:
 
 # %%
-show.split_methods(run, model, study, score_times)
+present.methods(page, run.settings, cohort, model, study, score_times)
 run.provenance()
 run.finish()

@@ -85,9 +85,7 @@ page.table("discrete", both.rename_axis("covariate"), "Coefficients with the dis
 # %%
 steps = discrete.baseline_curve()["hazard"]
 finding = f"{len(discrete.empty_periods)} of {horizon} days are empty."
-with page.drawing("discrete", f"The discrete baseline. {finding}", f"A point for each day's hazard. {finding}") as (
-    ax,
-):
+with page.drawing("discrete", f"The discrete baseline. {finding}", f"A point for each day. {finding}") as (ax,):
     ax.plot(steps, "o")
     ax.set(xlabel="Day", ylabel="Hazard at mean covariates")
 

@@ -1,0 +1,100 @@
+"""What a page shows in a notebook, and the HTML that is made of any notebook."""
+
+import warnings
+
+import pandas as pd
+import pytest
+from IPython.core.interactiveshell import InteractiveShell
+from IPython.utils.capture import capture_output
+from nbformat import v4
+
+from analysis.report.html import to_html
+from analysis.report.page import Page
+
+
+@pytest.fixture
+def cell():
+    """Runs code as a notebook's cell, and returns the HTML that it shows."""
+    shell = InteractiveShell.instance()
+
+    def run(code):
+        with capture_output() as shown:
+            shell.run_cell(code, store_history=True).raise_error()
+        return "".join(output.data.get("text/html", "") for output in shown.outputs)
+
+    with warnings.catch_warnings():
+        warnings.resetwarnings()
+        yield run
+    InteractiveShell.clear_instance()
+
+
+def test_a_page_turns_warnings_into_cautions_and_silences_none(cell):
+    cell("import analysis, warnings; from analysis.report.page import Page; page = Page()")
+    for _ in range(2):
+        shown = cell("warnings.warn('a < b', analysis.SubcalWarning)")
+        assert "Caution.</strong> a &lt; b" in shown
+        assert "border-left" in shown
+
+
+def test_a_changed_parameter_gets_a_caution_until_the_set_up_runs_again(cell):
+    set_up = "from analysis.command.run import Run; run = Run('simulate', globals())"
+    cell("seed = 1")
+    cell(set_up)
+    assert cell("seed = 2") == ""
+    assert "Changed since the set-up cell ran: seed." in cell("pass")
+    assert cell(set_up) + cell("pass") == ""
+
+
+def test_only_a_wide_table_is_stacked_on_a_phone(cell):
+    def shown(frame):
+        with capture_output() as captured:
+            Page().table("name", frame, "Caption")
+        return captured.outputs[0].data["text/html"]
+
+    frame = pd.DataFrame({f'"column{number}"': [1.5] for number in range(6)})
+    assert 'class="table wide"' in shown(frame)
+    assert 'data-column="&quot;column5&quot;">1.50<' in shown(frame)
+    assert "wide" not in shown(frame.iloc[:, :2])
+
+
+def code_cell(source, *outputs, **metadata):
+    return v4.new_code_cell(source, outputs=list(outputs), metadata=metadata)
+
+
+def shown(kind, content, **metadata):
+    return v4.new_output("display_data", {kind: content, "text/plain": "the plain form"}, metadata=metadata)
+
+
+def test_any_notebook_becomes_a_page():
+    cells = [
+        code_cell("first", v4.new_output("stream", text="\x1b[31m<red>\x1b[0m")),
+        v4.new_raw_cell("for LaTeX only"),
+        v4.new_markdown_cell("No heading, $x^2$ and $\\left( x^$"),
+        code_cell("second", shown("image/svg+xml", "<svg/>"), shown("text/markdown", "**bold**")),
+        code_cell("third", shown("text/html", "<script>draw()</script>")),
+        code_cell("fourth", v4.new_output("error", ename="KeyError", evalue="age", traceback=[])),
+    ]
+    page = to_html(v4.new_notebook(cells=cells), None, is_lesson=True)
+    parts = [
+        "<pre>&lt;red&gt;</pre>",
+        "No heading",
+        "<msup>",
+        "svg+xml;base64,PHN2Zy8+",
+        "<strong>bold",
+        "KeyError: age",
+    ]
+    assert [part for part in [*parts, "the plain form"] if part not in page] == []
+    assert "<script" not in page
+    assert "for LaTeX only" not in page
+
+
+def test_the_verdict_leads_and_a_caution_appears_once():
+    caution = shown("text/html", "Few events.", caution="Few events.")
+    cells = [
+        v4.new_markdown_cell("# Title\nThe question."),
+        code_cell("fit", caution),
+        code_cell("judge", shown("text/html", "The verdict."), caution, tags=["verdict"]),
+    ]
+    page = to_html(v4.new_notebook(cells=cells), None, is_lesson=False)
+    assert page.count("Few events.") == page.count("<h1") == 1
+    assert page.index("The verdict.") < page.index("Few events.") < page.index("The question.")
