@@ -39,7 +39,7 @@ def test_recalibration_equals_statsmodels(model, learning, validation, source):
 
 def test_a_large_cohort_in_blocks_gives_the_same(model, validation, monkeypatch):
     whole = analysis.calibrate(model, validation)
-    monkeypatch.setattr("analysis.weights.censoring.BLOCK_CELLS", 500)
+    monkeypatch.setattr("analysis.weights.periods.BLOCK_CELLS", 500)
     monkeypatch.setattr("analysis.measures.hazards.person_periods._MOST_KEPT", 0)
     monkeypatch.setattr("analysis.measures.hazards.recalibration._MOST_UNPOOLED", 0)
     monkeypatch.setattr("analysis.measures.hazards.percentiles._MOST_SORTED", 0)

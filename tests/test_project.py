@@ -29,7 +29,8 @@ def test_each_notebook_is_in_step_with_its_source(source):
 @pytest.mark.parametrize("layer", LAYERS[:-1])
 def test_imports_run_one_way(layer):
     barred = [f"analysis.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :]]
-    barred += ["matplotlib", "IPython", "papermill", "nbformat"] * (layer != "report")
+    if layer != "report":
+        barred += ["IPython", "papermill", "nbformat", *([] if layer == "plots" else ["matplotlib"])]
     for file in (ROOT / "analysis" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
@@ -39,7 +40,7 @@ def test_imports_run_one_way(layer):
 
 def test_the_manual_names_every_public_name_and_parameter():
     api, manual = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "parameters.md"))
-    assert [name for name in analysis.__all__ if f"`{getattr(analysis, name).__name__}" not in api] == []
+    assert [name for name in analysis.__all__ if not re.search(rf"`(analysis\.)?{name}\b", api)] == []
     assert [name for name in PARAMETERS if f"`{name}`" not in manual] == []
 
 

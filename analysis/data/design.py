@@ -9,7 +9,7 @@ import pandas as pd
 from analysis.base.errors import InputError, listing, require_choice
 from analysis.data.cohort import Cohort, StudyDesign
 from analysis.data.files.cells import label
-from analysis.data.outcomes import CENSORED
+from analysis.data.outcomes import CENSORED, EVENT
 from analysis.data.times import in_periods
 
 PARTIAL_PERIODS = ("weighted", "complete")
@@ -76,7 +76,12 @@ def _case_weights(cohort: Cohort, name: str) -> np.ndarray:
     table.refuse(weight < 0, f"{what} is negative", "A weight is the number of patients that a row stands for.", weight)
     if not weight.any():
         raise InputError(f"Every weight in column {name!r} is 0. Name the column of sampling weights.")
-    return weight
+    # The unit cancels everywhere but in the smoothing, which must know how much information there is.
+    repeats = weight / weight[weight > 0].min()
+    of_events = weight[cohort.status == EVENT]
+    if np.allclose(repeats, repeats.round(), rtol=1e-9) or not of_events.any():
+        return repeats
+    return weight * of_events.sum() / (of_events @ of_events)
 
 
 def _is_measurement(cells: pd.Series) -> bool:
@@ -90,7 +95,7 @@ def with_censoring_by(cohort: Cohort, names: Sequence[str]) -> Cohort:
         raise InputError(f"censoring_by names {listing(outcomes)}, which is the outcome. List covariates only.")
     stratum, measurements = np.zeros(len(cohort), dtype=np.intp), []
     for name in names:
-        cells = cohort.table.column(name)
+        cells = cohort.table.column(name, as_codes=cohort.data[name].nunique() <= SMALLEST_STRATUM)
         if cells.dtype.kind == "M":
             cells = (cells - cells.min()) / pd.Timedelta(days=1)
         if _is_measurement(cells) and name != cohort.centre:
@@ -105,6 +110,23 @@ def with_censoring_by(cohort: Cohort, names: Sequence[str]) -> Cohort:
         options=cohort.design.options | {"censoring_by": names},
     )
     return replace(cohort, design=design)
+
+
+def with_period_ends(cohort: Cohort, ends: Sequence[int]) -> Cohort:
+    """The same patients in longer periods, which end with the given ones. Exact times keep their order."""
+    design, horizon = cohort.design, len(ends)
+    period = np.searchsorted(ends, cohort.period) + 1
+    time, entry = (
+        None if old is None else np.interp(old, [0, *ends], range(horizon + 1))
+        for old in (cohort.period if design.time is None else design.time, design.entry)
+    )
+    return replace(
+        cohort,
+        period=period.astype(cohort.period.dtype),
+        status=np.where(period > horizon, CENSORED, cohort.status).astype(cohort.status.dtype),
+        horizon=horizon,
+        design=replace(design, time=np.where(period > horizon, period, np.asarray(time)), entry=entry),
+    )
 
 
 def _check_strata(cohort: Cohort) -> None:

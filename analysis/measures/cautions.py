@@ -1,5 +1,8 @@
 """States of the validation data in which the results deserve a warning."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
@@ -7,8 +10,11 @@ from analysis.base.errors import listing
 from analysis.base.limits import HAZARD_FLOOR
 from analysis.data.cohort import Cohort
 from analysis.measures.hazards.person_periods import Cells
+from analysis.measures.predictions import Predictions
 from analysis.model.fitted import Model
+from analysis.model.solver.links import LINKS
 from analysis.weights.censoring import censoring_risk_sets, censoring_survival
+from analysis.weights.dependence import Dependence, dependence_on_risk, dependent_censoring
 
 FEW_EVENTS = 100
 LARGE_WEIGHT = 10
@@ -47,20 +53,24 @@ def unstable_weights(cohort: Cohort, time: int) -> list[str]:
     return cautions
 
 
-def extreme_hazards(cells: Cells, model: Model | None) -> list[str]:
-    cautions = []
-    if model is None and cells.bounded:
-        cautions.append(
-            f"{cells.bounded:,} of {cells.count:,} predicted hazards are exactly 0 or 1, or within "
-            f"{HAZARD_FLOOR:g} of that. They were set to {HAZARD_FLOOR:g} from it, so that they have a logit."
-        )
-    empty = np.isin(cells.event_period, model.empty_periods if model else [])
+def bounded_hazards(cells: Cells) -> list[str]:
+    if not cells.bounded:
+        return []
+    return [
+        f"{cells.bounded:,} of {cells.count:,} predicted hazards are exactly 0 or 1, or within "
+        f"{HAZARD_FLOOR:g} of that. They were set to {HAZARD_FLOOR:g} from it, so that they have a logit."
+    ]
+
+
+def events_near_zero(cells: Cells, empty_periods: Sequence[int] = ()) -> list[str]:
+    cautions, periods = [], cells.weights.event_column + 1
+    empty = np.isin(periods, empty_periods)
     tiny = (cells.event_hazard < TINY_HAZARD) & ~empty
     for hit, where in ((empty, "empty periods of the learning sample"), (tiny, "periods")):
         if hit.any():
             cautions.append(
                 f"Validation events with a predicted hazard of almost 0: {hit.sum():,}, in the {where} "
-                f"{listing(np.unique(cells.event_period[hit]))}. They can dominate the slope and the tests. "
+                f"{listing(np.unique(periods[hit]))}. They can dominate the slope and the tests. "
                 "A smoother baseline, a wider interval or a shorter horizon avoids this."
             )
     return cautions
@@ -70,16 +80,30 @@ def sparse_periods(model: Model) -> list[str]:
     """A discrete baseline that rests on very few events in some periods is noisy even where not empty."""
     if model.baseline != "discrete":
         return []
-    # The variance of a period's coefficient is about 1 / its events.
     form = model.baseline_form
-    variance = form.expand(np.diag(model.covariance)[: form.size])
-    sparse = np.flatnonzero(variance > 1 / _SPARSE_PERIOD) + 1
+    # About 1 / a period's events, once the probit's is put on the scale of the log hazard.
+    link, hazard = LINKS[model.link], replace(model, recalibration=None).hazards_at(np.zeros((1, 1)))[0]
+    slope = link.density(link.predictor(hazard)) / hazard if model.link == "probit" else 1
+    sparse = np.flatnonzero(form.expand(np.diag(model.covariance)[: form.size]) * slope**2 > 1 / _SPARSE_PERIOD) + 1
     if not sparse.size:
         return []
     return [
         f"The discrete baseline rests on very few events in the sparse periods {listing(sparse)}. Its noise "
         "lowers the slope and makes the tests reject a correct model; the P-spline baseline is steadier."
     ]
+
+
+def censoring_dependence(predictions: Predictions) -> Dependence | None:
+    """On the predictions' covariates and the centre or, without those, on the predicted risk; if it matters."""
+    cohort = predictions.cohort
+    found = dependent_censoring(cohort, [*predictions.covariates, *filter(None, [cohort.centre])])
+    if not (predictions.covariates or (found and found.moves_incidence)):
+        found = dependence_on_risk(cohort, predictions.risks(predictions.times[-1:])[0])
+    return found if found and found.moves_incidence else None
+
+
+def biased_by_censoring(predictions: Predictions) -> list[str]:
+    return [found.caution] if (found := censoring_dependence(predictions)) else []
 
 
 def compare_censoring(model: Model, cohort: Cohort) -> tuple[float, float]:

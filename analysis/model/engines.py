@@ -12,19 +12,21 @@ import numpy as np
 from analysis.base.errors import InputError
 from analysis.data.cohort import Cohort
 from analysis.data.outcomes import EVENT
-from analysis.model.formula.design import Design
+from analysis.model.estimation import BASELINE, Solution
 from analysis.model.formula.splines import degree, rotation
 from analysis.model.solver.likelihood import Likelihood
-from analysis.weights.censoring import long_form
 
 _QUICK_ROWS, _QUICK_CELLS = 120_000, 4_000_000
 
 
-def _rows(cohort: Cohort, design: Design, likelihood: Likelihood) -> tuple[np.ndarray, ...]:
-    patient, period, outcome, weight = long_form(cohort, likelihood.survival)
-    used = (weight > 0) & likelihood.baseline.estimated[period - 1]
-    standardised = (design.matrix(cohort.table).T - likelihood.means) / likelihood.scales
-    return patient[used], period[used], outcome[used], weight[used], standardised[patient[used]]
+def _rows(likelihood: Likelihood) -> tuple[np.ndarray, ...]:
+    """Patient, period, outcome, weight, and a standardised column for each of the covariates' coefficients."""
+    table = likelihood.weights.long_form()
+    used = (table[3] > 0) & likelihood.baseline.estimated[table[1] - 1]
+    patient, period, outcome, weight = (column[used] for column in table)
+    matrix = likelihood.matrix[patient]
+    over_time = [matrix[:, [column]] * likelihood.curves[period - 1] for column in likelihood.timed[1:]]
+    return patient, period, outcome, weight, np.hstack([matrix[:, 1 : 1 + likelihood.fixed], *over_time])
 
 
 def affordable_sample(cohort: Cohort, parameters: int) -> Cohort:
@@ -42,11 +44,14 @@ def _unconverged(engine: str) -> InputError:
     return InputError(f"{engine} did not converge on this model. Use engine='auto'.")
 
 
-def fit_statsmodels(cohort: Cohort, design: Design, likelihood: Likelihood) -> np.ndarray:
+def fit_statsmodels(solution: Solution) -> np.ndarray:
     """Beta from a binomial GLM with an indicator for each period."""
     import statsmodels.api as sm
 
-    _, period, outcome, weight, covariates = _rows(cohort, design, likelihood)
+    if solution.ridge.any() or solution.design.smooths:
+        raise InputError("statsmodels cannot fit s(), varying() or a ridge. Use engine='auto'.")
+    likelihood = solution.likelihood
+    _, period, outcome, weight, covariates = _rows(likelihood)
     indicators = period[:, None] == np.unique(period)
     link = {"Cloglog": "CLogLog", "Logit": "Logit", "Probit": "Probit"}[type(likelihood.link).__name__]
     family = sm.families.Binomial(getattr(sm.families.links, link)())
@@ -57,11 +62,14 @@ def fit_statsmodels(cohort: Cohort, design: Design, likelihood: Likelihood) -> n
     return np.asarray(result.params)
 
 
-def fit_pygam(cohort: Cohort, design: Design, likelihood: Likelihood, smoothing: np.ndarray) -> np.ndarray:
-    """Beta from a GAM at the given smoothing: the baseline's, then that of each s() term."""
+def fit_pygam(solution: Solution) -> np.ndarray:
+    """Beta from a GAM with the solution's penalties. It takes nothing else from the solution."""
     import pygam
 
-    ours, size = likelihood.link, likelihood.baseline.size
+    design, likelihood, smoothing = solution.design, solution.likelihood, solution.smoothing
+    cohort, ours, size = likelihood.weights.cohort, likelihood.link, likelihood.baseline.size
+    ridge = solution.ridge[size:]
+    linear = [*design.plain, *range(len(design.columns), len(ridge))]
     ends = np.cumsum([size, *(len(columns) + 1 for columns in design.smooths.values())])
 
     class Link(pygam.links.Link):  # pygam has no cloglog or probit link of its own.
@@ -79,22 +87,23 @@ def fit_pygam(cohort: Cohort, design: Design, likelihood: Likelihood, smoothing:
         def _cholesky(self, penalty: Any, **_: Any) -> np.ndarray:
             matrix = penalty.toarray()
             # An s() term's constant repeats the baseline's. Holding it at 0 changes no prediction.
-            for first, last in itertools.pairwise(ends):
-                matrix[first:last, first:last] += 1
+            for (first, last), columns in zip(itertools.pairwise(ends), design.smooths.values(), strict=True):
+                slope = np.linalg.inv(rotation(last - first))[1] * likelihood.scales[columns[0]]
+                matrix[first:last, first:last] += 1 + ridge[columns[0]] * np.outer(slope, slope)
             # Where a huge smoothing defeats its own factorisation, pygam would add a ridge that moves the fit.
             values, vectors = np.linalg.eigh(matrix)
             return (vectors * np.sqrt(np.maximum(values, 1e-8))).T
 
     if size < 2:
         raise InputError("pygam needs a horizon of at least 2 periods. Use engine='auto'.")
-    patient, period, outcome, weight, covariates = _rows(cohort, design, likelihood)
+    patient, period, outcome, weight, covariates = _rows(likelihood)
     features = [period]
-    terms = [pygam.s(0, size, spline_order=degree(size), lam=smoothing[0], edge_knots=[1, cohort.horizon])]
-    for text, penalty in zip(design.smooths, smoothing[1:], strict=True):
-        terms.append(pygam.s(len(features), design.encodings[text].shape["n_splines"], lam=penalty))
+    terms = [pygam.s(0, size, spline_order=degree(size), lam=smoothing[BASELINE], edge_knots=[1, cohort.horizon])]
+    for text in design.smooths:
+        terms.append(pygam.s(len(features), design.encodings[text].shape["n_splines"], lam=smoothing[text]))
         features.append(design.encodings[text].numbers(cohort.table)[patient])
-    for position in design.plain:
-        terms.append(pygam.l(len(features), lam=0))
+    for position in linear:
+        terms.append(pygam.l(len(features), lam=ridge[position]))
         features.append(covariates[:, position])
     gam = Gam(
         functools.reduce(operator.add, terms),
@@ -113,8 +122,8 @@ def fit_pygam(cohort: Cohort, design: Design, likelihood: Likelihood, smoothing:
         raise _unconverged("pygam")
 
     parts = np.split(gam.coef_, ends)
-    baseline, gamma = np.linalg.solve(rotation(size), parts[0]), np.zeros(len(design.columns))
-    gamma[design.plain] = parts[-1]
+    baseline, gamma = np.linalg.solve(rotation(size), parts[0]), np.zeros(len(ridge))
+    gamma[linear] = parts[-1]
     for columns, part in zip(design.smooths.values(), parts[1:-1], strict=True):
         rotated = np.linalg.solve(rotation(len(part)), part)
         gamma[columns] = rotated[1:] * likelihood.scales[columns]

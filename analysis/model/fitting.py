@@ -1,61 +1,140 @@
 """Fitting the discrete-time subdistribution hazard model."""
 
+import contextlib
+from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from analysis.base.errors import InputError, listing, require_choice, warn_all
+from analysis.base.errors import InputError, listing, require_choice, suggest, warn_all
 from analysis.base.limits import HAZARD_FLOOR
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import COMPETING
 from analysis.model import engines
+from analysis.model.estimation import BASELINE, RIDGE, Solution, estimate, prepare
 from analysis.model.fitted import LearningSample, Model
-from analysis.model.formula.design import Design, complete_cases
-from analysis.model.solver.baseline import BASELINES, Baseline, DiscreteBaseline, SplineBaseline
-from analysis.model.solver.identifiability import check_covariates, check_separation
+from analysis.model.formula import design as designs
+from analysis.model.formula.design import Design
+from analysis.model.formula.terms import formula_columns
+from analysis.model.solver.baseline import BASELINES
 from analysis.model.solver.likelihood import Likelihood
 from analysis.model.solver.links import LINKS
-from analysis.model.solver.newton import maximise, solve
-from analysis.model.solver.smoothing import CRITERIA, choose_smoothing
-from analysis.weights.censoring import METHODS, censoring_risk_sets, censoring_survival
+from analysis.model.solver.newton import solve
+from analysis.model.solver.smoothing import CRITERIA
+from analysis.weights.censoring import METHODS, censoring_risk_sets, patients_at_risk
+from analysis.weights.dependence import Dependence, dependent_censoring
 from analysis.weights.incidence import incidence_curves
+from analysis.weights.periods import Weights
 
 FEW_EVENTS_PER_PARAMETER = 10
+# Dependent censoring matters to a fit if it moves a typical patient's hazard by this share.
+_NOTABLE_SHIFT = 0.04
 
 
-class Options(NamedTuple):
-    """`fit`'s arguments beside the cohort and the formula."""
+@dataclass(frozen=True)
+class Learner:
+    """A way to learn: `fit`'s arguments beside the cohort. Called on a cohort, it returns the model."""
 
+    formula: str
     baseline: str = "pspline"
     link: str = "cloglog"
     smoothing: str | float = "ubre"
     censoring: str = "kaplan-meier"
     engine: str = "auto"
     std_errors: str = "model"
+    penalty: str | None = None
 
-    def checked(self) -> "Options":
+    def __post_init__(self) -> None:
         require_choice("baseline", self.baseline, BASELINES)
         require_choice("link", self.link, LINKS)
         require_choice("censoring", self.censoring, METHODS)
         require_choice("std_errors", self.std_errors, ("model", "sandwich"))
         peer = "pygam" if self.baseline == "pspline" else "statsmodels"
         require_choice(f"With the {self.baseline} baseline, engine", self.engine, ("auto", peer))
+        if self.penalty not in (None, "ridge"):
+            raise InputError(f"penalty cannot be {self.penalty!r}. Use 'ridge' or None.")
         is_number = isinstance(self.smoothing, Real) and 0 <= float(self.smoothing) < np.inf
         if not is_number and self.smoothing not in CRITERIA:
             raise InputError(f"smoothing cannot be {self.smoothing!r}. Use 'ubre', 'reml' or a number from 0 up.")
-        return self
 
+    @classmethod
+    def of(cls, formula: str, options: dict[str, Any]) -> "Learner":
+        known = [field.name for field in fields(cls)[1:]]
+        for name in options.keys() - known:
+            raise InputError(f"There is no option {name!r}. {suggest(name, known)}")
+        return cls(formula, **options)
 
-class Estimate(NamedTuple):
-    """A maximum of the penalised likelihood. `smoothing` is the baseline's, then each s() term's."""
+    @property
+    def columns(self) -> list[str]:
+        return formula_columns(self.formula)
 
-    design: Design
-    likelihood: Likelihood
-    beta: np.ndarray
-    log_likelihood: float
-    smoothing: np.ndarray
-    ridge: np.ndarray
+    def usable(self, cohort: Cohort) -> tuple[Cohort, list[str]]:
+        """The patients that it can learn from, and a warning if that leaves any out."""
+        return designs.complete_cases(cohort, self.formula)
+
+    def prepare(self, cohort: Cohort) -> tuple[Design, Likelihood]:
+        """Set up the fit of `usable` patients, or say why there can be none."""
+        return prepare(Weights(cohort, self.censoring), self.formula, self.baseline, self.link)
+
+    def solve(self, cohort: Cohort) -> Solution:
+        design, likelihood = self.prepare(cohort)
+        solution = estimate(design, likelihood, self.smoothing, shrink=self.penalty == "ridge")
+        if self.engine == "auto":
+            return solution
+        beta = engines.fit_pygam(solution) if self.engine == "pygam" else engines.fit_statsmodels(solution)
+        return solution._replace(beta=beta, log_likelihood=float(likelihood(beta).value))
+
+    def __call__(self, everyone: Cohort) -> Model:
+        cohort, warnings = self.usable(everyone)
+        return self._model(self.solve(cohort), len(everyone) - len(cohort), warnings)
+
+    def with_censoring_check(self, everyone: Cohort) -> tuple[Model, Dependence | None]:
+        """The model, and censoring's dependence on the covariates or the centre if that changes it notably."""
+        model, cohort = self(everyone), self.usable(everyone)[0]
+        dependence = dependent_censoring(cohort, [*self.columns, *filter(None, [cohort.centre])])
+        if dependence is None:
+            return model, None
+        with contextlib.suppress(InputError):
+            other = replace(self, censoring="kaplan-meier", engine="auto")(dependence.cohort)
+            shift = float(np.std(other.patient_parts(cohort)[:, 0] - model.patient_parts(cohort)[:, 0]))
+            dependence = dependence._replace(shift=shift)
+        if not dependence.moves_incidence and dependence.shift < _NOTABLE_SHIFT:
+            return model, None
+        return replace(model, warnings=[*model.warnings, dependence.caution]), dependence
+
+    def _model(self, solution: Solution, excluded: int, warnings: list[str]) -> Model:
+        design, likelihood, beta, smoothing, ridge, log_likelihood = solution
+        form, weights, curves = likelihood.baseline, likelihood.weights, likelihood.curves
+        covariance = solve(likelihood.expected_information(beta), ridge, np.eye(len(beta)))
+        edf = 1 - np.diag(covariance) * ridge
+        std_errors = "sandwich" if weights.need_robust_errors else self.std_errors
+        if std_errors == "sandwich":
+            products = sum(scores.T @ scores for scores in likelihood.patient_scores(beta))
+            covariance = covariance @ (products + np.diag(ridge)) @ covariance
+        fixed, varying = np.split(likelihood.scales, [likelihood.fixed])
+        scales = np.concatenate([np.ones(form.size), fixed, varying.repeat(curves.shape[1])])
+        penalised = design.smooths | {text: design.over_time(text, curves.shape[1]) for text in design.varying_terms}
+        return Model(
+            design=design,
+            baseline_form=form,
+            link=self.link,
+            parameters=beta / scales,
+            covariance=covariance / np.outer(scales, scales),
+            std_errors=std_errors,
+            smoothing=smoothing[BASELINE] if self.baseline == "pspline" else None,
+            term_smoothing={text: smoothing[text] for text in penalised},
+            term_edf={text: float(edf[form.size :][positions].sum()) for text, positions in penalised.items()},
+            edf=float(edf.sum()),
+            log_likelihood=log_likelihood,
+            censoring=self.censoring,
+            censoring_survival=weights.censoring.uncensored(),
+            interval=weights.cohort.interval,
+            learning=_learning_sample(likelihood, excluded),
+            warnings=warnings + _cautions(likelihood, edf[form.size :].sum()),
+            ridge=smoothing.get(RIDGE),
+            curves=curves if design.varying else None,
+        )
 
 
 def fit(
@@ -68,110 +147,89 @@ def fit(
     engine: str = "auto",
     *,
     std_errors: str = "model",
+    penalty: str | None = None,
 ) -> Model:
-    """Fit by weighted, penalised maximum likelihood.
+    """Fit the subdistribution hazard model by weighted, penalised maximum likelihood.
 
-    Assumes independent patients, covariate effects that are constant over time on the link's scale, and
-    censoring that depends on neither events nor covariates. Patients with a missing covariate are left out.
+    Assumes independent patients, effects that are constant over time unless marked `varying(x)`, and censoring
+    that depends on the cohort's `censoring_by` alone. A caution says so where the last is notably wrong.
 
-    baseline: "pspline" or "discrete" (a coefficient for each period).
-    link: "cloglog" (Fine and Gray's model), "logit" or "probit".
-    smoothing: "ubre", "reml" or a number, for the baseline and each s() term that names none of its own.
-    censoring: "kaplan-meier" or "life-table".
-    engine: "auto" (the exact solver), "pygam" (P-spline) or "statsmodels" (discrete baseline).
-    std_errors: "model", or "sandwich" to cluster by patient.
+    Parameters
+    ----------
+    cohort : Cohort
+        Patients with a missing covariate are left out.
+    formula : str
+        The covariates, such as "s(age) + varying(sex) + C(stage)".
+    baseline : {"pspline", "discrete"}
+        A penalised spline over time, or a coefficient for each period.
+    link : {"cloglog", "logit", "probit"}
+        The cloglog gives Fine and Gray's model.
+    smoothing : {"ubre", "reml"} or float
+        For the baseline, each varying() term, and each s() term that names none of its own.
+    censoring : {"kaplan-meier", "life-table"}
+        The estimator of G. The life table is discSurv's, and counts in whole periods.
+    engine : {"auto", "pygam", "statsmodels"}
+        subcal's solver, or a peer on the person-period table: pygam for the spline, statsmodels otherwise.
+    std_errors : {"model", "sandwich"}
+        The sandwich clusters by patient. It is always used for a study design beyond the paper's.
+    penalty : {None, "ridge"}
+        Ridge shrinks the standardised effects by the amount that REML chooses.
+
+    Returns
+    -------
+    Model
     """
     require_cohort(cohort)
-    model = fit_quietly(cohort, formula, Options(baseline, link, smoothing, censoring, engine, std_errors).checked())
+    learner = Learner(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty)
+    model = learner.with_censoring_check(cohort)[0]
     warn_all(model.warnings)
     return model
 
 
-def prepare(cohort: Cohort, formula: str, options: Options) -> tuple[Design, Likelihood]:
-    """Set up the fit of a cohort that has no missing covariates, or say why there can be none."""
-    if not cohort.events:
-        raise InputError("The learning sample has no event of interest. Use more patients or a longer horizon.")
-    design = Design.learn(formula, cohort.table)
-    survival = censoring_survival(cohort, options.censoring)
-    form: Baseline = (
-        SplineBaseline(cohort.horizon) if options.baseline == "pspline" else DiscreteBaseline.learn(cohort, survival)
-    )
-    likelihood = Likelihood(cohort, design.matrix(cohort.table), survival, form, LINKS[options.link])
-    check_covariates(design, likelihood)
-    return design, likelihood
+def complete_cases(cohort: Cohort, formula: str) -> Cohort:
+    """The patients who have every covariate of a formula, with a warning if that leaves any out.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    formula : str
+
+    Returns
+    -------
+    Cohort
+    """
+    require_cohort(cohort)
+    complete, warnings = Learner(formula).usable(cohort)
+    warn_all(warnings)
+    return complete
 
 
-def estimate(cohort: Cohort, formula: str, options: Options) -> Estimate:
-    design, likelihood = prepare(cohort, formula, options)
-    form = likelihood.baseline
-    penalties = np.zeros((1 + len(design.smooths), form.size + len(design.columns)))
-    penalties[0, form.penalised] = 1
-    default = np.nan if isinstance(options.smoothing, str) else options.smoothing
-    smoothing = np.full(len(penalties), default if form.penalised.size else 0, dtype=float)
-    for row, (text, columns) in enumerate(design.smooths.items(), start=1):
-        penalties[row, form.size + np.array(columns[1:])] = likelihood.scales[columns[1:]] ** -2.0
-        smoothing[row] = design.encodings[text].factor.options.get("smoothing", default)
-    if np.isnan(smoothing).any():
-        smoothing, point = choose_smoothing(likelihood, penalties, str(options.smoothing), smoothing)
-    else:
-        point = likelihood(likelihood.start())
-    ridge = smoothing @ penalties
-    optimum = maximise(likelihood, point, ridge)
-    check_separation(design, likelihood, optimum.step, ridge)
-    if options.engine == "auto":
-        return Estimate(design, likelihood, optimum.beta, optimum.value, smoothing, ridge)
-    if options.engine == "pygam":
-        beta = engines.fit_pygam(cohort, design, likelihood, smoothing)
-    elif design.smooths:
-        raise InputError("statsmodels cannot fit s() terms. Use engine='auto'.")
-    else:
-        beta = engines.fit_statsmodels(cohort, design, likelihood)
-    return Estimate(design, likelihood, beta, float(likelihood(beta).value), smoothing, ridge)
-
-
-def fit_quietly(everyone: Cohort, formula: str, options: Options) -> Model:
-    """`fit`, with its warnings only in `model.warnings`."""
-    cohort, warnings = complete_cases(everyone, formula)
-    design, likelihood, beta, log_likelihood, smoothing, ridge = estimate(cohort, formula, options)
-    form = likelihood.baseline
-    covariance = solve(likelihood.expected_information(beta), ridge, np.eye(len(beta)))
-    edf = 1 - np.diag(covariance) * ridge
-    if options.std_errors == "sandwich":
-        covariance = covariance @ (likelihood.score_products(beta) + np.diag(ridge)) @ covariance
-    scales = np.concatenate([np.ones(form.size), likelihood.scales])
-    followed, incidence, _ = incidence_curves(cohort)
-    learning = LearningSample(
+def _learning_sample(likelihood: Likelihood, excluded: int) -> LearningSample:
+    cohort, censoring = likelihood.weights.cohort, likelihood.weights.censoring
+    (low, high), means, scales = likelihood.ranges, likelihood.means, likelihood.scales
+    # Only a column of two values has this variance. Others step by a round number near their standard deviation.
+    is_binary = np.abs((means - low) * (high - means) / scales**2 - 1) < 1e-6
+    decade = 10 ** np.floor(np.log10(scales))
+    rounded = decade * np.array([1, 2, 5, 10])[np.searchsorted([1.4, 3.2, 7.1], scales / decade)]
+    return LearningSample(
         patients=len(cohort),
-        excluded=len(everyone) - len(cohort),
+        excluded=excluded,
         events=cohort.events,
         competing=int(np.count_nonzero(cohort.status == COMPETING)),
         censoring_risk_sets=np.array(censoring_risk_sets(cohort), dtype=float),
-        incidence=incidence,
-        covariate_means=likelihood.means,
+        incidence=incidence_curves(cohort, censoring)[0],
+        covariate_means=means,
         synthetic=cohort.table.synthetic,
-    )
-    return Model(
-        design=design,
-        baseline_form=form,
-        link=options.link,
-        parameters=beta / scales,
-        covariance=covariance / np.outer(scales, scales),
-        std_errors=options.std_errors,
-        smoothing=float(smoothing[0]) if options.baseline == "pspline" else None,
-        term_smoothing=dict(zip(design.smooths, smoothing[1:].tolist(), strict=True)),
-        term_edf={text: float(edf[form.size :][columns].sum()) for text, columns in design.smooths.items()},
-        edf=float(edf.sum()),
-        log_likelihood=log_likelihood,
-        censoring=options.censoring,
-        censoring_survival=likelihood.survival,
-        interval=cohort.interval,
-        learning=learning,
-        warnings=warnings + _cautions(cohort.events, edf[form.size :].sum(), form, followed),
+        covariate_scales=scales,
+        steps=np.where(is_binary, high - low, rounded),
+        design={name: cohort.design.options.get(name) for name in censoring.departures},
     )
 
 
-def _cautions(events: int, parameters: float, form: Baseline, followed: np.ndarray) -> list[str]:
-    cautions = []
+def _cautions(likelihood: Likelihood, parameters: float) -> list[str]:
+    cohort, form = likelihood.weights.cohort, likelihood.baseline
+    events, followed = cohort.events, patients_at_risk(cohort)
+    cautions = list(likelihood.weights.censoring.cautions)
     if events < FEW_EVENTS_PER_PARAMETER * parameters:
         cautions.append(
             f"Few events per parameter: {events:,} events for {parameters:.0f} covariate parameters is "
@@ -186,7 +244,12 @@ def _cautions(events: int, parameters: float, form: Baseline, followed: np.ndarr
         cautions.append(f"Everyone at risk in period {listing(form.certain)} has the event; its hazard is set to 1.")
     if not followed[-1]:
         cautions.append(
-            f"Nobody is followed beyond period {np.count_nonzero(followed)}, so predictions for later periods "
+            f"Nobody is followed beyond period {np.flatnonzero(followed)[-1] + 1}, so predictions for later periods "
             "rest on no data. Consider a shorter horizon."
+        )
+    if not followed[0]:
+        cautions.append(
+            f"Nobody has entered before period {np.flatnonzero(followed)[0] + 1}, so the risk before it rests on no "
+            "data. Start the clock at a later time 0."
         )
     return cautions

@@ -1,56 +1,36 @@
-"""model.json: plain data in a versioned format, described in docs/formats.md."""
+"""Reading model.json, which may be of any released version and may hold anything."""
 
 import json
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from analysis.base.disk import PathLike, existing_file, read_text, write_text
+from analysis.base.disk import PathLike, existing_file, read_text
 from analysis.base.errors import InputError, require_choice, require_count
 from analysis.base.limits import MAX_HORIZON, MAX_MODEL_BYTES
+from analysis.model.file import ADDED_IN_2, FORMAT, FORMAT_VERSION
 from analysis.model.fitted import LearningSample, Model
 from analysis.model.formula.design import Column, Design
 from analysis.model.formula.encoding import Encoding
-from analysis.model.formula.terms import parse_formula
+from analysis.model.formula.splines import varying_basis
+from analysis.model.formula.terms import parse_formula, varying_factors
 from analysis.model.solver.baseline import BASELINES, Baseline, DiscreteBaseline, SplineBaseline
 from analysis.model.solver.links import LINKS
 from analysis.weights.censoring import METHODS
 
-FORMAT, FORMAT_VERSION = "subcal-model", 1
-_PLAIN_FIELDS = (
-    *("link", "censoring", "interval", "std_errors", "smoothing", "term_smoothing", "term_edf", "edf"),
-    *("log_likelihood", "recalibration", "warnings", "censoring_survival", "covariance"),
-)
-
-
-def save_model(model: Model, path: PathLike) -> None:
-    form = model.baseline_form
-    content = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "formula": model.formula,
-        "horizon": model.horizon,
-        "encodings": {
-            text: {"levels": encoding.levels, "moments": encoding.moments, "shape": encoding.shape}
-            for text, encoding in model.design.encodings.items()
-        },
-        "columns": [asdict(column) for column in model.design.columns],
-        "coefficients": model.parameters[form.size :],
-        "baseline": {
-            "kind": form.name,
-            "coefficients": model.parameters[: form.size],
-            "empty_periods": form.empty,
-            "certain_periods": form.certain,
-        },
-        "learning": asdict(model.learning),
-        **{name: getattr(model, name) for name in _PLAIN_FIELDS},
-    }
-    write_text(path, json.dumps(content, indent=1, allow_nan=False, default=lambda array: array.tolist()) + "\n")
-
 
 def load_model(path: PathLike) -> Model:
-    """Read a saved model. The file is data: nothing in it is run."""
+    """Read a saved model. The file is data: nothing in it is run.
+
+    Parameters
+    ----------
+    path : str or path
+        A model.json of this or any earlier release.
+
+    Returns
+    -------
+    Model
+    """
     file = existing_file(path, MAX_MODEL_BYTES)
     mend = "Use a file that subcal wrote, unchanged."
     try:
@@ -59,10 +39,12 @@ def load_model(path: PathLike) -> Model:
         raise InputError(f"{file.name} is not a model file in JSON ({error}). {mend}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f"{file.name} is not a subcal model. {mend}")
-    if content.get("format_version") != FORMAT_VERSION:
+    if content.get("format_version") == 1:
+        content |= ADDED_IN_2
+    elif content.get("format_version") != FORMAT_VERSION:
         raise InputError(
-            f"{file.name} has format version {content.get('format_version')!r}; this release reads version "
-            f"{FORMAT_VERSION}. Upgrade subcal."
+            f"{file.name} has format version {content.get('format_version')!r}; this release reads versions "
+            f"up to {FORMAT_VERSION}. Upgrade subcal."
         )
     try:
         return _model(content)
@@ -82,20 +64,25 @@ def _array(content: dict[str, Any], name: str, *shape: int) -> np.ndarray:
     return values
 
 
+def _optional(content: dict[str, Any], name: str, *shape: int) -> np.ndarray | None:
+    return None if content[name] is None else _array(content, name, *shape)
+
+
 def _design(content: dict[str, Any]) -> Design:
-    factors = {factor.text: factor for term in parse_formula(content["formula"]) for factor in term}
+    timed = varying_factors(content["formula"])
+    factors = {factor.text: factor for term in (*parse_formula(content["formula"]), timed) for factor in term}
     encodings = {text: Encoding.restore(factor, **content["encodings"][text]) for text, factor in factors.items()}
-    columns = [
-        Column(str(column["name"]), str(column["term"]), tuple((text, at) for text, at in column["parts"]))
-        for column in content["columns"]
-    ]
-    parts = [part for column in columns for part in column.parts]
-    if {text for text, _ in parts} != set(encodings):
+    columns, varying = (
+        [Column(str(c["name"]), str(c["term"]), tuple((text, at) for text, at in c["parts"])) for c in content[kind]]
+        for kind in ("columns", "varying")
+    )
+    parts = [part for column in columns + varying for part in column.parts]
+    if {text for text, _ in parts} != set(encodings) or bool(varying) != bool(timed):
         raise ValueError("its columns do not match its formula")
     widths = {text: encoding.width for text, encoding in encodings.items()}
     for text, position in parts:
         require_count(f"a part of {text}", position + 1, 1, widths[text])
-    return Design(content["formula"], encodings, columns)
+    return Design(content["formula"], encodings, columns, varying)
 
 
 def _baseline(content: dict[str, Any], horizon: int) -> Baseline:
@@ -114,7 +101,10 @@ def _model(content: dict[str, Any]) -> Model:
     require_choice("link", content["link"], LINKS)
     require_choice("censoring", content["censoring"], METHODS)
     design, form = _design(content), _baseline(content["baseline"], horizon)
-    columns, learning = len(design.columns), content["learning"]
+    curves = _array(content, "curves", *varying_basis(horizon).shape) if design.varying else None
+    columns, learning = len(design.columns) + len(design.varying), content["learning"]
+    coefficients = len(design.columns) + (0 if curves is None else len(design.varying) * curves.shape[1])
+    penalised = [*design.smooths, *design.varying_terms]
     survival = _array(content, "censoring_survival", horizon)
     if survival[0] != 1 or survival[-1] < 0 or np.any(np.diff(survival) > 0):
         raise ValueError("censoring_survival should fall from 1 towards 0")
@@ -124,13 +114,13 @@ def _model(content: dict[str, Any]) -> Model:
         baseline_form=form,
         link=content["link"],
         parameters=np.concatenate(
-            [_array(content["baseline"], "coefficients", form.size), _array(content, "coefficients", columns)]
+            [_array(content["baseline"], "coefficients", form.size), _array(content, "coefficients", coefficients)]
         ),
-        covariance=_array(content, "covariance", form.size + columns, form.size + columns),
+        covariance=_array(content, "covariance", form.size + coefficients, form.size + coefficients),
         std_errors=str(content["std_errors"]),
         smoothing=None if content["smoothing"] is None else float(content["smoothing"]),
-        term_smoothing={text: float(content["term_smoothing"][text]) for text in design.smooths},
-        term_edf={text: float(content["term_edf"][text]) for text in design.smooths},
+        term_smoothing={text: float(content["term_smoothing"][text]) for text in penalised},
+        term_edf={text: float(content["term_edf"][text]) for text in penalised},
         edf=float(content["edf"]),
         log_likelihood=float(content["log_likelihood"]),
         censoring=content["censoring"],
@@ -143,7 +133,12 @@ def _model(content: dict[str, Any]) -> Model:
             incidence=_array(learning, "incidence", horizon),
             covariate_means=_array(learning, "covariate_means", columns),
             synthetic=bool(learning["synthetic"]),
+            covariate_scales=_optional(content, "covariate_scales", columns),
+            steps=_optional(content, "steps", columns),
+            design=dict(content["design"]),
         ),
         warnings=[str(warning) for warning in content["warnings"]],
         recalibration=None if recalibration is None else (recalibration[0], recalibration[1]),
+        ridge=None if content["ridge"] is None else float(_array(content, "ridge")),
+        curves=curves,
     )

@@ -13,12 +13,12 @@ from analysis.data.cohort import Cohort
 from analysis.data.outcomes import CENSORED, COMPETING
 from analysis.data.synthetic.scenario import FORMULA, Scenario
 from analysis.measures.hazards import strata
-from analysis.measures.hazards.calibration import calibrate_quietly
+from analysis.measures.hazards.calibration import calibration, row_of
+from analysis.measures.hazards.person_periods import Cells
 from analysis.measures.predictions import Predictions
-from analysis.model.fitting import Options, fit_quietly
+from analysis.model.fitting import Learner
 from analysis.studies.parallel import run_tasks
-from analysis.studies.splits import calibration_row
-from analysis.weights.censoring import censoring_survival, period_weights
+from analysis.weights.periods import Weights
 
 SCENARIO = Scenario(10, 0.4, "medium")
 # Factor on the odds, factor on the spread of the logits, and factor on the first period's odds, which
@@ -44,8 +44,8 @@ class Faults:
         reference, truth = scenario.draw(_REFERENCE_PATIENTS, seed=0)
         self.events_per_patient = reference.events / len(reference)
         mistaken = replace(reference, status=np.where(reference.status == COMPETING, CENSORED, reference.status))
-        self.mistaken_model = fit_quietly(mistaken, FORMULA, Options("discrete"))
-        weights = period_weights(reference.period, reference.status, censoring_survival(reference))
+        self.mistaken_model = Learner(FORMULA, "discrete")(mistaken)
+        weights = Weights(reference).table()[0]
 
         def surplus(shift: float, logits: np.ndarray) -> float:
             return float(np.sum(weights * (special.expit(logits + shift) - truth)))
@@ -70,14 +70,14 @@ def _replicate(design: tuple[Faults, int], task: tuple[int, int]) -> list[dict[s
     (faults, seed), (events, replication) = design, task
     rng = np.random.default_rng([seed, events, replication])
     cohort, truth = faults.scenario.draw(round(events / faults.events_per_patient), rng)
-    survival, rows = censoring_survival(cohort), []
+    weights, rows = Weights(cohort), []
     for fault in FAULTS:
         row: dict[str, Any] = {"fault": fault, "events": events, "replication": replication, "failure": ""}
         predictions = Predictions.of(faults.hazards(fault, cohort, truth), cohort)
         try:
-            row |= calibration_row(calibrate_quietly(predictions, groups=1))
-            stretches = strata.stretches(predictions, survival)
-            _, (_, _, row["p_by_period"]) = strata.compare_strata(predictions, survival, stretches)
+            row |= row_of(calibration(Cells(predictions, weights), groups=1))
+            stretches = strata.stretches(predictions, weights)
+            _, (_, _, row["p_by_period"]) = strata.compare_strata(predictions, weights, stretches)
         except InputError as error:
             row["failure"] = str(error)
         rows.append(row)

@@ -10,11 +10,16 @@ import pandas as pd
 from analysis.base.errors import InputError, require_choice, require_count
 from analysis.data.cohort import Cohort
 from analysis.data.synthetic.scenario import CENSORING, FORMULA, Scenario
-from analysis.measures.hazards.calibration import Calibration, calibrate_quietly
+from analysis.measures import cautions
+from analysis.measures.hazards.calibration import Calibration, calibration, row_of
+from analysis.measures.hazards.person_periods import Cells
+from analysis.measures.hazards.recalibration import ESTIMATES, P_VALUES
 from analysis.measures.predictions import Predictions
-from analysis.model.fitting import Options, fit_quietly
+from analysis.model.fitting import Learner
 from analysis.studies.parallel import run_tasks
-from analysis.studies.splits import ESTIMATES, P_VALUES, calibration_row
+from analysis.studies.resampling import inflation
+from analysis.studies.validation import model_cells
+from analysis.weights.periods import Weights
 
 # fitted: the paper's analysis. true: the true hazards. eighty: the same patients split 80/20.
 # pspline: a smooth baseline. patched: as fitted, but with the true hazards in the empty periods.
@@ -35,15 +40,16 @@ def _check(variant: str, sample: Cohort, truth: np.ndarray) -> tuple[Calibration
     """The calibration, and whether it warned of empty or sparse periods."""
     cut = round(len(sample) * (0.8 if variant == "eighty" else 0.5))
     validation, truth = sample.subset(slice(cut, None)), truth[cut:]
-    if variant == "true":
-        return calibrate_quietly(Predictions.of(truth, validation)), False
-    options = Options("pspline" if variant == "pspline" else "discrete")
-    model = fit_quietly(sample.subset(slice(cut)), FORMULA, options)
-    if variant == "patched":
-        hazards = np.where(model.baseline_form.estimated, model.predict_hazard(validation), truth)
-        return calibrate_quietly(Predictions.of(hazards, validation)), False
-    result = calibrate_quietly(Predictions.of(model, validation))
-    return result, any("empty periods" in text or "sparse periods" in text for text in result.warnings)
+    if variant != "true":
+        model = Learner(FORMULA, "pspline" if variant == "pspline" else "discrete")(sample.subset(slice(cut)))
+        if variant != "patched":
+            cells = model_cells(model, validation, "learning")[0]
+            warned = np.isin(cells.weights.event_column + 1, model.empty_periods).any() or cautions.sparse_periods(
+                model
+            )
+            return calibration(cells, inflation=inflation(cut, len(validation))), bool(warned)
+        truth = np.where(model.baseline_form.estimated, model.predict_hazard(validation), truth)
+    return calibration(Cells(Predictions.of(truth, validation), Weights(validation))), False
 
 
 def _replicate(design: tuple[int, int, Sequence[str]], task: tuple[Scenario, int]) -> tuple[list[Any], Any]:
@@ -71,7 +77,7 @@ def _replicate(design: tuple[int, int, Sequence[str]], task: tuple[Scenario, int
             "warned": float(warned),
             "groups_covered": covered,
         }
-        rows.append(row | calibration_row(result))
+        rows.append(row | row_of(result))
         if variant == "fitted" and replication == 1:
             groups = table.reset_index().assign(**asdict(scenario))
     return rows, groups

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from analysis.base.errors import require_choice
 from analysis.data.cohort import Cohort
-from analysis.measures.risks.scores import RiskCalibration
+from analysis.measures.risks.risk_calibration import RiskCalibration
 from analysis.plots import panels
 from analysis.plots.labels import MEASURE_NAMES, Labels, LabelsLike, sentence
 from analysis.weights.incidence import aalen_johansen

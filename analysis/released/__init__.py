@@ -17,7 +17,7 @@ FORWARDS = {
     "analysis.validation": "analysis.studies",
     "analysis.validation.claims": "analysis.paper.claims",
     "analysis.validation.power": "analysis.paper.power",
-    "analysis.validation.scores": "analysis.measures.risks.scores",
+    "analysis.validation.scores": "analysis.released.scores",
     "analysis.validation.simulation": "analysis.paper.simulation",
 }
 

@@ -8,20 +8,28 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from analysis.base.display import Shown
 from analysis.base.errors import InputError, warn_all
 from analysis.data.cohort import Cohort, require_cohort
-from analysis.measures.risks.scores import SPLIT_MEASURES, check_times
-from analysis.model.formula.design import complete_cases
-from analysis.studies.splits import split_study
+from analysis.measures.risks.scores import check_times
+from analysis.model.fitting import Learner
+from analysis.studies.splits import SPLIT_MEASURES, split_study
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Shown):
     """`splits` has a row for each formula and split; `differences` one for each later formula and measure."""
 
     splits: pd.DataFrame
     differences: pd.DataFrame
     patients: int
+
+    def __repr__(self) -> str:
+        formulas, splits = self.splits.index.levshape
+        return f"Comparison({formulas} formulas, {splits} splits, {self.patients:,} patients)"
+
+    def _tables(self) -> list[pd.DataFrame]:
+        return [self.differences]
 
 
 def compare(
@@ -36,13 +44,24 @@ def compare(
     """Each formula minus the first, paired by split, on the patients who have the covariates of all.
 
     The interval is Nadeau and Bengio's corrected resampled t interval, an approximation that allows for the
-    overlap of splits. `study_options` go to `split_study`.
+    overlap of splits.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    formulas : sequence of str
+    splits, learning_fraction, times, **study_options
+        As in `split_study`. The default times are those of `score`.
+
+    Returns
+    -------
+    Comparison
     """
     require_cohort(cohort)
     if isinstance(formulas, str) or len(set(formulas)) < max(len(formulas), 2):
         raise InputError("compare needs a list of two or more different formulas.")
     for formula in formulas:
-        cohort, warnings = complete_cases(cohort, formula)
+        cohort, warnings = Learner(formula).usable(cohort)
         warn_all(warnings)
     times = check_times(times, cohort)
     studies = {

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from analysis.base.display import Shown
 from analysis.base.errors import InputError, warn_all
 from analysis.data.cohort import Cohort
 from analysis.measures.hazards import strata
-from analysis.measures.hazards.calibration import weighting_survival
 from analysis.measures.hazards.proportionality import proportionality
 from analysis.measures.predictions import Predictions
 from analysis.model.fitted import Model
-from analysis.model.formula.design import complete_cases
+from analysis.weights.periods import Weights
 
 
-@dataclass(frozen=True, eq=False)
-class Diagnosis:
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(Shown):
     """Observed and expected events `by_period` and `by_subgroup`, the `proportionality` of each term, and
     all `tests`. `flagged` there uses Holm's correction, so a correct model has any flag about 5% of the time.
     """
@@ -29,12 +29,11 @@ class Diagnosis:
     tests: pd.DataFrame
     warnings: list[str]
 
+    def __repr__(self) -> str:
+        return f"Diagnosis({len(self.tests)} checks, {self.tests['flagged'].sum()} flagged)"
 
-def holm(p_values: np.ndarray) -> np.ndarray:
-    """Holm's adjusted p-values. Tests that could not be made (NaN) do not count."""
-    order = np.argsort(p_values)
-    factor = np.count_nonzero(~np.isnan(p_values)) - np.arange(len(order))
-    return np.minimum(np.maximum.accumulate(p_values[order] * factor), 1)[np.argsort(order)]
+    def _tables(self) -> list[pd.DataFrame]:
+        return [self.tests, self.by_period, self.by_subgroup]
 
 
 def diagnose(
@@ -43,36 +42,58 @@ def diagnose(
     subgroups: Sequence[str] = (),
     *,
     proportionality_in: Cohort | None = None,
+    censoring: str | None = None,
 ) -> Diagnosis:
-    """Look for faults in the model's form. `model` is as in `score`; `subgroups` names columns.
+    """Compare observed with expected events by period and subgroup, and test each effect for a trend over time.
 
-    Proportionality needs a model, and is tested in the validation cohort unless `proportionality_in` gives
-    another. That test refits the formula, so it may use the learning patients too.
+    Assumes patients that the model has not seen. To check a formula on all patients, use `assess`.
+
+    Parameters
+    ----------
+    model : Model, Equation, Risks or array
+        As in `score`. With risks at a few horizons, the periods are the spans between those.
+    validation : Cohort
+    subgroups : sequence of str
+        Columns. A measurement is cut into quarters.
+    proportionality_in : Cohort, optional
+        Where to test the trends, which needs a model. That refits the formula, so learning patients may take part.
+    censoring : {"kaplan-meier", "life-table"}, optional
+        By default the model's estimator of G, or else Kaplan-Meier.
+
+    Returns
+    -------
+    Diagnosis
     """
+    # statsmodels takes a second to import, which workers need not spend.
+    from statsmodels.stats.multitest import multipletests
+
     predictions = Predictions.of(model, validation)
-    survival = weighting_survival(predictions, "validation")
+    ends = predictions.times
+    if len(ends) < validation.horizon:
+        predictions = predictions.between(ends)
+    weights = Weights(predictions.cohort, censoring or predictions.censoring)
     warnings, tests = list(predictions.warnings), {}
-    by_period, tests["period", "all"] = strata.compare_strata(
-        predictions, survival, strata.stretches(predictions, survival)
-    )
+    stretches = strata.stretches(predictions, weights, ends=ends)
+    by_period, tests["period", "all"] = strata.compare_strata(predictions, weights, stretches)
     tables = {}
     for name in [subgroups] if isinstance(subgroups, str) else subgroups:
         groups = strata.subgroups(predictions.cohort, name)
-        tables[name], tests["subgroup", name] = strata.compare_strata(predictions, survival, groups)
+        tables[name], tests["subgroup", name] = strata.compare_strata(predictions, weights, groups)
     by_subgroup = pd.concat(tables, names=["subgroup", "level"]) if tables else by_period.iloc[:0]
 
     terms = pd.DataFrame(columns=["change", "statistic", "df", "p_value"])
     if isinstance(model, Model) and model.design.columns:
         try:
             cohort = validation if proportionality_in is None else proportionality_in
-            terms = proportionality(model, complete_cases(cohort, model.formula)[0])
+            terms = proportionality(model, model.usable(cohort)[0])
         except InputError as error:
             warnings.append(f"Proportionality was not tested, since refitting the formula failed. {error}")
     for term, row in terms.iterrows():
         tests["proportionality", str(term)] = (row["statistic"], int(row["df"]), row["p_value"])
     index = pd.MultiIndex.from_tuples(list(tests), names=["check", "of"])
     table = pd.DataFrame(list(tests.values()), index, ["statistic", "df", "p_value"])
-    table["p_holm"] = holm(table["p_value"].to_numpy())
+    made = table["p_value"].dropna()
+    table["p_holm"] = pd.Series(multipletests(made, method="holm")[1], made.index) if len(made) else np.nan
     table["flagged"] = table["p_holm"] < 0.05
     warn_all(warnings)
     return Diagnosis(by_period.rename_axis("periods"), by_subgroup, terms, table, warnings)

@@ -1,75 +1,61 @@
 """The paper's benchmark experiment: learn and validate on many random splits of one cohort."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from analysis.base.errors import InputError, require_choice, require_count, suggest, warn_all
+from analysis.base.errors import require_choice, require_count, warn_all
 from analysis.data.cohort import Cohort, require_cohort
-from analysis.data.files.table import Table
-from analysis.measures.hazards.calibration import Calibration, calibrate_quietly
-from analysis.measures.hazards.recalibration import TESTS
-from analysis.measures.predictions import Predictions
-from analysis.measures.risks.scores import SPLIT_MEASURES, check_times, score_rows
-from analysis.model.fitting import Options, fit_quietly, prepare
-from analysis.model.formula.design import complete_cases
-from analysis.model.formula.terms import formula_columns
-from analysis.studies.parallel import run_tasks
+from analysis.measures.cautions import TINY_HAZARD
+from analysis.measures.hazards.recalibration import ESTIMATES, P_VALUES, calibration_row, fit_recalibration
+from analysis.measures.risks.net_benefit import net_benefit_at_incidence
+from analysis.measures.risks.risk_curve import RiskCurve
+from analysis.measures.risks.scores import MEASURES, at_times, check_times, estimates
+from analysis.model.fitted import Model
+from analysis.model.fitting import Learner
+from analysis.studies.resampling import Fold, RandomSplit, Study, Workers
+from analysis.studies.validation import model_cells
+from analysis.weights.dependence import dependent_censoring
 
-ESTIMATES = ("intercept", "slope", "offset_intercept")
-P_VALUES = tuple(f"p_{test}{suffix}" for suffix in ("", "_adjusted") for test in TESTS)
+SPLIT_MEASURES = (*MEASURES, "net_benefit")
 
 
 def split_cohort(
     cohort: Cohort, learning_fraction: float = 0.8, seed: int = 1, split: int = 1
 ) -> tuple[Cohort, Cohort]:
-    """The learning and validation parts. Of a cohort without missing covariates, as in `split_study`."""
+    """Divide the patients at random. Without missing covariates, the parts are those of `split_study`.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    learning_fraction : float
+    seed, split : int
+        The study's seed, and the split's number from 1.
+
+    Returns
+    -------
+    learning, validation : Cohort
+    """
     require_cohort(cohort)
-    if not isinstance(learning_fraction, float) or not 0 < learning_fraction < 1:
-        raise InputError(f"learning_fraction must lie between 0 and 1, such as 0.8, not {learning_fraction!r}.")
-    size = round(learning_fraction * len(cohort))
-    if not 0 < size < len(cohort):
-        raise InputError(f"A learning_fraction of {learning_fraction} leaves one part empty. Move it towards 0.5.")
-    rng = np.random.default_rng([require_count("seed", seed, 0), require_count("split", split)])
-    learns = rng.permutation(len(cohort)) < size
-    return cohort.subset(learns), cohort.subset(~learns)
+    return RandomSplit(learning_fraction, seed)(cohort, split)[:2]
 
 
-def calibration_row(result: Calibration) -> dict[str, float]:
-    row = {name: getattr(result, name) for name in ESTIMATES}
-    for column in (name for name in ("p_value", "p_value_adjusted") if name in result.tests):
-        names = (column.replace("value", test) for test in TESTS)
-        row |= dict(zip(names, result.tests[column].tolist(), strict=True))
-    return row
-
-
-@dataclass(frozen=True)
-class _Study:
-    cohort: Cohort
-    formula: str
-    options: Options
-    learning_fraction: float
-    seed: int
-    censoring_from: str
-    times: list[int]
-
-
-def _run_split(study: _Study, split: int) -> dict[str, Any]:
-    learning, validation = split_cohort(study.cohort, study.learning_fraction, study.seed, split)
-    row: dict[str, Any] = {"learning_events": learning.events, "validation_events": validation.events}
-    try:
-        model = fit_quietly(learning, study.formula, study.options)
-        predictions = Predictions.of(model, validation)
-        result = calibrate_quietly(predictions, 1, study.censoring_from)
-    except InputError as error:
-        return row | {"failure": str(error)}
-    row |= calibration_row(result) | {"smoothing": model.smoothing, "edf": model.edf, "failure": ""}
-    row["events_near_zero"] = result.events_near_zero
-    for scores in score_rows(predictions, study.times, "split"):
-        row |= {f"{name}_{scores['time']}": scores.get(name, np.nan) for name in SPLIT_MEASURES}
+def _measure(censoring_from: str, times: list[int], model: Model, fold: Fold) -> dict[str, Any]:
+    cells = model_cells(model, fold.validation, censoring_from)[0]
+    fitted = fit_recalibration(cells)
+    row = calibration_row(fitted.estimates, fitted.tests(fold.inflation)) | {
+        "smoothing": model.smoothing,
+        "edf": model.edf,
+    }
+    row["events_near_zero"] = int(np.count_nonzero(cells.event_hazard < TINY_HAZARD))
+    for outcome, risk in at_times(cells.predictions, times) if times else ():
+        if outcome.is_observed:
+            found = estimates(outcome, risk, RiskCurve(outcome, risk))
+            row |= {f"{name}_{outcome.time}": found[name].value for name in MEASURES}
+            row[f"net_benefit_{outcome.time}"] = net_benefit_at_incidence(outcome, risk)
     return row
 
 
@@ -87,40 +73,53 @@ def split_study(
     progress: bool = True,
     **fit_options: Any,
 ) -> pd.DataFrame:
-    """A row for each split: a, b, the offset intercept, the p-values and, at `times`, columns like `auc_7`.
+    """Fit and calibrate on many random splits, as the paper does.
 
-    Each split learns its encodings, smoothing and G from its learning part alone. One that cannot be
-    fitted keeps its row, with the reason in `failure`. Splits overlap, so their spread is no confidence
-    interval. `fit_options` go to `fit`. `scheduler` is the address of a Dask cluster, which gets the data.
+    Each split learns its encodings, smoothing and G from its learning part alone. Splits overlap, so their
+    spread is no confidence interval.
+
+    Parameters
+    ----------
+    cohort : Cohort
+    formula : str
+    splits : int
+    learning_fraction : float
+    seed : int
+    n_jobs : int
+        Processes, or -1 for all cores. The numbers do not depend on it.
+    times : sequence of int, optional
+        Periods at which to score the risk too.
+    censoring_from : {"learning", "validation"}
+        As in `calibrate`.
+    scheduler : str, optional
+        The address of a Dask cluster, which gets the data.
+    progress : bool
+    **fit_options
+        As in `fit`.
+
+    Returns
+    -------
+    DataFrame
+        By split: a, b, the offset intercept, the p-values, and columns such as `auc_7`. A split that cannot be
+        fitted keeps its row, with the reason in `failure`.
     """
     require_cohort(cohort)
-    for name in fit_options.keys() - Options._fields:
-        raise InputError(f"split_study has no option {name!r}. {suggest(name, Options._fields)}")
     require_choice("censoring_from", censoring_from, ("learning", "validation"))
-    options, numbers = Options(**fit_options).checked(), range(1, require_count("splits", splits) + 1)
-    cohort, warnings = complete_cases(cohort, formula)
+    learner, numbers = Learner.of(formula, fit_options), range(1, require_count("splits", splits) + 1)
+    cohort, warnings = learner.usable(cohort)
     split_cohort(cohort, learning_fraction, seed)
     # A fault of the whole cohort is the user's to mend, not a hundred failed splits.
-    prepare(cohort, formula, options)
-    # Workers get only the columns that they need: no ids or names.
-    cohort = replace(cohort, table=Table(cohort.data[formula_columns(formula)]))
+    learner.prepare(cohort)
     chosen = [] if times is None else check_times(times, cohort)
-    study = _Study(cohort, formula, options, learning_fraction, seed, censoring_from, chosen)
-    rows = run_tasks(_run_split, study, numbers, "Splits", n_jobs, scheduler, progress)
+    study = Study(cohort, learner, RandomSplit(learning_fraction, seed), partial(_measure, censoring_from, chosen))
+    rows = study.run(numbers, "Splits", Workers(n_jobs, scheduler, progress))
 
-    columns = [
-        *ESTIMATES,
-        *P_VALUES,
-        "smoothing",
-        "edf",
-        "learning_events",
-        "validation_events",
-        "events_near_zero",
-    ]
+    columns = [*ESTIMATES, *P_VALUES, "smoothing", "edf", "learning_events", "validation_events", "events_near_zero"]
     columns += [f"{name}_{time}" for time in chosen for name in SPLIT_MEASURES]
     table = pd.DataFrame(rows, pd.Index(numbers, name="split"), [*columns, "failure"])
     table["smoothing"] = table["smoothing"].astype(float)
     if failed := np.count_nonzero(table["failure"] != ""):
         warnings.append(f"{failed} of {splits} splits could not be fitted; the column 'failure' says why.")
-    warn_all(warnings)
+    dependence = dependent_censoring(cohort, learner.columns)
+    warn_all([*warnings, dependence.caution] if dependence and dependence.moves_incidence else warnings)
     return table

@@ -1,52 +1,90 @@
-"""Outcomes by a time t, weighted by the inverse probability of being uncensored."""
+"""Outcomes by a time t, weighted by the inverse chance of being observed. All measures of the risk use these."""
+
+from functools import cached_property
 
 import numpy as np
 
-from analysis.data.cohort import Cohort
-from analysis.data.outcomes import CENSORED, EVENT
-from analysis.weights.censoring import censoring_risk_sets, censoring_survival, reciprocal
+from analysis.data.outcomes import EVENT
+from analysis.weights.censoring import KaplanMeier
+from analysis.weights.curve import ratio
+from analysis.weights.periods import Weights
 
 
 class Outcome:
     """Cases had the event of interest by t; controls a competing event, or no event through t.
 
-    An event in period s <= t weighs 1 / G(s - 1), a patient observed event-free through t weighs
-    1 / G(t - 1), and one censored earlier 0. G is this cohort's Kaplan-Meier estimate, which assumes
-    censoring independent of events and covariates. The weights sum to the number of patients.
+    An event at T <= t weighs 1 / G(T-), a patient observed event-free through t weighs 1 / G(t-), and one censored
+    earlier 0. `weight` sums to 1. `mix` weighs the patients' covariates, as for a mean predicted risk.
     """
 
-    def __init__(self, cohort: Cohort, time: int) -> None:
-        self.cohort, self.time = cohort, time
-        self.inverse = reciprocal(censoring_survival(cohort))
-        self.lag = np.minimum(cohort.period, time) - 1
-        self.case = (cohort.status == EVENT) & (cohort.period <= time)
-        self.lost = (cohort.status == CENSORED) & (cohort.period < time)
-        self.weight = np.where(self.lost, 0, self.inverse[self.lag]) / len(cohort)
-        self.is_observed = bool(self.inverse[time - 1] > 0)
+    def __init__(self, weights: Weights, time: int) -> None:
+        self.weights, self.cohort, self.time = weights, weights.cohort, time
+        censoring = weights.censoring
+        assert isinstance(censoring, KaplanMeier), "a risk is scored with the cohort's own G"
+        self._followed = weights.is_followed(slice(None), time)[:, 0]
+        self.case = (self.cohort.status == EVENT) & (self.cohort.period <= time)
+        at_end = censoring.at_end[:, time - 1]
+        followed = self._followed * weights.case * ratio(1, at_end)[weights.stratum]
+        self.weight = (followed + weights.at_exit * (self.cohort.period <= time)) / censoring.population
+        self.is_observed = bool(at_end.all())
         self.incidence = float(self.weight @ self.case)
-        censored, at_risk = (counts[: time - 1] for counts in censoring_risk_sets(cohort))
-        self._censoring_hazard = censored / np.maximum(at_risk, 1)
-        self._survivors = np.maximum(at_risk - censored, 1)
+        # Late entrants are survivors, so then only the outcomes' weights restore the population at time 0.
+        self.mix = weights.case / weights.case.sum() if weights.first is None else self.weight
 
-    def influence(self, direct: np.ndarray, by_lag: np.ndarray | None = None) -> np.ndarray:
-        """Each patient's whole influence on a measure, including that on the estimate of G.
+    @cached_property
+    def cases_and_controls(self) -> tuple[np.ndarray, np.ndarray]:
+        """The positions of those that have weight."""
+        return np.flatnonzero(self.case), np.flatnonzero((self.weight > 0) & ~self.case)
 
-        `direct` is the measure's derivative in the log of each patient's weight. `by_lag` is its
-        derivative in each log(1 / G(lag)), needed only where a patient's weight has more than one lag.
+    def incidence_among(self, members: np.ndarray) -> tuple[float, float]:
+        """A group's incidence and its variance, or NaN if nobody in it is followed for long enough.
+
+        A group has its own G, unless strata or late entry would make that unsteady.
         """
-        if by_lag is None:
-            by_lag = np.bincount(self.lag, direct, self.time)
-        leverage = by_lag[:0:-1].cumsum()[::-1] / self._survivors
-        compensator = np.concatenate([[0], np.cumsum(leverage * self._censoring_hazard)])
-        # A patient is at risk of censoring before their period, and in it only if censored.
-        own = np.append(leverage, 0)[self.lag] * self.lost
-        return direct + own - compensator[self.lag + self.lost]
+        design, whole = self.cohort.design, self
+        if design.stratum is None and design.entry is None:
+            whole, members = Outcome(Weights(self.cohort.subset(members)), self.time), members[members]
+        total = whole.weight @ members
+        if not (whole.is_observed and total):
+            return np.nan, np.nan
+        share = whole.weight * members / total
+        incidence = float(share @ whole.case)
+        return incidence, whole.std_error(share * (whole.case - incidence)) ** 2
 
-    def std_error(self, direct: np.ndarray, by_lag: np.ndarray | None = None) -> float:
-        influence = self.influence(direct, by_lag)
-        return float(np.sqrt(influence @ influence * len(direct) / max(len(direct) - 1, 1)))
+    def influence(self, direct: np.ndarray) -> np.ndarray:
+        """Each patient's whole influence on a measure, from its derivative in the log of each patient's weight."""
+        by_end = np.zeros(self.weights.followed.shape)
+        by_end[:, self.time - 1] = np.bincount(self.weights.stratum, direct * self._followed, len(by_end))
+        return direct + self.weights.censoring.influence(direct * ~self._followed, by_end)
+
+    def std_error(self, direct: np.ndarray) -> float:
+        return root_sum_of_squares(self.influence(direct))
 
     def mean(self, values: np.ndarray) -> tuple[float, np.ndarray]:
         """The weighted mean, and its `direct` derivative."""
         mean = float(self.weight @ values)
         return mean, self.weight * (values - mean)
+
+    def mix_influence(self, values: np.ndarray) -> np.ndarray:
+        """Each patient's influence on mix @ values."""
+        direct = self.mix * (values - self.mix @ values)
+        return direct if self.weights.first is None else self.influence(direct)
+
+    def quantiles(self, values: np.ndarray, shares: np.ndarray | list[float]) -> np.ndarray:
+        """Of the patients' values, by linear interpolation, as if each row were repeated by its weight."""
+        if self.weights.first is None and self.cohort.design.weight is None:
+            ordered, position = np.sort(values), np.multiply(shares, len(values) - 1)
+            below, above = ordered[position.astype(int)], ordered[np.ceil(position).astype(int)]
+            return below + (above - below) * (position % 1)
+        order = np.argsort(values)
+        order = order[self.mix[order] > 0]
+        reached = np.cumsum(self.mix[order]) * self.weights.case.sum()
+        position = np.multiply(shares, reached[-1] - 1)
+        ranks = np.searchsorted(reached, [np.floor(position) + 0.5, np.floor(position) + 1.5])
+        below, above = values[order].take(ranks, mode="clip")
+        return below + (above - below) * (position % 1)
+
+
+def root_sum_of_squares(influence: np.ndarray) -> float:
+    """The standard error that follows from the patients' influences."""
+    return float(np.sqrt(influence @ influence * len(influence) / max(len(influence) - 1, 1)))

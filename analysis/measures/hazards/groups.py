@@ -6,6 +6,7 @@ import pandas as pd
 from analysis.measures.hazards.percentiles import percentiles
 from analysis.measures.hazards.person_periods import Cells
 from analysis.measures.intervals import wilson
+from analysis.weights.curve import ratio
 
 
 def merge_limits(limits: np.ndarray) -> np.ndarray:
@@ -17,7 +18,7 @@ def merge_limits(limits: np.ndarray) -> np.ndarray:
 def hazard_groups(cells: Cells, groups: int) -> pd.DataFrame:
     """Weighted mean predicted and observed hazards in groups (lower, upper], the first closed.
 
-    An event always has weight 1, so the interval treats a group as `events` out of `weight` trials.
+    The interval treats a group as `weight` trials, or as fewer where its events weigh more than 1.
     """
     limits = merge_limits(percentiles(cells, groups))
     inner, size = limits[1:-1], len(limits) - 1
@@ -27,10 +28,11 @@ def hazard_groups(cells: Cells, groups: int) -> pd.DataFrame:
         weight += np.bincount(group, block.weight, size)
         expected += np.bincount(group, block.weight * block.hazard, size)
         count += np.bincount(group, minlength=size)
-    events = np.bincount(np.searchsorted(inner, cells.event_hazard), minlength=size)
-    used = count > 0
-    observed = events[used] / weight[used]
-    lower, upper = wilson(observed, weight[used])
+    group, own = np.searchsorted(inner, cells.event_hazard), cells.weights.event_weight
+    events, mass, squares = (np.bincount(group, values, size) for values in (None, own, own**2))
+    used, event_size = count > 0, ratio(squares, mass, otherwise=squares.sum() / mass.sum())
+    observed = np.minimum(mass[used] / weight[used], 1)
+    lower, upper = wilson(observed, weight[used] / event_size[used])
     columns = {
         "predicted": expected[used] / weight[used],
         "observed": observed,

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from analysis.base.limits import HAZARD_FLOOR
-from analysis.data.outcomes import EVENT
 from analysis.measures.predictions import Predictions
-from analysis.weights.censoring import period_weights
+from analysis.weights.periods import Weights
 
 _MOST_KEPT = 2**22
 _POOL_BITS = 6
@@ -19,33 +18,37 @@ def bins(values: np.ndarray, bits: int) -> np.ndarray:
     return (values.view(np.int64) >> (52 - bits)) - ((1023 - 40) << bits)
 
 
+def bounded(hazards: np.ndarray) -> np.ndarray:
+    return np.clip(hazards, HAZARD_FLOOR, 1 - HAZARD_FLOOR)
+
+
 class Block(NamedTuple):
+    """`repeats` are the case weights, if there are any."""
+
     hazard: np.ndarray
     weight: np.ndarray
+    repeats: np.ndarray | None
 
 
 class Cells:
     """Iterates over blocks of person-periods. `event_hazard` are the predictions where events happened."""
 
-    def __init__(self, predictions: Predictions, survival: np.ndarray) -> None:
-        self.predictions, self.survival = predictions, survival
-        cohort = predictions.cohort
-        is_event = cohort.status == EVENT
-        self.event_period = cohort.period[is_event]
-        self.count, self.bounded, self.expected = 0, 0, 0.0
-        keep = len(cohort) * cohort.horizon <= _MOST_KEPT
+    def __init__(self, predictions: Predictions, weights: Weights) -> None:
+        self.predictions, self.weights, cohort = predictions, weights, predictions.cohort
+        self.count, self.bounded, self.expected, self.event_hazard = 0, 0, 0.0, np.empty(cohort.events)
         self._kept: list[Block] = []
-        event_hazards = []
+        lowest, highest = 1.0, 0.0
         for rows, hazards in predictions.blocks():
-            events = np.flatnonzero(is_event[rows])
-            event_hazards.append(hazards[events, cohort.period[rows][events] - 1])
+            which, events = weights.events_in(rows)
+            self.event_hazard[which] = bounded(hazards[events])
             block = self._flatten(rows, hazards)
             self.count += len(block.hazard)
             self.bounded += int(np.count_nonzero((block.hazard == HAZARD_FLOOR) | (block.hazard == 1 - HAZARD_FLOOR)))
             self.expected += float(block.hazard @ block.weight)
-            if keep:
+            lowest, highest = block.hazard.min(initial=lowest), block.hazard.max(initial=highest)
+            if len(cohort) * cohort.horizon <= _MOST_KEPT:
                 self._kept.append(block)
-        self.event_hazard = np.clip(np.concatenate(event_hazards), HAZARD_FLOOR, 1 - HAZARD_FLOOR)
+        self.are_equal = bool(highest <= lowest * (1 + 1e-9))
 
     def __iter__(self) -> Iterator[Block]:
         if self._kept:
@@ -54,12 +57,12 @@ class Cells:
 
     def logits(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The logits of the hazards and their weights, in blocks."""
-        return ((np.log(hazard / (1 - hazard)), weight) for hazard, weight in self)
+        return ((np.log(hazard / (1 - hazard)), weight) for hazard, weight, _ in self)
 
     def pooled_logits(self) -> tuple[np.ndarray, np.ndarray]:
         """The same with odds within 1.6% pooled into two points of equal total weight, mean and variance."""
         sums = np.zeros((3, 80 << _POOL_BITS))
-        for hazard, weight in self:
+        for hazard, weight, _ in self:
             odds = hazard / (1 - hazard)
             pool, first = bins(odds, _POOL_BITS), weight * odds
             sums += [np.bincount(pool, values, sums.shape[1]) for values in (weight, first, first * odds)]
@@ -69,7 +72,8 @@ class Cells:
         return np.log(np.concatenate([mean - spread, mean + spread])), np.tile(weight / 2, 2)
 
     def _flatten(self, rows: slice, hazards: np.ndarray) -> Block:
-        cohort = self.predictions.cohort
-        weights = period_weights(cohort.period[rows], cohort.status[rows], self.survival)
+        weights, case = self.weights.table(rows)[0], self.predictions.cohort.design.weight
         used = weights > 0
-        return Block(np.clip(hazards[used], HAZARD_FLOOR, 1 - HAZARD_FLOOR), weights[used])
+        return Block(
+            bounded(hazards[used]), weights[used], None if case is None else case[rows].repeat(used.sum(axis=1))
+        )

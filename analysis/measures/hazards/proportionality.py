@@ -2,23 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from analysis.data.cohort import Cohort
-from analysis.data.outcomes import EVENT
+from analysis.measures.intervals import quadratic_test
 from analysis.model.fitted import Model
-from analysis.model.fitting import Options, estimate
+from analysis.model.fitting import Learner
 from analysis.model.solver.newton import solve
-
-
-def quadratic_test(score: np.ndarray, variance: np.ndarray) -> tuple[float, int, float]:
-    """Statistic, degrees of freedom and p-value, leaving out directions without variance."""
-    values, vectors = np.linalg.eigh(variance)
-    usable = values > max(1e-9 * values.max(initial=0), 1e-8)
-    if not usable.any():
-        return np.nan, 0, np.nan
-    statistic = float(np.sum((score @ vectors[:, usable]) ** 2 / values[usable]))
-    return statistic, int(usable.sum()), float(special.chdtrc(usable.sum(), statistic))
+from analysis.weights.curve import ratio
 
 
 def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
@@ -26,20 +16,32 @@ def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
 
     The formula is refitted to the cohort with a discrete baseline, so a wrong baseline or wrong average
     effect does not raise an alarm. `change` is the approximate change of the coefficient from the first
-    event to the last. An s() term is tested through its straight-line part.
+    event to the last. An s() term is tested through its straight-line part, and a varying() one not at all.
     """
-    options = Options("discrete", model.link, censoring=model.censoring)
-    design, likelihood, beta, _, _, ridge = estimate(cohort, model.formula, options)
-    events = cohort.counts()[EVENT, :-1] / cohort.events
+    learner = Learner(model.formula, "discrete", model.link, censoring=model.censoring)
+    design, likelihood, beta, _, ridge, _ = learner.solve(cohort)
+    weights = likelihood.weights
+    events = np.bincount(weights.event_column, weights.event_weight, cohort.horizon) / weights.event_weight.sum()
     clock = events.cumsum() - events / 2 - 0.5
     timed = likelihood.scaled_by(clock)
     score, cross = timed(beta).gradient, timed.expected_information(beta)
-    variance = likelihood.scaled_by(clock**2).expected_information(beta)
-    variance -= cross @ solve(likelihood.expected_information(beta), ridge, cross)
+    absorbed = solve(likelihood.expected_information(beta), ridge, cross)
+    variance = robust = likelihood.scaled_by(clock**2).expected_information(beta) - cross @ absorbed
+    if weights.need_robust_errors:
+        pairs = zip(timed.patient_scores(beta), likelihood.patient_scores(beta), strict=True)
+        robust = sum(scores.T @ scores for scores in (own - plain @ absorbed for own, plain in pairs))
+    # A sparse term's own robust variance is often far too small, so it takes at least the design's usual effect.
+    effects = ratio(np.diag(robust), np.diag(variance), otherwise=1)
+    usual = np.median(effects[likelihood.baseline.size :])
+    modelled = {column.parts for column in design.varying}
     rows = {}
     for term, columns in design.terms.items():
+        if design.columns[columns[0]].parts in modelled:
+            continue
         positions = likelihood.baseline.size + np.array(columns[:1] if term in design.smooths else columns)
-        test = quadratic_test(score[positions], variance[np.ix_(positions, positions)])
+        test = quadratic_test(
+            score[positions], variance[np.ix_(positions, positions)] * max(effects[positions].mean(), usual)
+        )
         change = np.nan
         if len(columns) == test[1] == 1:
             change = score[positions[0]] / variance[positions[0], positions[0]] / likelihood.scales[columns[0]]

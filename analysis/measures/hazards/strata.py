@@ -1,6 +1,6 @@
 """Observed against expected events in strata: stretches of time, or subgroups of patients."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,11 +12,10 @@ from analysis.base.errors import InputError
 from analysis.base.limits import MAX_CATEGORIES
 from analysis.data.cohort import Cohort
 from analysis.data.files.cells import label
-from analysis.data.outcomes import EVENT
-from analysis.measures.hazards.proportionality import quadratic_test
+from analysis.measures.intervals import quadratic_test
 from analysis.measures.predictions import Predictions
-from analysis.model.solver.links import LINKS
-from analysis.weights.censoring import period_weights
+from analysis.weights.curve import ratio
+from analysis.weights.periods import Weights
 
 FEWEST_EXPECTED = 5
 _MOST_STRETCHES = 15
@@ -31,24 +30,24 @@ class Strata(NamedTuple):
     by_period: bool = False
 
 
-def _weighted_blocks(predictions: Predictions, survival: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
-    cohort = predictions.cohort
-    for rows, hazards in predictions.blocks():
-        yield rows, hazards, period_weights(cohort.period[rows], cohort.status[rows], survival)
+def stretches(
+    predictions: Predictions, weights: Weights, most: int = _MOST_STRETCHES, ends: Sequence[int] = ()
+) -> Strata:
+    """Runs of periods with similar numbers of expected events, enough in each for a chi-squared test.
 
-
-def stretches(predictions: Predictions, survival: np.ndarray) -> Strata:
-    """Runs of periods with similar numbers of expected events, enough in each for a chi-squared test."""
-    expected = np.sum([(h * w).sum(axis=0) for _, h, w in _weighted_blocks(predictions, survival)], axis=0)
-    enough = max(FEWEST_EXPECTED, expected.sum() / _MOST_STRETCHES)
+    For predictions `between` some times, those `ends` name the runs.
+    """
+    expected = np.sum([(h * weights.table(rows)[0]).sum(axis=0) for rows, h in predictions.blocks()], axis=0)
+    enough = max(FEWEST_EXPECTED * weights.event_size, expected.sum() / most)
     member, held, stratum = np.zeros(len(expected), dtype=int), 0.0, 0
     for period, remaining in enumerate(expected[::-1].cumsum()[::-1]):
         if held >= enough and remaining >= enough:
             held, stratum = 0.0, stratum + 1
         member[period] = stratum
         held += expected[period]
-    spans = (np.flatnonzero(member == number) + 1 for number in range(stratum + 1))
-    return Strata([f"{span[0]}" + f"–{span[-1]}" * (len(span) > 1) for span in spans], member, by_period=True)
+    last = np.array(ends or weights.periods)[np.diff(member, append=stratum + 1) > 0]
+    names = [f"{start + 1}–{end}" if end > start + 1 else f"{end}" for start, end in pairwise([0, *last])]
+    return Strata(names, member, by_period=True)
 
 
 def subgroups(cohort: Cohort, name: str) -> Strata:
@@ -70,63 +69,61 @@ def subgroups(cohort: Cohort, name: str) -> Strata:
     return Strata(["(missing)" if pd.isna(value) else label(value) for value in distinct], member)
 
 
-def _tally(predictions: Predictions, survival: np.ndarray, strata: Strata) -> tuple[np.ndarray, ...]:
-    """By stratum: expected events, their binomial variance, and their derivative in the model's parameters."""
-    model, size = predictions.model, len(strata.names)
-    expected, variance = np.zeros(size), np.zeros(size)
-    by_period = np.zeros((size, predictions.cohort.horizon))
-    covariates = np.zeros((0, len(predictions.cohort)))
-    if model:
-        covariates = model.design.matrix(predictions.cohort.table) - model.learning.covariate_means[:, None]
-    by_covariate = np.zeros((size, len(covariates)))
-    for rows, hazards, weights in _weighted_blocks(predictions, survival):
-        member = (strata.member if strata.by_period else strata.member[rows]) == np.arange(size)[:, None]
-        axis = 0 if strata.by_period else 1
-        expected += member @ (weights * hazards).sum(axis=axis)
-        variance += member @ (weights * hazards * (1 - hazards)).sum(axis=axis)
-        if model:
-            link = LINKS[model.link]
-            slopes = weights * link.density(link.predictor(hazards)) * (model.recalibration or (0, 1))[1]
-            by_period += member * slopes.sum(axis=0) if strata.by_period else member @ slopes
-            by_patient = member @ slopes.T if strata.by_period else member * slopes.sum(axis=1)
-            by_covariate += by_patient @ covariates[:, rows].T
-    by_baseline = model.baseline_form.project(by_period.T).T if model else np.zeros((size, 0))
-    return expected, variance, np.hstack([by_baseline, by_covariate])
+def _tally(predictions: Predictions, weights: Weights, strata: Strata) -> tuple[np.ndarray, np.ndarray]:
+    """By stratum, the sums of O, E, the binomial variance, and each patient's OO, OE and EE. And E's error."""
+    sums, loadings = np.zeros((6, len(strata.names))), 0.0
+    for rows, hazards in predictions.blocks():
+        weight, outcome = weights.table(rows)
+        member = 1.0 * (
+            (strata.member if strata.by_period else strata.member[rows]) == np.arange(sums.shape[1])[:, None]
+        )
+        terms = weight * np.array([outcome, hazards, hazards * (1 - hazards)])
+        observed, expected, variance = terms @ member.T if strata.by_period else terms.sum(axis=2)
+        own = np.array([observed, expected, variance, observed**2, observed * expected, expected**2])
+        sums += own.sum(axis=1) if strata.by_period else own @ member.T
+        loadings = loadings + member @ predictions.estimation_error(rows, weight, strata.by_period)
+    return sums, np.asarray(loadings)
 
 
 def compare_strata(
-    predictions: Predictions, survival: np.ndarray, strata: Strata
+    predictions: Predictions, weights: Weights, strata: Strata
 ) -> tuple[pd.DataFrame, tuple[float, int, float]]:
     """The table with exact Poisson intervals, and a test that observed/expected is the same throughout.
 
     The test adds the model's estimation error to the variance, so it asks about the model's form. Strata
-    with too few expected events are pooled for it.
+    with too few expected events are pooled for it. In the table, `observed` is a count, and `expected` is on its scale.
     """
-    cohort, size = predictions.cohort, len(strata.names)
-    is_event = cohort.status == EVENT
-    observed = np.bincount(strata.member[cohort.period[is_event] - 1 if strata.by_period else is_event], minlength=size)
-    expected, variance, derivative = _tally(predictions, survival, strata)
-    divisor = np.where(expected > 0, expected, np.nan)
+    size = len(strata.names)
+    counts = np.bincount(
+        strata.member[weights.event_column if strata.by_period else weights.event_rows], minlength=size
+    )
+    (observed, expected, variance, *squares), loadings = _tally(predictions, weights, strata)
+    own, effect = ratio(observed, expected, otherwise=np.nan), np.ones(size)
+    if weights.need_robust_errors and observed.any():
+        # The design effect: the patients' squared residuals over their binomial variance, steadied in sparse strata.
+        robust, plain = np.nan_to_num([squares[0] - 2 * own * squares[1] + own**2 * squares[2], own * variance])
+        effect = (robust + robust.sum() * FEWEST_EXPECTED / counts.sum()) / (
+            plain + plain.sum() * FEWEST_EXPECTED / counts.sum()
+        )
+    divisor = np.where(expected > 0, expected / effect, np.nan)
     table = pd.DataFrame(
         {
-            "observed": observed,
-            "expected": expected,
-            "ratio": observed / divisor,
-            "ratio_lower": np.nan_to_num(special.gammaincinv(observed, 0.025)) / divisor,
-            "ratio_upper": special.gammaincinv(observed + 1, 0.975) / divisor,
+            "observed": counts,
+            "expected": expected * ratio(counts, observed, otherwise=1 / weights.event_size),
+            "ratio": own,
+            "ratio_lower": np.nan_to_num(special.gammaincinv(observed / effect, 0.025)) / divisor,
+            "ratio_upper": special.gammaincinv(observed / effect + 1, 0.975) / divisor,
         },
         pd.Index(strata.names),
     )
     if not (observed.any() and expected.any()):
         return table, (np.nan, 0, np.nan)
     level = observed.sum() / expected.sum()
-    covariance = level * np.diag(variance)
-    if predictions.model:
-        covariance += level**2 * derivative @ predictions.model.covariance @ derivative.T
+    covariance = level * np.diag(variance * effect) + level**2 * loadings @ loadings.T
     # Pool the smallest strata until the pool is large enough; then remove the common level.
-    order = np.argsort(expected)
-    small = np.count_nonzero(level * expected < FEWEST_EXPECTED)
-    pooled = max(small, int(np.searchsorted(level * expected[order].cumsum(), FEWEST_EXPECTED)) + 1)
+    worth = level * expected / effect
+    order = np.argsort(worth)
+    pooled = max(np.count_nonzero(worth < FEWEST_EXPECTED), np.searchsorted(worth[order].cumsum(), FEWEST_EXPECTED) + 1)
     pooling = np.vstack([np.eye(size)[order[:pooled]].sum(axis=0), np.eye(size)[order[pooled:]]])
     contrast = pooling[1:] - np.outer(pooling[1:] @ expected, np.ones(size)) / expected.sum()
     return table, quadratic_test(contrast @ observed, contrast @ covariance @ contrast.T)

@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from analysis.measures.intervals import wald
+from analysis.measures.intervals import UNKNOWN, Estimate
 from analysis.weights.outcome import Outcome
 
 
-def observed_expected(outcome: Outcome, risk: np.ndarray) -> dict[str, float]:
+def observed_expected(outcome: Outcome, risk: np.ndarray) -> dict[str, Estimate]:
     """The Aalen-Johansen incidence over the mean predicted risk. Above 1, predictions are too low."""
-    observed, direct = outcome.mean(outcome.case)
-    expected = float(risk.mean())
-    columns = {"observed": observed, "expected": expected}
-    if not expected:
-        return columns | wald("observed_expected", np.nan, np.nan)
-    ratio = observed / expected
-    influence = (outcome.influence(direct) - ratio * (risk - expected) / len(risk)) / expected
-    error = float(np.sqrt(influence @ influence)) if observed else np.nan
-    return columns | wald("observed_expected", ratio, error, "log")
+    observed, expected = outcome.incidence, float(outcome.mix @ risk)
+
+    def error() -> float:
+        influence = outcome.influence(outcome.mean(outcome.case)[1]) - observed / expected * outcome.mix_influence(risk)
+        return float(np.sqrt(influence @ influence) / expected) if observed else np.nan
+
+    ratio = Estimate(observed / expected, error, "log") if expected else UNKNOWN
+    return {"observed": Estimate(observed), "expected": Estimate(expected), "observed_expected": ratio}

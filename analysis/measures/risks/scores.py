@@ -1,43 +1,37 @@
-"""Measures of the predicted risk by chosen times, from a model or from bare hazards."""
+"""All measures of the predicted risk by chosen times, as one table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from analysis.base.errors import InputError, require_count, warn_all
+from analysis.base.errors import InputError, require_count
 from analysis.data.cohort import Cohort
 from analysis.data.outcomes import EVENT
 from analysis.measures import cautions
+from analysis.measures.intervals import Estimate
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.auc import auc
 from analysis.measures.risks.brier import brier
 from analysis.measures.risks.concordance import concordance
-from analysis.measures.risks.net_benefit import net_benefit, net_benefit_at_incidence
 from analysis.measures.risks.observed_expected import observed_expected
+from analysis.measures.risks.regression import risk_slope
 from analysis.measures.risks.risk_curve import DISTANCES, RiskCurve
-from analysis.measures.risks.risk_groups import risk_groups
-from analysis.model.fitted import Model
 from analysis.weights.outcome import Outcome
+from analysis.weights.periods import Weights
 
 MEASURES = ("observed_expected", *DISTANCES, "auc", "concordance", "brier", "ipa")
-SPLIT_MEASURES = (*MEASURES, "net_benefit")
 _RISKS_AT_ONCE = 2**24
 
 
-def default_times(cohort: Cohort) -> list[int]:
-    """The periods by which a half, three quarters and nine tenths of the events have happened."""
-    if not cohort.events:
-        raise InputError("The cohort has no event of interest to score. Validate on more patients.")
-    periods = cohort.period[cohort.status == EVENT]
-    return np.unique(np.quantile(periods, [0.5, 0.75, 0.9], method="inverted_cdf")).astype(int).tolist()
-
-
 def check_times(times: Any, cohort: Cohort) -> list[int]:
+    """By default, the periods by which a half, three quarters and nine tenths of the events have happened."""
     if times is None:
-        return default_times(cohort)
+        if not cohort.events:
+            raise InputError("The cohort has no event of interest to score. Validate on more patients.")
+        periods = cohort.period[cohort.status == EVENT]
+        return np.unique(np.quantile(periods, [0.5, 0.75, 0.9], method="inverted_cdf")).astype(int).tolist()
     chosen = [
         require_count("Each of times counts periods up to the horizon, so it", time, 1, cohort.horizon)
         for time in np.ravel(times).tolist()
@@ -47,41 +41,56 @@ def check_times(times: Any, cohort: Cohort) -> list[int]:
     return list(dict.fromkeys(chosen))
 
 
+def times_for(predictions: Predictions, times: Any) -> list[int]:
+    """As `check_times`, but risks at a few horizons are by default scored at those."""
+    is_sparse = len(predictions.times) < predictions.cohort.horizon
+    return check_times(predictions.times if times is None and is_sparse else times, predictions.cohort)
+
+
 def observed_times(times: Sequence[int], cohort: Cohort) -> list[int]:
     """Those of the times through which someone is followed; if there are none, that is an error."""
-    if observed := [time for time in times if Outcome(cohort, time).is_observed]:
+    weights = Weights(cohort)
+    if observed := [time for time in times if Outcome(weights, time).is_observed]:
         return observed
     raise InputError(f"Nobody is followed through period {min(times)}. Choose earlier times.")
 
 
-def _at_times(predictions: Predictions, times: Sequence[int]) -> Iterator[tuple[Outcome, np.ndarray]]:
-    step = max(1, _RISKS_AT_ONCE // len(predictions.cohort))
+def at_times(predictions: Predictions, times: Sequence[int]) -> Iterator[tuple[Outcome, np.ndarray]]:
+    """The outcome and the predicted risk by each time."""
+    weights, step = Weights(predictions.cohort), max(1, _RISKS_AT_ONCE // len(predictions.cohort))
     for first in range(0, len(times), step):
         batch = times[first : first + step]
-        for time, risk in zip(batch, predictions.risks(np.array(batch)), strict=True):
-            yield Outcome(predictions.cohort, time), risk
+        for time, risk in zip(batch, predictions.risks(batch), strict=True):
+            yield Outcome(weights, time), risk
 
 
-def _require_observed(outcome: Outcome) -> None:
+def require_observed(outcome: Outcome) -> None:
     if not outcome.is_observed:
-        last = outcome.cohort.period.max()
-        raise InputError(f"Nobody is followed through period {outcome.time}. Choose times up to {last}.")
+        followed = np.flatnonzero(outcome.weights.censoring.at_end.all(axis=0)) + 1
+        mend = f"Choose times up to {followed[-1]}." if followed.size else "Shorten interval."
+        raise InputError(f"Nobody is followed through period {outcome.time}. {mend}")
 
 
-def score_rows(predictions: Predictions, times: Sequence[int], detail: str) -> Iterator[dict[str, float]]:
-    """A row for each time. `detail` is "full", "split" (with net benefit, and fewer intervals) or "course"."""
-    for outcome, risk in _at_times(predictions, times):
-        row: dict[str, float] = {"time": outcome.time, "events": outcome.case.sum()}
-        if detail == "full":
-            _require_observed(outcome)
-        if outcome.is_observed:
-            rank = np.unique(risk, return_inverse=True)[1]
-            row |= auc(outcome, rank) | brier(outcome, risk) | observed_expected(outcome, risk)
-            if detail != "course":
-                row |= concordance(outcome, rank) | RiskCurve(outcome, risk).distances(detail == "full")
-            if detail == "split":
-                row["net_benefit"] = net_benefit_at_incidence(outcome, risk)
-        yield row
+def estimates(outcome: Outcome, risk: np.ndarray, curve: RiskCurve | None) -> dict[str, Estimate]:
+    """Every measure at one time. Without the calibration `curve`, only those that are quick at many times."""
+    rank = np.unique(risk, return_inverse=True)[1]
+    found = {"auc": auc(outcome, rank)} | brier(outcome, risk) | observed_expected(outcome, risk)
+    if curve is None:
+        return found
+    return found | {"concordance": concordance(outcome, rank)} | curve.distances() | risk_slope(outcome, risk)
+
+
+def score_table(predictions: Predictions, times: Sequence[int], quick: bool = False) -> pd.DataFrame:
+    """With `quick`, the quick measures, and an empty row for a time through which nobody is followed."""
+    rows = []
+    for outcome, risk in at_times(predictions, times):
+        rows.append(row := {"time": outcome.time, "events": outcome.case.sum()})
+        if quick and not outcome.is_observed:
+            continue
+        require_observed(outcome)
+        for name, estimate in estimates(outcome, risk, None if quick else RiskCurve(outcome, risk)).items():
+            row |= estimate.columns(name)
+    return pd.DataFrame(rows).set_index("time")
 
 
 def score_cautions(scores: pd.DataFrame, cohort: Cohort) -> list[str]:
@@ -90,70 +99,3 @@ def score_cautions(scores: pd.DataFrame, cohort: Cohort) -> list[str]:
         if row.any():
             found.append(f"By period {time} there are too few cases or controls for: {', '.join(row.index[row])}.")
     return found
-
-
-def score(model: Model | Any, validation: Cohort, times: Sequence[int] | None = None) -> pd.DataFrame:
-    """Calibration, discrimination and error of the predicted risk by each of `times`, which count periods.
-
-    `model` is a fitted model, or hazards (patients x horizon) from any source. Each measure comes with
-    `_lower` and `_upper`, its 95% interval for fixed predictions. G is the validation cohort's own.
-    """
-    predictions = Predictions.of(model, validation)
-    rows = score_rows(predictions, check_times(times, predictions.cohort), "full")
-    scores = pd.DataFrame(rows).set_index("time")
-    warn_all(predictions.warnings + score_cautions(scores, predictions.cohort))
-    return scores
-
-
-def score_course(model: Model | Any, validation: Cohort, most: int = 30) -> pd.DataFrame:
-    """AUC, Brier score, IPA and observed/expected at up to `most` times across the horizon."""
-    predictions = Predictions.of(model, validation)
-    times = np.unique(np.linspace(1, predictions.cohort.horizon, most).round().astype(int)).tolist()
-    return pd.DataFrame(score_rows(predictions, times, "course")).set_index("time")
-
-
-@dataclass(frozen=True, eq=False)
-class RiskCalibration:
-    """`groups` against Aalen-Johansen, the smooth `curve`, and the `distribution` of predicted risks."""
-
-    time: int
-    groups: pd.DataFrame
-    curve: pd.DataFrame
-    distribution: pd.DataFrame
-
-
-def _at_time(model: Model | Any, validation: Cohort, time: int) -> tuple[Outcome, np.ndarray]:
-    predictions = Predictions.of(model, validation)
-    warn_all(predictions.warnings)
-    outcome, risk = next(_at_times(predictions, check_times([time], validation)))
-    _require_observed(outcome)
-    return outcome, risk
-
-
-def calibrate_risk(model: Model | Any, validation: Cohort, time: int, groups: int = 10) -> RiskCalibration:
-    """The calibration plot of the predicted risk by `time`. `model` is as in `score`."""
-    outcome, risk = _at_time(model, validation, time)
-    counts, edges = np.histogram(risk, bins=40, range=(0, max(risk.max(), 1e-9)))
-    return RiskCalibration(
-        outcome.time,
-        risk_groups(outcome.cohort, risk, outcome.time, require_count("groups", groups, 1, 1000)),
-        RiskCurve(outcome, risk).table(),
-        pd.DataFrame({"lower_limit": edges[:-1], "upper_limit": edges[1:], "patients": counts}),
-    )
-
-
-def decision_curve(
-    model: Model | Any, validation: Cohort, time: int, thresholds: Sequence[float] | None = None
-) -> pd.DataFrame:
-    """Net benefit by threshold, with its interval, beside `treat_all` and `treat_none`.
-
-    By default the thresholds run up to the 99th percentile of the predicted risks.
-    """
-    outcome, risk = _at_time(model, validation, time)
-    if thresholds is None:
-        highest = np.clip(max(np.quantile(risk, 0.99), 1.5 * outcome.incidence), 0.001, 0.9)
-        return net_benefit(outcome, risk, np.linspace(0, float(f"{highest:.2g}"), 41)[1:])
-    chosen = np.ravel(thresholds)
-    if chosen.dtype.kind not in "fi" or not chosen.size or not np.all((chosen >= 0) & (chosen < 1)):
-        raise InputError("thresholds are risks: give numbers from 0 to below 1, such as 0.05.")
-    return net_benefit(outcome, risk, chosen)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from analysis.base.limits import MAX_COEFFICIENTS
 from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table
 from analysis.model.formula.encoding import Encoding
-from analysis.model.formula.terms import complete_rows, contrasts, formula_columns, parse_formula
+from analysis.model.formula.terms import complete_rows, contrasts, formula_columns, parse_formula, varying_factors
 
 
 @dataclass(frozen=True)
@@ -26,19 +26,25 @@ class Column:
 
 @dataclass(frozen=True)
 class Design:
+    """The matrix has a row for each of the `columns`, and then for each column whose effect is `varying`."""
+
     formula: str
     encodings: dict[str, Encoding]
     columns: list[Column]
+    varying: list[Column] = field(default_factory=list)
 
     @classmethod
     def learn(cls, formula: str, table: Table) -> "Design":
-        terms = parse_formula(formula)
-        factors = {factor.text: factor for term in terms for factor in term}
+        terms, timed = parse_formula(formula), varying_factors(formula)
+        factors = {factor.text: factor for term in (*terms, timed) for factor in term}
         dtypes = table.frame.dtypes.to_dict()
         encodings = {text: Encoding.learn(factor, table, dtypes) for text, factor in factors.items()}
         categorical = frozenset(text for text, encoding in encodings.items() if encoding.levels)
         columns: list[Column] = []
-        for term, products in zip(terms, contrasts(terms, categorical), strict=True):
+        # A curve of x holds x itself, so s(x) + x:group must leave out a level as x + x:group does.
+        curves = {term[0].tree for term in terms if len(term) == 1 and term[0].basis not in (None, "C")}
+        held = tuple((f,) for f in factors.values() if not f.basis and f.tree in curves and (f,) not in terms)
+        for term, products in zip(terms, contrasts(held + terms, categorical)[len(held) :], strict=True):
             term_name = ":".join(factor.text for factor in term)
             for product in products:
                 choices = [_parts(encodings[text], reduced) for text, reduced in product]
@@ -50,7 +56,12 @@ class Design:
                 for choice in itertools.product(*choices):
                     names, parts = zip(*choice, strict=True)
                     columns.append(Column(":".join(names), term_name, parts))
-        return cls(formula, encodings, columns)
+        varying = [
+            Column(name, f"varying({factor.text})", (part,))
+            for factor in timed
+            for name, part in _parts(encodings[factor.text], reduced=factor.text in categorical)
+        ]
+        return cls(formula, encodings, columns, varying)
 
     def matrix(self, table: Table) -> np.ndarray:
         """Columns x patients, for patients with no missing covariate."""
@@ -58,8 +69,8 @@ class Design:
             text: encoding.codes(table) if encoding.levels else encoding.expand(encoding.numbers(table))
             for text, encoding in self.encodings.items()
         }
-        matrix = np.ones((len(self.columns), len(table.frame)))
-        for row, column in zip(matrix, self.columns, strict=True):
+        matrix = np.ones((len(self.columns) + len(self.varying), len(table.frame)))
+        for row, column in zip(matrix, self.columns + self.varying, strict=True):
             for text, position in column.parts:
                 row *= values[text] == position if self.encodings[text].levels else values[text][position]
         return matrix
@@ -76,6 +87,15 @@ class Design:
     def smooths(self) -> dict[str, list[int]]:
         """The same for s() terms. Their first column is a straight line; the others are penalised."""
         return {text: self.terms[text] for text, e in self.encodings.items() if e.factor.basis == "s"}
+
+    @property
+    def varying_terms(self) -> list[str]:
+        return list(dict.fromkeys(column.term for column in self.varying))
+
+    def over_time(self, term: str, curves: int) -> np.ndarray:
+        """Where a varying() term's coefficients stand among the covariates', as its columns x curves."""
+        own = np.flatnonzero([column.term == term for column in self.varying])
+        return len(self.columns) + curves * own[:, None] + np.arange(curves)
 
     @cached_property
     def plain(self) -> list[int]:

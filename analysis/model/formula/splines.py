@@ -6,6 +6,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 SPLINES = 10
+_VARYING_SPLINES = 6
 
 
 def degree(splines: int) -> int:
@@ -34,6 +35,14 @@ def pspline_basis(values: np.ndarray, low: float, high: float, splines: int) -> 
     outside = position != inside
     basis[outside] += curve(inside[outside], nu=1) * (position - inside)[outside, None]
     return basis
+
+
+@lru_cache
+def varying_basis(horizon: int) -> np.ndarray:
+    """For an effect's change over time, without the constant. On the root of time, since most change is early."""
+    return pspline_basis(np.sqrt(np.arange(1.0, horizon + 1)), 1, np.sqrt(horizon), min(_VARYING_SPLINES, horizon))[
+        :, 1:
+    ]
 
 
 @lru_cache

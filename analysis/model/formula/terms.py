@@ -69,13 +69,36 @@ def _factor(parsed: Any) -> Factor:
 
 def parse_formula(formula: str) -> tuple[Term, ...]:
     """The terms, main effects first. The baseline takes the place of the intercept."""
+    return _parse(_checked(formula))[0]
+
+
+def varying_factors(formula: str) -> tuple[Factor, ...]:
+    """What stands in varying(). `parse_formula` has their average effects."""
+    return _parse(_checked(formula))[1]
+
+
+def _checked(formula: str) -> str:
     if not isinstance(formula, str) or len(formula) > MAX_FORMULA_LENGTH:
         raise InputError(f"formula must be text such as 'age + sex', of at most {MAX_FORMULA_LENGTH:,} signs.")
-    return _parse(formula.strip().removeprefix("~") or "1")
+    return formula.strip().removeprefix("~") or "1"
+
+
+def _varying(term: Any) -> Factor | None:
+    """The x of a term varying(x)."""
+    found = [re.fullmatch(r"varying\((.*)\)", f.expr, re.S) for f in term.factors if f.eval_method.value != "lookup"]
+    if not (match := next(filter(None, found), None)):
+        return None
+    inner = parse_formula(match[1])
+    if len(term.factors) > 1 or list(map(len, inner)) != [1] or inner[0][0].basis not in (None, "C"):
+        raise InputError(
+            f"The formula cannot use {str(term)!r}. Give varying() one number or category, outside any interaction: "
+            "s(age) + varying(age) + varying(sex)."
+        )
+    return inner[0][0]
 
 
 @lru_cache
-def _parse(formula: str) -> tuple[Term, ...]:
+def _parse(formula: str) -> tuple[tuple[Term, ...], tuple[Factor, ...]]:
     parser = DefaultFormulaParser(feature_flags=DefaultFormulaParser.FeatureFlags.NONE)
     try:
         if _most_terms(parser.get_ast(_shielded(formula))) > 10 * MAX_COEFFICIENTS:
@@ -88,13 +111,18 @@ def _parse(formula: str) -> tuple[Term, ...]:
             f"The formula {formula[:200]!r} cannot be read: {str(error).splitlines()[0].rstrip('.')}. Give "
             "covariates only, such as 'age + sex', with backticks round names that have spaces or signs."
         ) from None
-    terms = tuple(tuple(map(_factor, term.factors)) for term in parsed if str(term) != "1")
+    marked = {term: _varying(term) for term in parsed if str(term) != "1"}
+    terms = tuple(tuple(map(_factor, term.factors)) for term, factor in marked.items() if not factor)
+    varying = tuple(filter(None, marked.values()))
+    mains = [term for term in terms if len(term) == 1]
+    averages = [(factor,) for factor in varying if all(factor.tree != main.tree for (main,) in mains)]
+    terms = (*mains, *averages, *(term for term in terms if len(term) > 1))
     for term in terms:
         if len(term) > _MOST_FACTORS_A_TERM:
             raise InputError(f"An interaction may have {_MOST_FACTORS_A_TERM} factors at most. Simplify it.")
         if len(term) > 1 and any(factor.basis == "s" for factor in term):
             raise InputError("s() cannot be part of an interaction. Use cr() or bs() there.")
-    return terms
+    return terms, varying
 
 
 @lru_cache

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.base.errors import InputError
-from analysis.data.cohort import Cohort
-from analysis.data.outcomes import COMPETING, EVENT
 from analysis.model.formula.splines import baseline_basis
 from analysis.model.solver.links import Link
+from analysis.weights.factored import FactoredSums
+from analysis.weights.periods import Weights
 
 BASELINES = ("pspline", "discrete")
 
@@ -80,12 +80,10 @@ class DiscreteBaseline(Baseline):
         self.penalised = np.arange(0)
 
     @classmethod
-    def learn(cls, cohort: Cohort, survival: np.ndarray) -> "DiscreteBaseline":
-        counts = cohort.counts()
-        events = counts[EVENT, :-1]
-        followed = counts.sum(axis=0)[::-1].cumsum()[::-1][:-1]
-        carried = (counts[COMPETING].cumsum()[:-1] > 0) & (survival > 0)
-        certain = (events > 0) & (events == followed) & ~carried
+    def learn(cls, weights: Weights) -> "DiscreteBaseline":
+        cohort, ones = weights.cohort, np.ones((len(weights.cohort), 1))
+        events = np.bincount(weights.event_column, minlength=cohort.horizon)
+        certain = (events > 0) & (FactoredSums(weights).over_patients(ones[:, 0], ones)[0] < 1e-9)
         if not np.any((events > 0) & ~certain):
             raise InputError("Everyone at risk has the event in the same period. Use a shorter interval.")
         periods = np.arange(1, cohort.horizon + 1)

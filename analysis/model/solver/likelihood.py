@@ -1,56 +1,79 @@
-"""The paper's weighted log-likelihood and its derivatives, without a person-period table.
-
-Every person-period first counts as event-free; one term for each event then corrects that.
-"""
+"""The paper's weighted log-likelihood and its derivatives, without a person-period table."""
 
 import copy
 from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from analysis.data.cohort import Cohort
-from analysis.data.outcomes import COMPETING, EVENT
 from analysis.model.solver.baseline import Baseline
-from analysis.model.solver.factored import FactoredSums, Grouped
-from analysis.model.solver.links import Cloglog, Link
+from analysis.model.solver.links import Cloglog, Link, safe_exp
 from analysis.model.solver.newton import Point
-from analysis.weights.censoring import patient_blocks, period_weights
+from analysis.weights.factored import FactoredSums
+from analysis.weights.periods import Rows, Weights, patient_blocks
 
 # The cloglog's expected information m² / (exp(m) - 1) as a power series. Below the limit its relative
 # error is 1e-11, and each term factors into a patient's part and a period's part.
 _POWERS = np.array([1, 2, 3, 5, 7])
 _SERIES = np.array([1, -1 / 2, 1 / 12, -1 / 720, 1 / 30240])
 _SERIES_LIMIT = 0.25
+_CACHED_COLUMNS, _CACHED_CELLS = 64, 2**21
 
-# Information as cross-products of the constant and the covariates, and as their sums in each period.
-Sums = tuple[np.ndarray, np.ndarray]
+
+class Information(NamedTuple):
+    """The whole `matrix`, and `by_period` its entries for a period's own intercept: itself, then the covariates."""
+
+    matrix: np.ndarray
+    by_period: np.ndarray
+
+
+class _Sums:
+    """Sums over person-periods: of the columns' products, and by period of each column times each timed one."""
+
+    def __init__(self, columns: int, timed: list[int], horizon: int) -> None:
+        self.timed, self.gram = timed, np.zeros((columns, columns))
+        self.cross = np.zeros((len(timed), columns, horizon))
+
+    def add_patients(self, matrix: np.ndarray, totals: np.ndarray) -> None:
+        for rows in patient_blocks(len(matrix), _CACHED_COLUMNS):
+            self.gram += (matrix[rows].T * totals[rows]) @ matrix[rows]
+
+    def add_cells(self, matrix: np.ndarray, cells: np.ndarray) -> None:
+        self.add_patients(matrix, cells.sum(axis=1))
+        for cross, column in zip(self.cross, self.timed, strict=True):
+            cross += (matrix.T * matrix[:, column]) @ cells
 
 
 class Likelihood:
-    """A function of beta: the baseline's coefficients, then those of the standardised covariates."""
+    """A function of beta: the baseline's coefficients, those of the standardised covariates, and those of time.
+
+    `covariates` is columns x patients. Its last `varying` rows enter only times each of the `curves`, which are
+    periods x curves. Without those, the cloglog's sums factor, and cost nothing for each person-period.
+    """
 
     def __init__(
-        self, cohort: Cohort, covariates: np.ndarray, survival: np.ndarray, baseline: Baseline, link: Link
+        self, weights: Weights, covariates: np.ndarray, baseline: Baseline, link: Link, curves: np.ndarray, varying: int
     ) -> None:
-        self.baseline, self.link, self.survival = baseline, link, survival
-        horizon = cohort.horizon
-        group = np.minimum(cohort.period, horizon) - 1 + horizon * (cohort.status == COMPETING)
-        order = np.argsort(group.astype(np.int16), kind="stable")
-        self.period, self.status = cohort.period[order], cohort.status[order]
-        # The first row is the constant, so that sums by period come out with the covariates'.
-        self.matrix = np.ones((len(covariates) + 1, len(cohort)))
-        self.means = covariates.mean(axis=1)
-        for row, values in zip(self.matrix[1:], covariates, strict=True):
-            values.take(order, out=row, mode="clip")
-        standardised = self.matrix[1:]
-        standardised -= self.means[:, None]
-        self.scales = np.sqrt(np.einsum("ci,ci->c", standardised, standardised) / len(cohort))
-        self.scales[self.scales == 0] = 1
-        standardised /= self.scales[:, None]
-        self.factored = FactoredSums(self.matrix, group[order], survival)
-        self.event_rows = np.flatnonzero(self.status == EVENT)
-        self.event_period = self.period[self.event_rows] - 1
-        self.events = Grouped(self.matrix.take(self.event_rows, axis=1), self.event_period, horizon)
+        self.weights, self.baseline, self.link, self.curves = weights, baseline, link, curves
+        columns, patients = covariates.shape
+        self.fixed = columns - varying
+        self.timed = [0, *range(1 + self.fixed, 1 + columns)]
+        self.is_factored = isinstance(link, Cloglog) and not varying
+        share = weights.case / weights.case.sum()
+        self.means, self.ranges = covariates @ share, np.array([covariates.min(axis=1), covariates.max(axis=1)])
+        self.scales = np.sqrt([share @ (row - mean) ** 2 for row, mean in zip(covariates, self.means, strict=True)])
+        self.scales[self.ranges[0] == self.ranges[1]] = 1
+        # The first column is the constant, so that sums by period come out with the covariates'.
+        self.matrix = np.ones((patients, 1 + columns))
+        for rows in patient_blocks(patients, _CACHED_COLUMNS):
+            self.matrix[rows, 1:] = ((covariates[:, rows] - self.means[:, None]) / self.scales[:, None]).T
+        self.factored = FactoredSums(weights)
+        self.events = self.matrix[weights.event_rows]
+        positions = np.arange(len(self.events) + 1)
+        shape = (baseline.horizon, len(self.events))
+        self._events_by_period = sparse.csc_array((np.ones(shape[1]), weights.event_column, positions), shape)
         self.period_factor = baseline.estimated.astype(float)
 
     def scaled_by(self, factor: np.ndarray) -> "Likelihood":
@@ -61,49 +84,49 @@ class Likelihood:
 
     def start(self) -> np.ndarray:
         """No covariate effects, and the crude hazard."""
-        horizon = len(self.survival)
-        at_risk = self.factored(self.matrix[:1], np.ones((1, horizon)))[1][0]
-        events = np.bincount(self.event_period, minlength=horizon)
-        return np.concatenate([self.baseline.start(events, at_risk, self.link), np.zeros(len(self.means))])
+        events = self._events_by_period @ self.weights.event_weight
+        at_risk = events + self.factored.over_patients(self.matrix[:, 0], self.matrix[:, :1])[0]
+        others = self.fixed + (len(self.timed) - 1) * self.curves.shape[1]
+        return np.append(self.baseline.start(events, at_risk, self.link), np.zeros(others))
 
     def __call__(self, beta: np.ndarray) -> Point:
-        return self.with_sums(beta)[0]
+        return self.with_information(beta)[0]
 
-    def with_sums(self, beta: np.ndarray) -> tuple[Point, Sums]:
+    def with_information(self, beta: np.ndarray) -> tuple[Point, Information]:
         by_patient, by_period = self._predictors(beta)
-        if isinstance(self.link, Cloglog):
-            rates = self._rates(by_patient, by_period)
-            gram, cross = self.factored(rates[0][None], (rates[1] * self.period_factor)[None])
-            value, score, period_score = -gram[0, 0], -gram[0], -cross[0]
+        sums = _Sums(self.matrix.shape[1], self.timed, self.baseline.horizon)
+        if self.is_factored:
+            self._add_factored(sums, safe_exp(by_patient)[None], safe_exp(by_period))
+            value, score, timed_score = -sums.gram[0, 0], -sums.gram[0], -sums.cross[:, 0]
         else:
-            gram, cross = self._zeros()
-            value, score, period_score = 0.0, np.zeros(len(gram)), np.zeros(len(by_period))
-            for matrix, weights, predictor in self._blocks(by_patient, by_period):
-                values, scores, information = self.link.no_event(predictor)
+            value, score, timed_score = 0.0, np.zeros(len(sums.gram)), np.zeros(by_period.shape)
+            for rows, weights in self._blocks():
+                values, scores, information = self.link.no_event_of_sum(*self._parts(rows, by_patient, by_period))
                 value += np.vdot(weights, values)
                 scores = scores * weights
-                score += matrix @ scores.sum(axis=1)
-                period_score += scores.sum(axis=0)
-                _accumulate(gram, cross, matrix, weights * information)
-        values, scores, information = self._event_corrections(by_patient, by_period)
-        event_cross, event_gram = self.events.sums(information[None], information)
-        period_score = period_score + np.bincount(self.event_period, scores, len(by_period))
-        gradient = np.concatenate([self.baseline.project(period_score), (score + self.events.matrix @ scores)[1:]])
-        sums = gram + event_gram, cross + event_cross[0]
-        return Point(beta, value + values.sum(), gradient, self._assemble(*sums)), sums
+                score += scores.sum(axis=1) @ self.matrix[rows]
+                timed_score += self.matrix[rows, self.timed].T @ scores
+                sums.add_cells(self.matrix[rows], weights * information)
+        values, scores, information = self._event_weight * self.link.event(self._event_predictor(by_patient, by_period))
+        self._add_events(sums, information)
+        score = score + scores @ self.events
+        timed_score = timed_score + (self._events_by_period @ (self.events[:, self.timed] * scores[:, None])).T
+        over_time = (timed_score[1:] @ self.curves).ravel()
+        gradient = np.concatenate([self.baseline.project(timed_score[0]), score[1 : 1 + self.fixed], over_time])
+        whole = self._assemble(sums)
+        return Point(beta, value + values.sum(), gradient, whole.matrix), whole
 
     def expected_information(self, beta: np.ndarray) -> np.ndarray:
         """What R's glm and mgcv use for standard errors and edf."""
-        return self._assemble(*self.expected_sums(beta))
+        return self.expected(beta).matrix
 
-    def expected_sums(self, beta: np.ndarray) -> Sums:
+    def expected(self, beta: np.ndarray) -> Information:
         by_patient, by_period = self._predictors(beta)
-        gram, cross = self._zeros()
-        remaining = None
-        if isinstance(self.link, Cloglog):
-            patient_rate, period_rate = self._rates(by_patient, by_period)
-            peak = period_rate[self.baseline.estimated].max()
-            highest = patient_rate * peak
+        sums, remaining = _Sums(self.matrix.shape[1], self.timed, self.baseline.horizon), None
+        if self.is_factored:
+            period_rate = safe_exp(by_period)
+            peak = period_rate[0, self.baseline.estimated].max()
+            highest = safe_exp(by_patient) * peak
             remaining = np.flatnonzero(highest > _SERIES_LIMIT)
             highest[remaining] = 0
             terms = np.count_nonzero(np.abs(_SERIES) * highest.max() ** (_POWERS - 1) > 1e-11)
@@ -111,68 +134,96 @@ class Likelihood:
             powers[0] = highest
             for k in range(1, terms):
                 powers[k] = powers[k - 1] * (highest if k < 3 else powers[1])
-            series = _SERIES[:terms, None] * (period_rate / peak) ** _POWERS[:terms, None]
-            gram, cross = self.factored(powers, series * self.period_factor)
-        for matrix, weights, predictor in self._blocks(by_patient, by_period, remaining):
-            _accumulate(gram, cross, matrix, weights * self.link.expected_information(predictor))
-        return gram, cross
+            self._add_factored(sums, powers, _SERIES[:terms, None] * (period_rate / peak) ** _POWERS[:terms, None])
+        for rows, weights in self._blocks(remaining):
+            sums.add_cells(
+                self.matrix[rows], weights * self.link.expected_of_sum(*self._parts(rows, by_patient, by_period))
+            )
+        self._add_events(sums, self._event_weight * self.link.expected(self._event_predictor(by_patient, by_period)))
+        return self._assemble(sums)
 
     def event_hazard(self, beta: np.ndarray) -> float:
         """The mean hazard in the person-periods that hold an event."""
-        size = self.baseline.size
-        predictor = beta[size:] @ self.events.matrix[1:] + self.baseline.expand(beta[:size])[self.event_period]
-        return float(self.link.hazard(predictor).mean())
+        return float(self.link.hazard(self._event_predictor(*self._predictors(beta))).mean())
 
-    def score_products(self, beta: np.ndarray) -> np.ndarray:
-        """The sum over patients of the outer product of each one's score: the sandwich's filling."""
+    def patient_scores(self, beta: np.ndarray) -> Iterator[np.ndarray]:
+        """Each patient's part of the gradient, in blocks of patients x beta. G is taken as known."""
         by_patient, by_period = self._predictors(beta)
-        correction = np.zeros(len(by_patient))
-        correction[self.event_rows] = self._event_corrections(by_patient, by_period)[1]
-        products, first = np.zeros((len(beta), len(beta))), 0
-        for matrix, weights, predictor in self._blocks(by_patient, by_period):
-            rows = slice(first, first := first + len(weights))
-            scores = weights * self.link.no_event(predictor)[1]
-            scores[np.arange(len(scores)), np.minimum(self.period[rows], len(by_period)) - 1] += correction[rows]
-            patients = np.vstack([self.baseline.project(scores.T), matrix[1:] * scores.sum(axis=1)])
-            products += patients @ patients.T
-        return products
+        size, horizon = self.baseline.size, self.baseline.horizon
+        bases = np.column_stack([self.baseline.expand(np.eye(size)), np.ones(horizon), self.curves])
+        event_scores = self._event_weight * self.link.event(self._event_predictor(by_patient, by_period))[1]
+        period_rate = safe_exp(by_period[0]) * self.period_factor
+        for rows in patient_blocks(len(by_patient), len(beta) if self.is_factored else horizon):
+            if self.is_factored:
+                sums = self.factored.over_periods(bases * period_rate[:, None], rows) * -safe_exp(
+                    by_patient[rows, None]
+                )
+            else:
+                scores = self.link.no_event_of_sum(*self._parts(rows, by_patient, by_period))[1]
+                sums = (self.weights.event_free(rows) * self.period_factor * scores) @ bases
+            which, (patients, periods) = self.weights.events_in(rows)
+            sums[patients] += event_scores[which, None] * bases[periods]
+            over_time = [self.matrix[rows, column, None] * sums[:, size + 1 :] for column in self.timed[1:]]
+            yield np.hstack([sums[:, :size], self.matrix[rows, 1 : 1 + self.fixed] * sums[:, size, None], *over_time])
 
     def _predictors(self, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        size = self.baseline.size
-        return beta[size:] @ self.matrix[1:], self.baseline.expand(beta[:size])
+        """The patients' part, and each timed column's effect by period: the baseline first."""
+        size, end = self.baseline.size, self.baseline.size + self.fixed
+        gamma = np.zeros(self.matrix.shape[1])
+        gamma[1 : 1 + self.fixed] = beta[size:end]
+        by_period = self.baseline.expand(beta[:size])[None]
+        if len(self.timed) > 1:
+            by_period = np.vstack([by_period, beta[end:].reshape(-1, self.curves.shape[1]) @ self.curves.T])
+        return self.matrix @ gamma, by_period
 
-    @staticmethod
-    def _rates(by_patient: np.ndarray, by_period: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.exp(np.minimum(by_patient, 300)), np.exp(np.minimum(by_period, 300))
+    def _parts(self, rows: Rows, by_patient: np.ndarray, by_period: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Two arrays whose sum is the predictor, patients x periods."""
+        over_time = by_period if len(by_period) == 1 else self.matrix[rows][:, self.timed] @ by_period
+        return by_patient[rows, None], over_time
 
-    def _event_corrections(self, by_patient: np.ndarray, by_period: np.ndarray) -> np.ndarray:
-        predictor = by_patient[self.event_rows] + by_period[self.event_period]
-        difference = np.array(self.link.event(predictor)) - np.array(self.link.no_event(predictor))
-        return difference * self.period_factor[self.event_period]
+    def _event_predictor(self, by_patient: np.ndarray, by_period: np.ndarray) -> np.ndarray:
+        over_time = self.events[:, self.timed] * by_period.T[self.weights.event_column]
+        return by_patient[self.weights.event_rows] + over_time.sum(axis=1)
 
-    def _blocks(
-        self, by_patient: np.ndarray, by_period: np.ndarray, chosen: np.ndarray | None = None
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        for block in patient_blocks(len(by_patient if chosen is None else chosen), len(by_period)):
+    @property
+    def _event_weight(self) -> np.ndarray:
+        return self.weights.event_weight * self.period_factor[self.weights.event_column]
+
+    @cached_property
+    def _all_weights(self) -> np.ndarray:
+        return self.weights.event_free()
+
+    def _blocks(self, chosen: np.ndarray | None = None) -> Iterator[tuple[Rows, np.ndarray]]:
+        is_small = chosen is None and len(self.matrix) * self.baseline.horizon <= _CACHED_CELLS
+        for block in patient_blocks(len(self.matrix if chosen is None else chosen), 8 * self.baseline.horizon):
             rows = block if chosen is None else chosen[block]
-            weights = period_weights(self.period[rows], self.status[rows], self.survival)
-            weights *= self.period_factor
-            yield self.matrix[:, rows], weights, by_patient[rows, None] + by_period
+            yield rows, (self._all_weights[rows] if is_small else self.weights.event_free(rows)) * self.period_factor
 
-    def _zeros(self) -> Sums:
-        columns = len(self.matrix)
-        return np.zeros((columns, columns)), np.zeros((columns, len(self.survival)))
+    def _add_factored(self, sums: _Sums, by_patient: np.ndarray, by_period: np.ndarray) -> None:
+        """Add the cells sum_k by_patient[k, i] * by_period[k, t]."""
+        by_period = by_period * self.period_factor
+        sums.add_patients(self.matrix, np.einsum("ki,ik->i", by_patient, self.factored.over_periods(by_period.T)))
+        for patients, periods in zip(by_patient, by_period, strict=True):
+            sums.cross[0] += self.factored.over_patients(patients, self.matrix) * periods
 
-    def _assemble(self, gram: np.ndarray, cross: np.ndarray) -> np.ndarray:
-        size = self.baseline.size
-        information = np.empty((size + len(gram) - 1,) * 2)
-        information[:size, :size] = self.baseline.gram(cross[0])
-        information[:size, size:] = self.baseline.project(cross[1:].T)
-        information[size:, :size] = information[:size, size:].T
-        information[size:, size:] = gram[1:, 1:]
-        return information
+    def _add_events(self, sums: _Sums, information: np.ndarray) -> None:
+        sums.add_patients(self.events, information)
+        for cross, column in zip(sums.cross, self.timed, strict=True):
+            cross += (self._events_by_period @ (self.events * (information * self.events[:, column])[:, None])).T
 
-
-def _accumulate(gram: np.ndarray, cross: np.ndarray, matrix: np.ndarray, cells: np.ndarray) -> None:
-    gram += (matrix * cells.sum(axis=1)) @ matrix.T
-    cross += matrix @ cells
+    def _assemble(self, sums: _Sums) -> Information:
+        size, fixed = self.baseline.size, slice(1, 1 + self.fixed)
+        # For each timed column, its products with every covariate's coefficient, by period.
+        rows = [
+            np.vstack([c[: fixed.stop], *(c[column] * self.curves.T for column in self.timed[1:])]) for c in sums.cross
+        ]
+        matrix = np.empty((size + len(rows[0]) - 1,) * 2)
+        matrix[:size, :size] = self.baseline.gram(rows[0][0])
+        matrix[:size, size:] = self.baseline.project(rows[0][1:].T)
+        matrix[size:, :size] = matrix[:size, size:].T
+        end = size + self.fixed
+        matrix[size:end, size:end] = sums.gram[fixed, fixed]
+        if len(rows) > 1:
+            matrix[size:, end:] = np.hstack([each[1:] @ self.curves for each in rows[1:]])
+            matrix[end:, size:] = matrix[size:, end:].T.copy()
+        return Information(matrix, rows[0])

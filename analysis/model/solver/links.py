@@ -9,8 +9,8 @@ from scipy import special
 Terms = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-def _exp(predictor: np.ndarray) -> np.ndarray:
-    return np.exp(np.clip(predictor, -300, 300))
+def safe_exp(predictor: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(np.maximum(predictor, -300), 300))
 
 
 class Link(ABC):
@@ -28,68 +28,82 @@ class Link(ABC):
     def no_event(self, predictor: np.ndarray) -> Terms: ...
 
     def hazard_of_sum(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """For patients against periods, a link may take exp once for each and not for every pair."""
         return self.hazard(first + second)
+
+    def no_event_of_sum(self, first: np.ndarray, second: np.ndarray) -> Terms:
+        return self.no_event(first + second)
+
+    def expected_of_sum(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return self.expected(first + second)
 
     def event(self, predictor: np.ndarray) -> Terms:
         """For a symmetric link, the mirror image of no event."""
         value, score, information = self.no_event(-predictor)
         return value, -score, information
 
-    def expected_information(self, predictor: np.ndarray) -> np.ndarray:
+    def expected(self, predictor: np.ndarray) -> np.ndarray:
+        """The expected information."""
         return -self.event(predictor)[1] * self.no_event(predictor)[1]
 
 
 class Cloglog(Link):
     def hazard(self, predictor: np.ndarray) -> np.ndarray:
-        return -np.expm1(-_exp(predictor))
+        return -np.expm1(-safe_exp(predictor))
 
     def hazard_of_sum(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """For patients against periods, this needs exp once for each and not for every pair."""
-        values = -_exp(first) * _exp(second)
+        values = -safe_exp(first) * safe_exp(second)
         return np.negative(np.expm1(values, out=values), out=values)
 
     def predictor(self, hazard: np.ndarray) -> np.ndarray:
         return np.log(-np.log1p(-hazard))
 
     def density(self, predictor: np.ndarray) -> np.ndarray:
-        rate = _exp(predictor)
+        rate = safe_exp(predictor)
         return rate * np.exp(-rate)
 
     def no_event(self, predictor: np.ndarray) -> Terms:
-        rate = _exp(predictor)
+        rate = safe_exp(predictor)
         return -rate, -rate, rate
 
     def event(self, predictor: np.ndarray) -> Terms:
-        rate = _exp(predictor)
+        rate = safe_exp(predictor)
         hazard = -np.expm1(-rate)
         score = rate * (1 - hazard) / hazard
         return np.log(hazard), score, score * (score + rate - 1)
 
-    def expected_information(self, predictor: np.ndarray) -> np.ndarray:
-        rate = _exp(predictor)
+    def expected(self, predictor: np.ndarray) -> np.ndarray:
+        rate = safe_exp(predictor)
         return rate * rate / np.expm1(np.minimum(rate, 700))
 
 
 class Logit(Link):
     def hazard(self, predictor: np.ndarray) -> np.ndarray:
-        odds = _exp(predictor)
+        odds = safe_exp(predictor)
         return odds / (1 + odds)
 
     def predictor(self, hazard: np.ndarray) -> np.ndarray:
         return np.log(hazard / (1 - hazard))
 
     def density(self, predictor: np.ndarray) -> np.ndarray:
-        odds = _exp(predictor)
+        odds = safe_exp(predictor)
         return odds / (1 + odds) ** 2
 
     def no_event(self, predictor: np.ndarray) -> Terms:
-        odds = _exp(predictor)
+        odds = safe_exp(predictor)
         survival = 1 / (1 + odds)
         hazard = odds * survival
         return -np.log1p(odds), -hazard, hazard * survival
 
-    def expected_information(self, predictor: np.ndarray) -> np.ndarray:
-        return self.density(predictor)
+    def no_event_of_sum(self, first: np.ndarray, second: np.ndarray) -> Terms:
+        minus_odds = -safe_exp(first) * safe_exp(second)
+        survival = 1 / (1 - minus_odds)
+        score = minus_odds * survival
+        return np.log(survival), score, -score * survival
+
+    def expected_of_sum(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        odds = safe_exp(first) * safe_exp(second)
+        return odds / (1 + odds) / (1 + odds)
 
 
 class Probit(Link):

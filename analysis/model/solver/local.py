@@ -1,4 +1,4 @@
-"""The cloglog likelihood near one fit, at a cost that does not depend on the number of patients.
+"""The likelihood near one fit, at a cost that does not depend on the number of patients.
 
 Changing the smoothing moves the baseline and hardly the covariates' effects. A shift u of a period's
 predictor multiplies its information by exp(u), up to terms in the squared hazard. So sums by period, taken
@@ -7,20 +7,20 @@ once, serve the whole search for the smoothing. The final fit never uses this ap
 
 import numpy as np
 
-from analysis.model.solver.likelihood import Likelihood, Sums
+from analysis.model.solver.likelihood import Information, Likelihood
 from analysis.model.solver.newton import Point
 
 
 class _Curvature:
     """Information, split into each period's part along its mean covariates and the rest."""
 
-    def __init__(self, sums: Sums, basis: np.ndarray) -> None:
-        gram, cross = sums
+    def __init__(self, information: Information, basis: np.ndarray) -> None:
+        size, cross = basis.shape[1], information.by_period
         self.by_period = cross[0]
         means = np.divide(cross[1:], cross[0], out=np.zeros_like(cross[1:]), where=cross[0] > 0)
         self.directions = np.vstack([basis.T, means])
         self.rest = np.zeros((len(self.directions),) * 2)
-        self.rest[basis.shape[1] :, basis.shape[1] :] = gram[1:, 1:] - cross[1:] @ means.T
+        self.rest[size:, size:] = information.matrix[size:, size:] - cross[1:] @ means.T
 
     def shifts(self, step: np.ndarray) -> np.ndarray:
         return np.minimum(step @ self.directions, 300)
@@ -35,8 +35,8 @@ class LocalLikelihood:
     def __init__(self, likelihood: Likelihood, beta: np.ndarray) -> None:
         self._likelihood = likelihood
         self._basis = likelihood.baseline.expand(np.eye(likelihood.baseline.size))
-        self.anchor, sums = likelihood.with_sums(beta)
-        self._observed = _Curvature(sums, self._basis)
+        self.anchor, information = likelihood.with_information(beta)
+        self._observed = _Curvature(information, self._basis)
         self._expected: _Curvature | None = None
 
     def __call__(self, beta: np.ndarray) -> Point:
@@ -49,5 +49,5 @@ class LocalLikelihood:
         return Point(beta, value, gradient, observed.information(shifts))
 
     def expected_information(self, beta: np.ndarray) -> np.ndarray:
-        self._expected = self._expected or _Curvature(self._likelihood.expected_sums(self.anchor.beta), self._basis)
+        self._expected = self._expected or _Curvature(self._likelihood.expected(self.anchor.beta), self._basis)
         return self._expected.information(self._expected.shifts(beta - self.anchor.beta))

@@ -9,7 +9,6 @@ import contextlib
 import numpy as np
 
 from analysis.model.solver.likelihood import Likelihood
-from analysis.model.solver.links import Cloglog
 from analysis.model.solver.local import LocalLikelihood
 from analysis.model.solver.newton import DivergenceError, Point, maximise, solve
 
@@ -23,18 +22,24 @@ _SMALL_HAZARD = 0.05
 
 
 def choose_smoothing(
-    likelihood: Likelihood, penalties: np.ndarray, criterion: str, smoothing: np.ndarray
+    likelihood: Likelihood, penalties: np.ndarray, criteria: list[str], smoothing: np.ndarray
 ) -> tuple[np.ndarray, Point]:
-    """The smoothing with its NaN entries filled in, and a point near its fit."""
-    if len(penalties) == 1 and isinstance(likelihood.link, Cloglog):
-        with contextlib.suppress(DivergenceError):
-            local = _near_the_fit(likelihood, penalties[0])
-            if likelihood.event_hazard(local.anchor.beta) < _SMALL_HAZARD:
-                search = SmoothingSearch(local, penalties, criterion, local.anchor)
-                chosen = search.choose(smoothing)
-                return chosen, likelihood(maximise(local, search.point, chosen @ penalties, _PRECISE).beta)
-    search = SmoothingSearch(likelihood, penalties, criterion, likelihood(likelihood.start()))
-    return search.choose(smoothing), search.point
+    """The smoothing with its NaN entries filled in, each by its criterion, and a point near its fit."""
+    free = np.flatnonzero(np.isnan(smoothing)).tolist()
+    with contextlib.suppress(DivergenceError):
+        local = _near_the_fit(likelihood, np.nan_to_num(smoothing, nan=1) @ penalties)
+        if likelihood.event_hazard(local.anchor.beta) < _SMALL_HAZARD:
+            search = SmoothingSearch(local, penalties, criteria, smoothing, local.anchor)
+            search.sweep(free, scan=True)
+            point = likelihood(maximise(local, search.point, search.smoothing @ penalties, _PRECISE).beta)
+            search = SmoothingSearch(likelihood, penalties, criteria, search.smoothing, point)
+            # The approximation is as good as exact only for the baseline of a cloglog model.
+            if len(penalties) > 1 or not likelihood.is_factored:
+                search.settle(free, scan=False)
+            return search.smoothing, search.point
+    search = SmoothingSearch(likelihood, penalties, criteria, smoothing, likelihood(likelihood.start()))
+    search.settle(free, scan=True)
+    return search.smoothing, search.point
 
 
 def _near_the_fit(likelihood: Likelihood, ridge: np.ndarray) -> LocalLikelihood:
@@ -52,21 +57,29 @@ class SmoothingSearch:
     """`penalties` has a row for each smooth: the ridge on beta when its smoothing is 1."""
 
     def __init__(
-        self, likelihood: Likelihood | LocalLikelihood, penalties: np.ndarray, criterion: str, point: Point
+        self,
+        likelihood: Likelihood | LocalLikelihood,
+        penalties: np.ndarray,
+        criteria: list[str],
+        smoothing: np.ndarray,
+        point: Point,
     ) -> None:
-        self.likelihood, self.penalties, self.criterion, self.point = likelihood, penalties, criterion, point
-
-    def choose(self, smoothing: np.ndarray) -> np.ndarray:
-        """Fill in the entries that are NaN, one at a time until none moves."""
-        free = np.flatnonzero(np.isnan(smoothing))
+        self.likelihood, self.penalties, self.criteria, self.point = likelihood, penalties, criteria, point
         self.smoothing = np.nan_to_num(smoothing, nan=10.0**HIGHEST)
+
+    def sweep(self, free: list[int], scan: bool) -> None:
+        """Choose each in turn: over its whole range, or else near its present value."""
+        for which in free:
+            exponent = self._scan(which) if scan else self._refine(which, np.log10(self.smoothing[which]))[1]
+            self.smoothing[which] = 10.0**exponent
+
+    def settle(self, free: list[int], scan: bool) -> None:
+        """Sweep until none moves."""
         for _ in range(1 if len(free) == 1 else 10):
             before = self.smoothing[free]
-            for which in free.tolist():
-                self._optimise(which)
+            self.sweep(free, scan)
             if np.allclose(self.smoothing[free], before, rtol=0.05, atol=0):
                 break
-        return self.smoothing
 
     def _value(self, which: int, exponent: float, precise: bool) -> float:
         self.smoothing[which] = 10.0**exponent
@@ -74,7 +87,7 @@ class SmoothingSearch:
         optimum = maximise(self.likelihood, self.point, ridge, _PRECISE if precise else _ROUGH)
         self.point = optimum.point
         information = self.point.information
-        if self.criterion == "ubre":
+        if self.criteria[which] == "ubre":
             if precise:
                 information = self.likelihood.expected_information(optimum.beta)
             return 2 * (np.trace(solve(information, ridge, information)) - optimum.value)
@@ -83,7 +96,7 @@ class SmoothingSearch:
         volume = np.linalg.slogdet(information + np.diag(ridge))[1] - np.log(ridge[ridge > 0]).sum()
         return ridge @ optimum.beta**2 + volume - 2 * optimum.value
 
-    def _optimise(self, which: int) -> None:
+    def _scan(self, which: int) -> float:
         grid = np.arange(HIGHEST, LOWEST - 1, -1.0)
         values, points = np.empty(len(grid)), []
         for position, exponent in enumerate(grid):
@@ -98,7 +111,7 @@ class SmoothingSearch:
                 exponent -= _vertex(*values[position - 1 : position + 2])[0]
             refined.append((*self._refine(which, exponent), self.point))
         _, exponent, self.point = min(refined, key=lambda candidate: candidate[0])
-        self.smoothing[which] = 10.0**exponent
+        return exponent
 
     def _refine(self, which: int, exponent: float) -> tuple[float, float]:
         """Newton's method on finite differences: the lowest value, and where it is."""

@@ -7,7 +7,8 @@ import pandas as pd
 
 from analysis import plots
 from analysis.data.cohort import Cohort
-from analysis.measures.risks.scores import RiskCalibration, score_cautions
+from analysis.measures.risks.risk_calibration import RiskCalibration
+from analysis.measures.risks.scores import score_cautions
 from analysis.plots.labels import MEASURE_NAMES
 from analysis.report.figures import label_once, width_for
 from analysis.report.numbers import count, fixed, percent1, spans, three
