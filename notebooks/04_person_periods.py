@@ -147,6 +147,40 @@ page.say("routes", f"The two estimates of the risk {'agree on every day' if agre
 # The table is worth the trouble because it takes covariates. Put age beside each row, regress $y$ on the day
 # and on age with these weights, and you have a subdistribution hazard model. That is the next lesson.
 #
+# ## When a period is longer than a day
+#
+# So far patients were censored only at the end of a period, so every row's outcome was known. Now make all
+# the days one long period. A patient who is lost halfway may or may not have had pneumonia by its end.
+# Counting that patient as event-free makes the risk too low.
+#
+# So subcal gives that patient no weight in the period, and lets those whose outcome is known stand in. With
+# $G$ taken from the exact times, a row of the period from $a$ to $b$ weighs
+#
+# $$\frac{G(a)}{G(\min(T, b)-)}.$$
+#
+# The minus means "just before". The denominator is the chance of being followed for long enough to show this
+# outcome, so an outcome that is easily missed counts for more. With periods of one day, these are the weights
+# from above. Here $a = 0$, so the numerator is 1.
+
+# %%
+long_period = analysis.read_cohort(frame, time="day", event="status", interval=horizon, horizon=1)
+long_rows = analysis.person_periods(long_period).set_index("patient")
+is_known = (listed["status"] != 0) | (listed["day"] >= horizon)
+just_before = listed["day"].clip(upper=horizon).sub(1).map(by_hand["G by hand"])
+exact = listed[["day", "ending"]].assign(**{"weight by hand": is_known / just_before})
+exact["weight from subcal"] = long_rows["weight"]
+page.table("exact", exact, f"The weights in one period of {horizon} days.")
+page.say(
+    "exact",
+    f"The weighted share with pneumonia is {np.average(long_rows['y'], weights=long_rows['weight']):.3f}, and "
+    f"Aalen-Johansen by day {horizon} gave {daily['Aalen-Johansen'][horizon]:.3f}. Counting everyone as followed "
+    f"to the end gives {long_rows['y'].mean():.3f}.",
+)
+
+# %% [markdown]
+# So the length of a period does not bias the risk. The paper's convention, which counts a censored patient as
+# event-free through the whole period, is `partial_periods="complete"`. Use it to reproduce the paper or discSurv.
+#
 # ## Why 1 − Kaplan-Meier is too high
 #
 # It is tempting to call the competing events censored and draw a Kaplan-Meier curve. But censoring means

@@ -39,7 +39,8 @@ def simulation_verdict(page: Page, study: Simulation, table: pd.DataFrame) -> No
     pooled = rates_by_analysis(study.replications, ["k"])["rate"].groupby(["analysis", "k"], sort=False)
 
     def rejected(analysis: str) -> str:
-        return ", ".join(f"{percent_range(rates)} at k = {k}" for (name, k), rates in pooled if name == analysis)
+        each = (f"{percent_range(rates)} at k = {k}" for (name, k), rates in pooled if name == analysis)
+        return ", ".join(each).replace(" at ", " of samples at ", 1)
 
     page.say("synthetic", "Every patient in this report is simulated.", "Synthetic data.", "notice")
     page.say(
