@@ -4,8 +4,9 @@ import io
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import FORMULA
+from helpers import FORMULA, reread
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
@@ -45,6 +46,25 @@ def test_baseline_scores_and_decision_curve(ax, model, validation):
     assert plots.baseline(model, ax) is plots.scores(scores, ax) is plots.decision_curve(curve, ax) is ax
     for series in (model.baseline_curve()["hazard"], scores["auc"], curve["net_benefit"], curve["treat_all"]):
         assert has_line(ax, series.index, series)
+
+
+def test_the_forest_plot_states_its_step_and_is_the_same_in_any_unit(ax, learning):
+    def drawn(unit):
+        ax.clear()
+        cohort = reread(learning.data.assign(age=60 + unit * learning.data["x1"]))
+        plots.coefficients(analysis.fit(cohort, "age + x3"), ax)
+        return [label.get_text() for label in ax.get_yticklabels()], ax.lines[0].get_xdata()
+
+    (plain, ratios), (tenfold, same) = drawn(1), drawn(10)
+    assert (plain, tenfold) == (["age (per 1)", "x3"], ["age (per 10)", "x3"])
+    assert_allclose(same, ratios, rtol=1e-5)
+
+
+def test_a_varying_effect_is_the_ratio_between_two_patients_a_step_apart(ax, learning):
+    model = analysis.fit(reread(learning.data.assign(age=10 * learning.data["x1"])), "varying(age)", penalty="ridge")
+    younger, older = -np.log1p(-model.predict_hazard(pd.DataFrame({"age": [0, 10]})))
+    assert plots.varying_effect(model, ax).get_title() == "age (per 10)"
+    assert has_line(ax, range(1, 10), older / younger)
 
 
 def test_split_boxes_have_the_medians(ax, learning):

@@ -6,7 +6,7 @@ names columns, events or periods, `labels` is a `Labels`, or a mapping from colu
 
 from analysis.plots.hazards import calibration, diagnosis
 from analysis.plots.labels import Labels
-from analysis.plots.model import baseline, coefficients, smooth_effect
+from analysis.plots.model import baseline, coefficients, smooth_effect, varying_effect
 from analysis.plots.resampling import split_p_values, split_scores, splits
 from analysis.plots.risks import decision_curve, incidence, risk_calibration, scores
 from analysis.plots.simulation import (
@@ -38,4 +38,5 @@ __all__ = [
     "split_p_values",
     "split_scores",
     "splits",
+    "varying_effect",
 ]

@@ -54,7 +54,7 @@ class Labels:
         category = re.fullmatch(r"([^:\[]+)\[T\.([^\]]*)\]", name)
         if category and name not in self.columns:
             return f"{self.term(category[1])}: {category[2]}"
-        wrapped = re.fullmatch(r"(?:C|factor)\(`?(.+?)`?\)", name)
+        wrapped = re.fullmatch(r"(?:C|factor|varying)\(`?(.+?)`?\)", name)
         return self.columns.get(name, self.term(wrapped[1]) if wrapped else name)
 
     def by_time(self, time: int) -> str:

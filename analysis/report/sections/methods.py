@@ -31,9 +31,13 @@ def model_words(page: Page, model: Model, smoothing: str | float | None) -> str:
         sentences.append(
             f"The baseline had {model.baseline_form.size} B-splines and a second-order difference penalty."
         )
-    if smoothing is not None and (model.baseline == "pspline" or model.design.smooths):
+    if smoothing is not None and (model.baseline == "pspline" or model.design.smooths or model.design.varying):
         rule = f"chosen by {smoothing.upper()}" if isinstance(smoothing, str) else f"fixed at {smoothing:g}"
         sentences.append(f"Smoothing was {rule}.")
+    if model.design.varying:
+        sentences.append("Terms in varying() had effects that changed smoothly over time.")
+    if model.penalty:
+        sentences.append("The effects were shrunk by a ridge penalty, whose size was tuned in each fit.")
     if model.recalibration:
         sentences.append("The model had been recalibrated earlier.")
     return " ".join(sentences)

@@ -20,7 +20,7 @@ _AGREEMENT = 1e-5
 
 
 def model(page: Page, model: Model) -> None:
-    keys = ("formula", "baseline", "link", "smoothing", "edf", "log_likelihood", "term_smoothing", "term_edf")
+    keys = ("formula", "baseline", "link", "smoothing", "edf", "log_likelihood", "term_smoothing", "term_edf", "ridge")
     page.summary["model"] = {key: getattr(model, key) for key in keys}
     smoothing = "" if model.smoothing is None else f"smoothing parameter {significant(model.smoothing)}, "
     text = (
@@ -29,6 +29,8 @@ def model(page: Page, model: Model) -> None:
         f"{count(model.learning.events, 'event')}: {smoothing}{fixed(model.edf, 1)} effective degrees of "
         f"freedom, log-likelihood {fixed(model.log_likelihood, 1)}."
     )
+    if model.penalty:
+        text += " A ridge penalty shrinks its effects on purpose, so their intervals and p-values are only a guide."
     if model.recalibration:
         a, b = map(three, model.recalibration)
         text += f" Its hazards are recalibrated with a = {a} and b = {b}; the coefficients are the original fit's."
@@ -40,12 +42,16 @@ def model(page: Page, model: Model) -> None:
         _baseline(page, model)
     if model.design.smooths:
         _smooths(page, model)
+    if model.design.varying:
+        _varying(page, model)
 
 
 def _coefficients(page: Page, model: Model) -> None:
     table, effects = model.coefficients, effects_per_step(model, page.labels)
     errors = {"model": "the model's information", "sandwich": "a sandwich estimate, clustered by patient"}
     about = f"Intervals come from {errors[model.std_errors]}. A measurement's effect is for the step in its label."
+    if model.design.varying:
+        about += " An effect that varies over time is shown by its average."
     encodings = model.design.encodings
     if references := [f"{page.label(text)}: {each.levels[0]}" for text, each in encodings.items() if each.levels]:
         about += f" The reference categories are {'; '.join(references)}."
@@ -87,6 +93,20 @@ def _smooths(page: Page, model: Model) -> None:
             ax.set_title(f"{fixed(model.term_edf[term], 1)} degrees of freedom")
         label_once(axes)
     page.record.table("smooth_effects", pd.concat({term: model.smooth_effect(term) for term in terms}, names=["term"]))
+
+
+def _varying(page: Page, model: Model) -> None:
+    effects = model.varying_effects()
+    terms = list(effects.index.unique("term"))
+    caption = "Effects that change over time, with pointwise 95% bands. The dashed line is no effect."
+    if model.design.smooths:
+        caption += " For a term that also has a smooth effect, this is the change from that curve."
+    alt = f"Curves over time with bands for {', '.join(terms)}."
+    with page.drawing("varying_effects", caption, alt, len(terms), width=width_for(len(terms))) as axes:
+        for ax, term in zip(axes, terms, strict=True):
+            plots.varying_effect(model, ax, term=term, labels=page.labels)
+        label_once(axes)
+    page.record.table("varying_effects", effects)
 
 
 def engine_agreement(page: Page, exact: Model, peer: Model, engine: str, sample: Cohort) -> None:
