@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: report test reports notebooks bench
+.PHONY: report test lowest reports notebooks bench
 
 report: .venv/has-subcal
 	$(BIN)/subcal report
@@ -10,7 +10,11 @@ test: .venv/has-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest
+	$(BIN)/python scripts/check_lowest.py
+	OMP_NUM_THREADS=1 $(BIN)/pytest --numprocesses logical --maxprocesses 4
+
+lowest: .venv/has-test
+	$(BIN)/python scripts/check_lowest.py
 
 reports: .venv/has-subcal
 	$(BIN)/python scripts/render_reports.py

@@ -26,9 +26,8 @@ frame = pd.DataFrame({"day": [1, 2, 3, 4], "status": ["1", "0", "2", "1"]})
 frame.to_parquet("cohort.parquet")
 frame.to_excel("cohort.xlsx", index=False)
 pyreadstat.write_sav(frame, "cohort.sav")
-for name in ("cohort.parquet", "cohort.xlsx", "cohort.sav"):
-    assert analysis.read_cohort(name, horizon=4).events == 2, name
-assert analysis.read_cohort(sys.argv[1], horizon=4).events
+for name in ("cohort.parquet", "cohort.xlsx", "cohort.sav", sys.argv[1]):
+    assert analysis.read_cohort(name, horizon=8).events == 2, name
 """
 
 

@@ -65,8 +65,14 @@ class _OwnKernel(AsyncKernelManager):
             # Drawing makes many small objects, and collecting them less often saves time.
             "--InteractiveShellApp.exec_lines=__import__('gc').set_threshold(100_000)",
         ]
-        # joblib shares a large cohort through files, which must not outlive an interrupted run.
-        options["env"] = {**os.environ, "PYTHONSAFEPATH": "1", "JOBLIB_TEMP_FOLDER": self.scratch.name}
+        options["env"] = {
+            **os.environ,
+            "PYTHONSAFEPATH": "1",
+            # joblib shares a large cohort through files, which must not outlive an interrupted run.
+            "JOBLIB_TEMP_FOLDER": self.scratch.name,
+            # Older kernels would print a note on their debugger.
+            "PYDEVD_DISABLE_FILE_VALIDATION": "1",
+        }
         await super().start_kernel(**options)
         self.group = getattr(self.provisioner, "pgid", None)
         self.process = psutil.Process(getattr(self.provisioner, "pid"))  # noqa: B009
