@@ -14,6 +14,8 @@ FILES = ROOT / "tests" / "files"
 ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
 # The report has a smooth term, an interaction and a spline, and runs in two processes.
 REPORT = ["report", "--params", str(FILES / "format-1" / "parameters.yaml"), "--resamples", "20", "--n-jobs", "2"]
+VALIDATE = ["validate", str(FILES / "format-1" / "synthetic.csv"), "--model", "subcal-report/model.json"]
+VALIDATE += ["--time", "day", "--event", "status", "--times", "5"]
 # One file for each library that reads a format of its own.
 READ = """
 import sys
@@ -49,6 +51,7 @@ def main() -> None:
         run(*uv, "pip", "install", "--python", python, ROOT, "openpyxl", *lowest_versions())
         run(python, "-c", READ, FILES / "synthetic.rds")
         run(python.with_name("subcal"), *REPORT)
+        run(python.with_name("subcal"), *VALIDATE)
 
 
 if __name__ == "__main__":

@@ -4,12 +4,14 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from base64 import b64encode
 
 import nbformat
 import pandas as pd
+import psutil
 import pytest
 from helpers import FILES, contents, results_in
 
@@ -43,6 +45,21 @@ from analysis.command.run import Run
 run = Run("validate", globals())
 run.page.say("size", f"{len(run.read())} patients.")
 run.finish()
+"""
+BUSY = """import subprocess, sys
+
+worker = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"])
+print("busy", file=sys.stderr, flush=True)
+worker.wait()
+"""
+# What Python's documentation says that Windows lacks.
+AS_ON_WINDOWS = """import asyncio, os
+
+def refuse(*_):
+    raise NotImplementedError
+
+del os.killpg, os.getpgid
+asyncio.SelectorEventLoop.add_signal_handler = asyncio.SelectorEventLoop.remove_signal_handler = refuse
 """
 
 
@@ -109,6 +126,23 @@ def test_a_faulty_notebook_gets_a_message_and_writes_nothing(tmp_path, capfd, na
     assert message in error
     assert "Traceback" not in error
     assert contents(tmp_path) == before
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+@pytest.mark.parametrize(
+    ("system", "number"), [("", signal.SIGTERM), (AS_ON_WINDOWS, signal.SIGINT)], ids=["terminated", "windows"]
+)
+def test_an_interrupt_leaves_no_traceback_file_or_process(tmp_path, system, number):
+    (tmp_path / "busy.py").write_text(BUSY)
+    code = f"{system}from analysis.command.cli import main\nraise SystemExit(main(['render', 'busy.py']))"
+    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+        assert "busy\n" in process.stderr
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.send_signal(number)
+        assert (process.wait(60), process.stderr.read().strip()) == (130, "subcal: interrupted.")
+    assert len(family) >= 2
+    assert all(each.status() == psutil.STATUS_ZOMBIE for each in psutil.wait_procs(family, timeout=2)[1])
+    assert os.listdir(tmp_path) == ["busy.py"]
 
 
 def test_simulate_writes_the_librarys_replications(tmp_path):

@@ -19,13 +19,14 @@ from analysis.command.cli import main
 
 KEPT = FILES / "format-1"
 DATA = ["--time", "day", "--event", "status", "--horizon", "7", "--formula", "age + ward"]
+QUICK = ["--resamples", "20", "--n-jobs", "1"]
 SUBCAL = [sys.executable, "-m", "analysis"]
 
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    assert main(["report", "--params", str(KEPT / "parameters.yaml"), "--n-jobs", "1", "--out", str(folder)]) == 0
+    assert main(["report", "--params", str(KEPT / "parameters.yaml"), *QUICK, "--out", str(folder)]) == 0
     return folder
 
 
@@ -80,7 +81,7 @@ def test_users_text_stays_text_and_the_run_can_be_repeated(tmp_path, monkeypatch
     frame.to_csv("cohort.csv", index=False)
     (tmp_path / "analysis.py").write_text("raise SystemExit('a file of the user was run')")
     flags = ["--formula", f"`{cell}` + ward", "--compare", "ward", "--subgroups", "ward", "--splits", "3"]
-    flags += ["--title", script, "--event-label", math, "--baseline", "discrete", "--n-jobs", "1"]
+    flags += ["--title", script, "--event-label", math, "--baseline", "discrete", *QUICK]
     assert main(["report", "cohort.csv", *DATA, *flags, "--out", "."]) == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
@@ -94,7 +95,7 @@ def test_users_text_stays_text_and_the_run_can_be_repeated(tmp_path, monkeypatch
 
 def test_a_report_whose_splits_all_fail_says_so(tmp_path):
     pd.DataFrame({"day": [2, 1, 3, 3, 2, 3], "status": [1, 2, 0, 0, 2, 2]}).to_csv(tmp_path / "six.csv")
-    flags = ["--horizon", "3", "--formula", "1", "--baseline", "discrete", "--splits", "3", "--n-jobs", "1"]
+    flags = ["--horizon", "3", "--formula", "1", "--baseline", "discrete", "--splits", "3", *QUICK]
     assert main(["report", str(tmp_path / "six.csv"), *DATA, *flags, "--out", str(tmp_path)]) == 0
     results = results_in(tmp_path)
     assert results["summary"]["verdict"] == "none"
@@ -122,16 +123,16 @@ def test_bad_input_gets_one_message_and_spares_the_earlier_report(report, capfd,
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_leaves_the_earlier_report_and_no_process(report, tmp_path, number):
+def test_an_interrupt_leaves_the_earlier_report_and_no_process(report, tmp_path):
     shutil.copytree(report, tmp_path, dirs_exist_ok=True)
     before = contents(tmp_path)
-    command = [*SUBCAL, "report", KEPT / "synthetic.csv", *DATA, "--splits", "5000", "--n-jobs", "2", "--out", tmp_path]
+    command = [*SUBCAL, "report", KEPT / "synthetic.csv", *DATA, "--splits", "5000", "--n-jobs", "2"]
+    command += ["--resamples", "20", "--out", tmp_path]
     environment = {name: value for name, value in os.environ.items() if name != "TQDM_DISABLE"}
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as process:
         assert any(re.search(r"[1-9]\d*/5000", line) for line in process.stderr)
         family = psutil.Process(process.pid).children(recursive=True)
-        process.send_signal(number)
+        process.send_signal(signal.SIGINT)
         rest = process.stderr.read()
     assert (process.returncode, "Traceback" in rest) == (130, False)
     assert family
@@ -139,11 +140,12 @@ def test_an_interrupt_leaves_the_earlier_report_and_no_process(report, tmp_path,
     assert contents(tmp_path) == before
 
 
-def test_help_loads_no_numerical_library():
-    command = [sys.executable, "-X", "importtime", "-m", "analysis", "report", "--help"]
+@pytest.mark.parametrize(("name", "flag"), [("report", "--event-of-interest"), ("render", "--out")])
+def test_help_loads_no_numerical_library(name, flag):
+    command = [sys.executable, "-X", "importtime", "-m", "analysis", name, "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
-    assert "--event-of-interest" in done.stdout
-    assert "numpy" not in done.stderr
+    assert flag in done.stdout
+    assert not re.search("numpy|nbformat|yaml", done.stderr)
 
 
 def test_notebooks_are_copied_and_never_overwritten(tmp_path):
