@@ -1,12 +1,14 @@
 """Parameter files, and the one list of names that they share with flags and notebooks."""
 
 import pytest
+from helpers import FILES
 
 from analysis import InputError
 from analysis.command import render
 from analysis.command.cli import main
 from analysis.command.parameter_file import format_parameters, read_parameters
 from analysis.command.parameters import NOTEBOOK_OF, parameters_of
+from analysis.command.run import Run
 from analysis.command.settings import complete, unused_cautions
 from analysis.command.sources import load_notebook
 
@@ -116,3 +118,12 @@ def test_a_typed_default_gets_the_caution_too(monkeypatch, capsys):
         == 0
     )
     assert "link has no effect" in capsys.readouterr().err
+
+
+def test_a_label_for_no_column_gets_a_caution():
+    labels = {"age": "Age", "scor": "Score", "ward[T.west]": "West"}
+    run = Run("report", FITTED | {"data": FILES / "format-1/synthetic.csv", "labels": labels})
+    run.read()
+    (caution,) = run.page.record.content["warnings"]
+    assert "'scor' has no effect" in caution
+    assert "Did you mean 'score'" in caution

@@ -16,7 +16,7 @@ from analysis.base.limits import MAX_FILE_BYTES
 from analysis.command.changes import watch
 from analysis.command.parameter_file import UNSAVED, format_parameters, relative_paths
 from analysis.command.parameters import PATHS
-from analysis.command.settings import complete, parse_given, unused_cautions
+from analysis.command.settings import complete, parse_given, unused_cautions, unused_labels
 from analysis.data.cohort import Cohort
 from analysis.data.outcomes import AbsentCodeError
 from analysis.data.predictions import read_with_note
@@ -82,6 +82,7 @@ class Run:
         self.page.synthetic |= cohort.table.synthetic
         for name in self.settings.subgroups or []:
             cohort.table.check(name, as_codes=True)
+        self.page.warn(unused_labels(self.settings.labels or {}, cohort.table.frame.columns))
 
     def read(self, parameter: str = "data", **changes: Any) -> Cohort:
         """The cohort in the file that this parameter names."""

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from analysis.base.errors import InputError
+from analysis.base.errors import InputError, suggest
 from analysis.base.resources import DATA
 from analysis.command.parameter_file import read_parameters
 from analysis.command.parameters import PARAMETERS, SOURCES, parameters_of
@@ -36,6 +36,15 @@ def unused_cautions(command: str, given: Mapping[str, Any], typed: Collection[st
         f"The option {name} has no effect in this run: {reason}."
         for name, reason in _without_effect(_filled_in(command, given)).items()
         if name in typed or values[name] != PARAMETERS[name].default
+    ]
+
+
+def unused_labels(labels: Collection[str], columns: Collection[str]) -> list[str]:
+    """A caution for each label that names no column. One that looks like a coefficient, sex[T.male], passes."""
+    return [
+        f"The label for {name!r} has no effect in this run: there is no such column. {suggest(name, columns)}"
+        for name in labels
+        if name not in columns and not re.search(r"[(\[:]", name)
     ]
 
 
