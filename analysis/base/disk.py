@@ -1,15 +1,22 @@
 """Reading and writing files, with errors that a user can act on."""
 
+import bz2
 import codecs
+import gzip
 import hashlib
+import lzma
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from analysis.base.errors import InputError, suggest
+from analysis.base.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 
+_PACKED: dict[str, Callable[[Path], Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -53,9 +60,20 @@ def checksum(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
+def _unpacked(file: Path) -> bytes:
+    if (opener := _PACKED.get(file.suffix.lower())) is None:
+        return file.read_bytes()
+    content = bytearray()
+    with opener(file) as stream:
+        while block := stream.read(2**24):
+            content += block
+            check_size(f"{file.name}, unpacked,", len(content), MAX_FILE_BYTES)
+    return bytes(content)
+
+
 def read_text(file: Path, encoding: str | None = None) -> tuple[str, str]:
     """The file's text and the name of its encoding."""
-    raw = file.read_bytes()
+    raw = _unpacked(file)
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     head = raw[:200]
     if marked or encoding:

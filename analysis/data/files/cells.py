@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from numbers import Real
 
@@ -22,6 +22,8 @@ _EITHER_WAY = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _NUMBER_WITH_EXTRAS = r"[<>≤≥=~$€£ ]*[+-]?[\d.,]+ ?[%°$€£a-zA-Zµ/² ]{0,8}"
 # Beyond 15 digits a float would merge different identifiers.
 _LONG_IDENTIFIER = r"\d{16,}"
+_MOST_WORDS = 5
+_PADDED = r"0\d+(\.\d+)?|\d+\.\d*[1-9]0+"
 _GENOTYPE = re.compile(r"(([a-z])\2)+")
 
 
@@ -38,6 +40,12 @@ def label(value: object) -> str:
     return tidy(value)
 
 
+def as_text(cells: pd.Series) -> pd.Series:
+    """Any cells as trimmed text, and missing ones as empty text."""
+    cells = cells.map(str, na_action="ignore") if cells.dtype == object else cells
+    return cells.astype("str").fillna("").str.strip()
+
+
 def code_key(value: object) -> str:
     """Equal for spellings of one code: 1, 1.0, "1" and TRUE; "Male " and "male"."""
     text = label(value)
@@ -46,6 +54,18 @@ def code_key(value: object) -> str:
         return label(float(text.replace(",", ".")))
     # AA, Aa and aa differ by case alone and mean different things.
     return text if _GENOTYPE.fullmatch(folded) else _TRUTH.get(folded, folded)
+
+
+def written_key(value: object) -> str:
+    """As `code_key`, but the zeros of 038 and 250.10 count, as they do in diagnosis codes."""
+    text = label(value)
+    return text if re.fullmatch(_PADDED, text) else code_key(text)
+
+
+def has_twins(values: Iterable[object]) -> bool:
+    """Whether some of these codes differ by their zeros alone."""
+    keys = {written_key(value) for value in values}
+    return len({code_key(key) for key in keys}) < len(keys)
 
 
 def _number_pattern(mark: str) -> str:
@@ -60,6 +80,7 @@ class Typed:
     frame: pd.DataFrame
     problems: dict[str, str] = field(default_factory=dict)
     merged: dict[str, str] = field(default_factory=dict)
+    written: dict[str, pd.Series] = field(default_factory=dict)
     decimal_commas: bool = False
 
 
@@ -93,7 +114,9 @@ class _TextColumn:
 
     def is_numeric(self) -> bool:
         number = self.fits["."] | self.fits[","]
-        return self.share(number) >= 0.5 and self.share(self.matches(_LONG_IDENTIFIER)) < 0.5
+        # Many different numbers beside a few words are a measurement, however often it is "unknown".
+        varied = np.count_nonzero(self.present & ~number) <= _MOST_WORDS < np.count_nonzero(number)
+        return (varied or self.share(number) >= 0.5) and self.share(self.matches(_LONG_IDENTIFIER)) < 0.5
 
     def own_mark(self) -> str | None:
         point, comma = (self.counts[self.proves[mark]].sum() for mark in ".,")
@@ -105,8 +128,8 @@ class _TextColumn:
             return (
                 f"Column {self.name!r} holds numbers, but {self.first(unreadable)} is not a number with a "
                 f"decimal {'comma' if mark == ',' else 'point'} ({self.counts[unreadable].sum():,} such "
-                f"cells). Correct it or leave it blank. If the column holds categories, write "
-                f"C(`{self.name}`) in the formula."
+                f"cells). Correct it, or declare it with the option missing_codes. If the column holds categories, "
+                f"write C(`{self.name}`) in the formula."
             )
         doubtful = self.matches(_EITHER_WAY)
         if mark and doubtful.any():
@@ -122,10 +145,15 @@ class _TextColumn:
             )
         return None
 
-    def numbers(self, mark: str) -> np.ndarray:
+    def numbers(self, mark: str) -> tuple[np.ndarray, pd.Series | None]:
+        """The numbers, and their digits if they may be codes whose zeros count."""
         plain = self.digits.str.replace(f"[{_OTHER_MARK[mark]} '’+]", "", regex=True).str.replace(mark, ".")
         values = plain.where(self.present).astype("float64[pyarrow]")
-        return values.to_numpy(dtype=float, na_value=np.nan)[self.codes]
+        written = None
+        if len(plain) <= 10 * MAX_CATEGORIES and plain.str.fullmatch(_PADDED).any():
+            keys = pd.Categorical(plain.where(self.present).map(written_key, na_action="ignore"))
+            written = pd.Series(keys[self.codes], self.rows)
+        return values.to_numpy(dtype=float, na_value=np.nan)[self.codes], written
 
     def categories(self, order: list[str] | None) -> tuple[pd.Categorical, list[str]]:
         """The column as categories, and the spellings that were merged into a commoner one."""
@@ -135,12 +163,12 @@ class _TextColumn:
             commonest: dict[str, str] = {}
             for position in np.lexsort((self.text.to_numpy(dtype=str), -self.counts)):
                 if self.present[position]:
-                    commonest.setdefault(code_key(self.text[position]), tidy(self.text[position]))
-            chosen = names.map(lambda name: commonest[code_key(name)], na_action="ignore")
+                    commonest.setdefault(written_key(self.text[position]), tidy(self.text[position]))
+            chosen = names.map(lambda name: commonest[written_key(name)], na_action="ignore")
             merged = sorted({f"{a!r} as {b!r}" for a, b in zip(names, chosen, strict=True) if a == a != b})
             names = chosen
-            rank = {code_key(name): position for position, name in enumerate(order or [])}
-            levels = sorted(commonest.values(), key=lambda n: (rank.get(code_key(n), 0), n.casefold(), n))
+            rank = {written_key(name): position for position, name in enumerate(order or [])}
+            levels = sorted(commonest.values(), key=lambda n: (rank.get(written_key(n), 0), n.casefold(), n))
         else:
             levels = list(names.dropna().unique())
         codes = pd.Index(levels, dtype="str").get_indexer(names.astype("str"))
@@ -151,16 +179,20 @@ def _typed_or_text(cells: pd.Series, decimal: str | None) -> pd.Series:
     """Keep numbers and dates that the source already typed; turn all else into text."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return cells.astype(object).map(label, na_action="ignore").astype("str")
-    if pd.api.types.is_numeric_dtype(cells):
+    if pd.api.types.is_numeric_dtype(cells) and cells.dtype.kind != "c":
         if pd.api.types.is_integer_dtype(cells) and (cells.abs() > 2**53).any():
             return cells.astype("str")
         return pd.Series(cells.to_numpy(dtype=float, na_value=np.nan), cells.index, name=cells.name)
     if pd.api.types.is_datetime64_any_dtype(cells):
         return cells
-    if cells.dtype != object:
+    if isinstance(cells.dtype, pd.StringDtype):
         return cells.astype("str")
+    cells = cells.astype(object)
     cells = cells.mask(cells.map(lambda cell: isinstance(cell, str) and tidy(cell).lower() in MISSING))
-    if pd.api.types.infer_dtype(cells) in ("floating", "mixed-integer-float", "boolean", "decimal"):
+    kind = pd.api.types.infer_dtype(cells)
+    if kind == "timedelta":
+        return pd.to_timedelta(cells) / pd.Timedelta(days=1)
+    if kind in ("floating", "mixed-integer-float", "boolean", "decimal"):
         return cells.where(cells.notna(), np.nan).astype(float)
     return cells.map(
         lambda cell: label(cell).replace(".", decimal or ".") if isinstance(cell, Real) else str(cell),
@@ -189,7 +221,9 @@ def type_columns(frame: pd.DataFrame, decimal: str | None = None, semicolons: bo
             mark = decimal or column.own_mark() or file_mark
             problem = column.number_problem(mark, mark_is_given=decimal is not None)
             if problem is None:
-                columns[name] = column.numbers(mark or ".")
+                columns[name], written = column.numbers(mark or ".")
+                if written is not None:
+                    typed.written[name] = written
                 typed.decimal_commas |= mark == ","
                 continue
             typed.problems[name] = problem

@@ -36,6 +36,14 @@ def _find_header(head: Sequence[Sequence[Any]], wanted: Collection[str]) -> int:
     return next((i for i, row in enumerate(rows) if len(row) > widest / 2), 0)
 
 
+def _has_row_names(rows: Sequence[Sequence[Any]], width: int) -> bool:
+    """Whether each row has a cell more than the header, and not merely a separator at its end."""
+    if any(len(cells) != width + 1 for cells in rows):
+        return False
+    distinct = len({cells[0] for cells in rows}) == len(rows)
+    return (any if distinct else all)(tidy(cells[-1]) for cells in rows)
+
+
 def frame_from_rows(
     rows: Iterator[Row], name: str, wanted: Collection[str], notes: list[str], dtype: str
 ) -> pd.DataFrame:
@@ -43,12 +51,19 @@ def frame_from_rows(
     rows = (row for row in rows if any(cell != "" for cell in row[1]))
     head = list(itertools.islice(rows, _HEAD_ROWS))
     start = _find_header([cells for _, cells in head], wanted)
+    # A header of two rows has a heading over some columns, and their names under it.
+    if start + 1 < len(head) and set(_filled(head[start + 1][1])) & set(wanted) - set(_filled(head[start][1])):
+        start += 1
     if len(head) <= start + 1:
         raise InputError(f"{name} has no rows of data. It needs a header row and a row for each patient.")
     header = list(head[start][1])
-    if start:
+    above = head[start - 1][1] if start and head[start - 1][0] + 1 == head[start][0] else []
+    if len(above) == len(header) and len(_filled(above)) > 1 and len(_filled(header)) < len(header):
+        header = [name if tidy(name) else upper for upper, name in zip(above, header, strict=True)]
+        notes.append(f"The header is in row {head[start][0]}; its gaps were filled from the row above.")
+    elif start:
         notes.append(f"The header is in row {head[start][0]}; the rows above it were skipped.")
-    if all(len(cells) == len(header) + 1 and tidy(cells[-1]) for _, cells in head[start + 1 :]):
+    if _has_row_names([cells for _, cells in head[start + 1 :]], len(header)):
         header.insert(0, "")
         notes.append("The header is one cell short, as R writes it: the first column holds row names.")
     while not tidy(header[-1]) and len(header) > 1:

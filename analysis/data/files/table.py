@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,17 +10,19 @@ from analysis.base.disk import PathLike, checksum, existing_file
 from analysis.base.errors import InputError, require_choice, suggest
 from analysis.base.limits import MAX_FILE_BYTES
 from analysis.base.resources import synthetic_checksums
-from analysis.data.files import formats
-from analysis.data.files.cells import label, type_columns
-from analysis.data.files.grid import read_delimited
+from analysis.data.files.cells import has_twins, label, type_columns
+from analysis.data.files.codes import UNKNOWN, MissingCodes, codes_by_column, is_code, with_labels
+from analysis.data.files.formats import read_file
+from analysis.data.files.raw import Raw, numbered
+from analysis.data.files.rows import patient_rows
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """Typed columns, indexed by row number. `problems` holds the error that using a column would raise.
 
-    `row_names` are the source's index, R's row names or an unnamed first column, by row number. They stay whole
-    when `frame` is cut.
+    `row_names` are the source's index, R's row names or an unnamed first column. `written` keeps the digits of
+    numbers such as 038 and 250.10. Both go by row number, and stay whole when `frame` is cut.
     """
 
     frame: pd.DataFrame
@@ -33,11 +34,13 @@ class Table:
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
     synthetic: bool = False
     row_names: pd.Series | None = None
+    written: dict[str, pd.Series] = field(default_factory=dict)
 
     def select(self, names: Collection[str]) -> "Table":
         """Only these columns, and nothing else that could identify a patient."""
         labels = {name: self.value_labels[name] for name in names if name in self.value_labels}
-        return Table(self.frame[list(names)], value_labels=labels, synthetic=self.synthetic)
+        written = {name: self.written[name] for name in names if name in self.written}
+        return Table(self.frame[list(names)], value_labels=labels, synthetic=self.synthetic, written=written)
 
     def check(self, name: str, as_codes: bool = False) -> str:
         """The column's tidy name, if it can be used. Only codes and ids may mix numbers and text."""
@@ -53,10 +56,26 @@ class Table:
     def column(self, name: str, as_codes: bool = False) -> pd.Series:
         return self.frame[self.check(name, as_codes)]
 
+    def categories(self, name: str, as_written: bool = False) -> pd.Series:
+        """The column as codes. Where it has both 250.1 and 250.10, their digits tell them apart."""
+        cells = self.column(name, as_codes=True)
+        written = self.written.get(label(name))
+        if written is None or not (as_written or has_twins(written.cat.categories)):
+            return cells
+        return written.reindex(cells.index).astype("str").fillna(cells.map(label, na_action="ignore"))
+
     def numbers(self, name: str) -> np.ndarray:
+        """The column's numbers. Those of a labelled column are its codes, unless the labels are numbers."""
         cells = self.column(name)
         if cells.dtype.kind != "f":
-            converted = pd.to_numeric(cells.astype("str"), errors="coerce")
+            words = cells.astype("str")
+            converted = pd.to_numeric(words, errors="coerce")
+            labels = self.value_labels.get(label(name), {})
+            codes = {text: code for code, text in labels.items()}
+            if converted.isna().all() and len(codes) == len(labels) > 0:
+                unknown = words.isin([text for text in codes if UNKNOWN.search(text)])
+                self.refuse(unknown, f"Column {name!r} has no number", "Declare it in missing_codes.", cells)
+                converted = pd.to_numeric(words.map(codes), errors="coerce")
             text = cells.notna() & converted.isna()
             self.refuse(text, f"Column {name!r} must hold numbers, but has text", "Correct it.", cells)
             cells = converted
@@ -72,45 +91,28 @@ class Table:
             raise InputError(f"{problem} in row {row}{value}{more} of {self.name}. {mend}")
 
 
-def _read_file(
-    file: Path, wanted: Collection[str], sheet: str | None, encoding: str | None, notes: list[str]
-) -> tuple[pd.DataFrame, dict[str, dict[str, str]], bool]:
-    """The raw table, its value labels, and whether semicolons separate it."""
-    suffix = file.suffix.lower()
-    labels: dict[str, dict[str, str]] = {}
-    try:
-        if suffix in formats.EXCEL:
-            return formats.read_excel(file, wanted, sheet, notes), labels, False
-        if suffix in formats.R_DATA:
-            frame = formats.read_r(file, sheet, notes)
-        elif suffix in formats.LABELLED:
-            frame, labels = formats.read_labelled(file, encoding, notes)
-        elif suffix in (".parquet", ".pq"):
-            frame = pd.read_parquet(file)
-            notes.append("Parquet file.")
-        else:
-            frame, separator = read_delimited(file, wanted, encoding, notes)
-            return frame, labels, separator == ";"
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # Each library has errors of its own for a damaged file.
-        raise InputError(
-            f"{file.name} cannot be read as a {suffix or 'text'} file ({error}). Check that the ending fits "
-            "the content and that the file is whole, or export it again as CSV."
-        ) from error
-    return _with_index_as_columns(frame), labels, False
+def _row_names(frame: pd.DataFrame, source: object) -> pd.Series | None:
+    # "Unnamed: 0" and "...1" are what pandas and readr call a column without a name.
+    if len(frame.columns) and frame.columns[0] in ("", "Unnamed: 0", "...1"):
+        return None if frame.iloc[:1, 0].isin([""]).all() else frame.iloc[:, 0]
+    if isinstance(source, pd.DataFrame) and source.index.name is not None:
+        return pd.Series(source.index, frame.index, name=label(source.index.name))
+    return None
 
 
-def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """Rows numbered from 1. An index without a name becomes an unnamed first column, as in a text file."""
-    index, frame = frame.index, frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    frame.columns = pd.Index([label(name) for name in frame.columns], dtype="str")
-    if index.names == [None] and any(index.equals(pd.RangeIndex(first, first + len(index))) for first in (0, 1)):
-        return frame
-    for level in reversed(range(index.nlevels)):
-        name = "" if index.names[level] is None else label(index.names[level])
-        if name not in frame.columns:
-            frame.insert(0, name, index.get_level_values(level))
+def _without_codes(
+    frame: pd.DataFrame, raw: Raw, missing_codes: MissingCodes, spared: Collection[str], notes: list[str]
+) -> pd.DataFrame:
+    """The table with blanks for its missing codes. A code for all columns leaves the `spared` ones alone."""
+    codes, counts = codes_by_column(missing_codes, frame.columns), []
+    for name in frame.columns:
+        if own := codes.get(name, []) + ([] if name in spared else codes[None]):
+            missing = is_code(frame[name], own, raw.labels.get(name, {}))
+            if missing.any():
+                frame[name] = frame[name].mask(missing)
+                counts.append(f"{name}: {missing.sum():,}")
+    if any(codes.values()):
+        notes.append(f"Cells taken as missing by missing_codes: {', '.join(counts) or 'none'}.")
     return frame
 
 
@@ -122,36 +124,43 @@ def read_table(
     encoding: str | None = None,
     decimal: str | None = None,
     keep_empty_rows: bool = False,
+    missing_codes: MissingCodes = None,
+    spared: Collection[str] = (),
 ) -> Table:
-    """Read a table. The `wanted` column names help to find its header and separator."""
+    """Read a table. The `wanted` column names help to find its header and separator.
+
+    Missing codes that name no column leave the `wanted` and the `spared` columns alone.
+    """
     if decimal is not None:
         require_choice("decimal", decimal, ".,")
     notes: list[str] = []
-    labels: dict[str, dict[str, str]] = {}
+    wanted = [label(column) for column in wanted]
     if isinstance(source, pd.DataFrame):
-        frame = _with_index_as_columns(source)
-        name, synthetic, semicolons = "the data", bool(source.attrs.get("synthetic")), False
+        raw, name, synthetic = Raw(numbered(source)), "the data", bool(source.attrs.get("synthetic"))
     else:
         file = existing_file(source, MAX_FILE_BYTES)
-        frame, labels, semicolons = _read_file(file, [label(n) for n in wanted], sheet, encoding, notes)
+        raw = read_file(file, wanted, sheet, encoding, notes)
         name, synthetic = file.name, checksum(file) in synthetic_checksums()
 
-    names = pd.Index([label(column) for column in frame.columns], dtype="str")
-    unusable = {
-        twin: f"{name} has more than one column {twin!r}. Rename all but one." for twin in names[names.duplicated()]
-    }
-    row_names = None
-    # "Unnamed: 0" and "...1" are what pandas and readr call such a column.
-    if len(names) and names[0] in ("", "Unnamed: 0", "...1"):
-        row_names = frame.iloc[:, 0].rename(names[0])
-        row_names = None if row_names.iloc[:1].isin([""]).all() else row_names
-    elif isinstance(source, pd.DataFrame) and source.index.name is not None:
-        row_names = pd.Series(source.index, frame.index, name=label(source.index.name))
-    named = (names != "") & ~names.duplicated()
-    typed = type_columns(frame.loc[:, named].set_axis(names[named], axis="columns"), decimal, semicolons)
+    names = pd.Index([label(column) for column in raw.frame.columns], dtype="str")
+    for twin in names[names.duplicated()]:
+        raw.unusable[twin] = f"{name} has more than one column {twin!r}. Rename all but one."
+    frame = raw.frame.set_axis(names, axis="columns").loc[:, ~names.duplicated()]
+    row_names = _row_names(frame, source)
+    if row_names is None or keep_empty_rows:
+        frame = frame.drop(columns="", errors="ignore")
+    if not keep_empty_rows:
+        frame = patient_rows(frame, wanted, notes).drop(columns="", errors="ignore")
+    frame = _without_codes(frame, raw, missing_codes, [*wanted, *spared], notes)
+    labels = {}
+    for column in frame.columns.intersection(raw.labels):
+        frame[column], labels[column] = with_labels(frame[column], raw.labels[column], notes)
+    typed = type_columns(frame, decimal, raw.semicolons)
     if typed.decimal_commas:
         notes.append("Numbers have decimal commas.")
     frame = typed.frame if keep_empty_rows else typed.frame.dropna(how="all")
     if len(frame) < len(typed.frame):
         notes.append(f"Rows without any value were skipped: {len(typed.frame) - len(frame):,}.")
-    return Table(frame, name, notes, typed.merged, typed.problems, unusable, labels, synthetic, row_names)
+    return Table(
+        frame, name, notes, typed.merged, typed.problems, raw.unusable, labels, synthetic, row_names, typed.written
+    )

@@ -10,7 +10,7 @@ from formulaic.transforms import basis_spline, natural_cubic_spline, poly
 
 from analysis.base.errors import InputError, listing, require_count
 from analysis.base.limits import MAX_CATEGORIES
-from analysis.data.files.cells import code_key, label
+from analysis.data.files.cells import code_key, has_twins, label, written_key
 from analysis.data.files.table import Table
 from analysis.model.formula.expression import Factor, evaluate
 from analysis.model.formula.splines import SPLINES, pspline_basis
@@ -71,14 +71,15 @@ class Encoding:
         if len(levels) == 1:
             raise InputError(f"{text!r} is constant ({levels[0]!r}) in the learning sample. Take it out.")
         reference = self.factor.options.get("reference", levels[0])
-        levels.sort(key=lambda level: code_key(level) != code_key(reference))
-        if code_key(levels[0]) != code_key(reference):
+        key = written_key if has_twins(levels) else code_key
+        levels.sort(key=lambda level: key(level) != key(reference))
+        if key(levels[0]) != key(reference):
             raise InputError(f"The reference of {text!r} does not occur. Choose from {listing(levels)}.")
         return levels
 
     def _distinct(self, table: Table) -> tuple[np.ndarray, Any]:
         tree = self.factor.tree
-        cells = table.column(tree, as_codes=True) if isinstance(tree, str) else self.numbers(table)
+        cells = table.categories(tree, has_twins(self.levels or [])) if isinstance(tree, str) else self.numbers(table)
         return pd.factorize(cells, sort=True)
 
     def numbers(self, table: Table) -> np.ndarray:
@@ -89,15 +90,16 @@ class Encoding:
 
     def codes(self, table: Table) -> np.ndarray:
         """Each patient's position in `levels`."""
-        known = {code_key(level): position for position, level in enumerate(self.levels or [])}
         codes, distinct = self._distinct(table)
-        unseen = [label(level) for level in distinct if code_key(level) not in known]
+        key = written_key if has_twins(self.levels or []) or has_twins(distinct) else code_key
+        known = {key(level): position for position, level in enumerate(self.levels or [])}
+        unseen = [label(level) for level in distinct if key(level) not in known]
         if unseen:
             raise InputError(
                 f"{self.factor.text!r} has the category {listing(unseen, 5)}, which the learning sample did "
                 f"not have. Recode it as one of {listing(self.levels or [])}."
             )
-        return np.array([known[code_key(level)] for level in distinct], dtype=np.intp)[codes]
+        return np.array([known[key(level)] for level in distinct], dtype=np.intp)[codes]
 
     def expand(self, values: np.ndarray) -> np.ndarray:
         """A row for each column that the factor makes from these numbers."""
