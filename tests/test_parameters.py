@@ -1,8 +1,13 @@
 """Parameter files, and the one list of names that they share with flags and notebooks."""
 
-import pytest
-from helpers import FILES
+from inspect import signature
 
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import FILES, results_in
+
+import analysis
 from analysis import InputError
 from analysis.command import render
 from analysis.command.cli import main
@@ -83,6 +88,7 @@ BARE = OWN | {"predictions": "b.csv", "prediction_kind": "hazard"}
         ("report", FITTED, {"date_order": "day-first"}, {"start": "in", "end": "out"}),
         ("report", FITTED | {"baseline": "discrete"}, {"smoothing": "reml"}, {"compare": ["s(age)"]}),
         ("report", FITTED, {"partial_periods": "complete"}, {"interval": 7}),
+        ("report", FITTED, {"partial_periods": "complete"}, {"start": "in", "end": "out"}),
         ("report", FITTED, {"sheet": "second"}, {"data": "a.XLSX"}),
         ("report", FITTED | {"data": "a.xlsx"}, {"encoding": "latin-1"}, {"data": "a.csv"}),
         ("simulate", {"scheduler": "somewhere"}, {"n_jobs": 3}, {"scheduler": None}),
@@ -127,3 +133,51 @@ def test_a_label_for_no_column_gets_a_caution():
     (caution,) = run.page.record.content["warnings"]
     assert "'scor' has no effect" in caution
     assert "Did you mean 'score'" in caution
+
+
+DESIGN = {"id": "patient", "entry": "since", "weight": "w", "centre": "site", "censoring_by": ["ward", "site"]}
+DESIGN |= {"interval": 2, "horizon": 3, "missing_codes": ["-99", "dose=999"], "censored": [0, 9]}
+
+
+@pytest.mark.parametrize("partial_periods", ["weighted", "complete"])
+def test_flags_files_and_notebooks_read_the_same_design(tmp_path, monkeypatch, partial_periods):
+    frame = pd.read_csv(FILES / "format-1/synthetic.csv")
+    row = frame.index.to_numpy()
+    frame = frame.assign(patient=row, since=row % 2 / 2, w=1 + row % 3, site=np.where(row < 200, "a", "b"))
+    frame.loc[0, ["age", "dose", "status"]] = -99, 999, 9
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    design = DESIGN | {"partial_periods": partial_periods}
+    expected = analysis.read_cohort("a.csv", **design)
+    notebook = FITTED | design | {"censoring_from": "learning", "out": "."}
+    flags = [
+        f"--{name.replace('_', '-')}={item}"
+        for name, value in notebook.items()
+        for item in (value if isinstance(value, list) else [value])
+        if name != "data"
+    ]
+    runs = [Run("report", notebook)]
+    monkeypatch.setattr(render, "render_command", lambda *given: runs.append(Run(*given)))
+    assert main(["report", "a.csv", *flags]) == 0
+    runs[0].finish()
+    assert main(["report", "--params", "parameters.yaml", "--out", "."]) == 0
+    assert len(runs) == 3
+    for run in runs:
+        cohort = run.read()
+        assert (cohort.id, cohort.status[0], cohort.data[["age", "dose"]].iloc[0].isna().all()) == ("patient", 0, True)
+        assert cohort.design.options == expected.design.options
+        np.testing.assert_array_equal(cohort.centre, expected.centre)
+        np.testing.assert_array_equal(analysis.aalen_johansen(cohort), analysis.aalen_johansen(expected))
+
+    # The record follows what this design makes of two options.
+    run.finish()
+    model, results = analysis.fit(expected, "age"), results_in(tmp_path)
+    used = analysis.calibrate(model, expected, censoring_from="learning").censoring_from
+    assert (results["parameters"]["std_errors"], results["parameters"]["censoring_from"]) == (model.std_errors, used)
+    assert "censoring_from has no effect" in results["warnings"][0]
+
+
+@pytest.mark.parametrize("command", ["report", "validate"])
+def test_every_argument_of_read_cohort_and_fit_is_a_parameter(command):
+    arguments = {name for function in (analysis.read_cohort, analysis.fit) for name in signature(function).parameters}
+    assert arguments - {parameter.name for parameter in parameters_of(command)} == {"source", "cohort", "engine"}

@@ -14,6 +14,8 @@ from analysis.command.parameters import PARAMETERS
 from analysis.command.sources import load_notebook
 
 LAYERS = ["base", "data", "weights", "model", "measures", "studies", "paper", "plots", "report", "command"]
+# nbval runs the report at its full size.
+QUICK = {"report": ["--splits", "4", "--resamples", "20", "--n-jobs", "1"]}
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
@@ -60,4 +62,5 @@ def test_links_lead_somewhere_and_examples_run(page, tmp_path, monkeypatch):
             (tmp_path / code.partition("\n")[0].removeprefix("# ")).write_text(code, encoding="utf-8")
         else:
             for command in re.findall(r"^subcal (.*)", code.replace("\\\n", ""), re.MULTILINE):
-                assert main(shlex.split(command, comments=True)) == 0, command
+                arguments = shlex.split(command, comments=True)
+                assert main([*arguments, *QUICK.get(arguments[0], [])]) == 0, command

@@ -103,7 +103,7 @@ def test_a_copy_of_a_report_writes_into_out_and_can_be_edited_there(tmp_path, mo
     assert results_in(folder)["text"]["size"] == "400 people."
     assert "400 people." in (folder / "report.html").read_text(encoding="utf-8")
     assert (folder / "report.ipynb").read_text(encoding="utf-8") == edited
-    assert capfd.readouterr().err == ""
+    assert capfd.readouterr().err.startswith("report.ipynb is left as it is")
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import json
 import mimetypes
 import re
+import sys
 from base64 import b64encode
 from collections.abc import Mapping
 from pathlib import Path
@@ -71,6 +72,8 @@ def render_file(path: PathLike, folder: Path) -> Path:
         own = [file.resolve(), file.with_suffix(".ipynb").resolve()]
         if (folder / NOTEBOOK).resolve() in own:
             (stage / NOTEBOOK).unlink()
+            if (folder / NOTEBOOK).exists():
+                print(f"{NOTEBOOK} is left as it is, so its saved outputs may differ from the page.", file=sys.stderr)
         publish(stage, [*own, *((folder / name).resolve() for name in paths.values())], started)
     return folder / PAGE
 

@@ -26,6 +26,7 @@ from analysis.model.fitted import Model
 from analysis.model.fitting import fit
 from analysis.plots.labels import Labels
 from analysis.report.page import Page
+from analysis.weights.censoring import departures
 
 _FIRST_INPUTS = ("learning", "model", "data")
 _PACKAGES = (
@@ -90,7 +91,17 @@ class Run:
         self.page.synthetic |= cohort.table.synthetic
         if parameter == "data":
             self.check(cohort)
+        if departures(cohort):
+            self._follow_design(is_fitted=parameter == "learning" or self.command == "report")
         return cohort
+
+    def _follow_design(self, is_fitted: bool) -> None:
+        """A study design beyond the paper's overrules two options. The record holds what was used."""
+        if self.parameters["censoring_from"] == "learning":
+            self.page.warn(["The option censoring_from has no effect in this run: this design needs each sample's G."])
+        self.parameters["censoring_from"] = "validation"
+        if is_fitted and self.parameters["censoring"] == "kaplan-meier":
+            self.parameters["std_errors"] = "sandwich"
 
     def read_both(self) -> tuple[Cohort, Cohort]:
         """The learning and the validation cohort. One of them may have nobody censored."""
@@ -114,6 +125,8 @@ class Run:
     def read_for(self, model: Model) -> Cohort:
         """The validation cohort of a saved model, which knows its horizon and interval."""
         self.page.synthetic |= model.learning.synthetic
+        if model.learning.design:
+            self._follow_design(is_fitted=False)
         given = self.settings.interval
         interval = model.interval if given is None else given
         cohort = self.read(horizon=self.settings.horizon or model.horizon, interval=interval)

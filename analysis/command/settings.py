@@ -61,13 +61,14 @@ def _without_effect(values: Mapping[str, Any]) -> dict[str, str]:
     get = values.get
     formulas = " ".join([get("formula") or "", *(get("compare") or [])])
     is_smooth = get("baseline") != "discrete" or get("penalty") or re.search(r"\b(s|varying)\s*\(", formulas)
+    may_be_partial = any(get(name) for name in ("interval", "start", "entry", "model"))
     rules = [
         (["prediction_kind", "prediction_times"], not get("predictions"), "there is no file of predictions"),
         (["recalibration"], get("learning") or get("model"), "it updates only bare predictions and equations"),
         (["time"], get("start") and get("end"), "the times come from start and end"),
         (["date_order"], not get("start"), "no dates are read without start and end"),
         (["smoothing"], not is_smooth, "the baseline is discrete and no term is smooth"),
-        (["partial_periods"], not (get("interval") or get("model")), "without interval, times are whole periods"),
+        (["partial_periods"], not may_be_partial, "without interval, times are whole periods"),
         (["n_jobs"], get("scheduler"), "the cluster's workers do the work"),
     ]
     if get("sheet") or get("encoding"):

@@ -94,7 +94,9 @@ class Record:
             (folder / moved).replace(place)
         ledger.tell(places)
         if PAGE in leaving:
-            print("For a page of this run, save the notebook and run: subcal render NOTEBOOK", file=sys.stderr)
+            print(
+                f'For a new page, save the notebook and run: subcal render NOTEBOOK --out "{folder}"', file=sys.stderr
+            )
         for other in leaving:
             (folder / other).unlink(missing_ok=True)
             del ledger.checksums[other]
