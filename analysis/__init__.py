@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from analysis.model.fitting import complete_cases as complete_cases
     from analysis.model.fitting import fit as fit
     from analysis.model.storage import load_model as load_model
+    from analysis.studies.assessment import Assessment as Assessment
+    from analysis.studies.assessment import assess as assess
     from analysis.studies.comparison import Comparison as Comparison
     from analysis.studies.comparison import compare as compare
     from analysis.studies.diagnosis import Diagnosis as Diagnosis

@@ -86,12 +86,13 @@ def _tally(predictions: Predictions, weights: Weights, strata: Strata) -> tuple[
 
 
 def compare_strata(
-    predictions: Predictions, weights: Weights, strata: Strata
+    predictions: Predictions, weights: Weights, strata: Strata, is_learning: bool = False
 ) -> tuple[pd.DataFrame, tuple[float, int, float]]:
     """The table with exact Poisson intervals, and a test that observed/expected is the same throughout.
 
-    The test adds the model's estimation error to the variance, so it asks about the model's form. Strata
-    with too few expected events are pooled for it. In the table, `observed` is a count, and `expected` is on its scale.
+    Unless these patients are learning ones, the test adds the model's estimation error to the variance, so it asks
+    about the model's form. Strata with too few expected events are pooled for it. In the table, `observed` is a
+    count, and `expected` is on its scale.
     """
     size = len(strata.names)
     counts = np.bincount(
@@ -119,7 +120,7 @@ def compare_strata(
     if not (observed.any() and expected.any()):
         return table, (np.nan, 0, np.nan)
     level = observed.sum() / expected.sum()
-    covariance = level * np.diag(variance * effect) + level**2 * loadings @ loadings.T
+    covariance = level * np.diag(variance * effect) + (0 if is_learning else level**2 * loadings @ loadings.T)
     # Pool the smallest strata until the pool is large enough; then remove the common level.
     worth = level * expected / effect
     order = np.argsort(worth)

@@ -42,7 +42,7 @@ class Design:
         categorical = frozenset(text for text, encoding in encodings.items() if encoding.levels)
         columns: list[Column] = []
         # A curve of x holds x itself, so s(x) + x:group must leave out a level as x + x:group does.
-        curves = {term[0].tree for term in terms if len(term) == 1 and term[0].basis not in (None, "C")}
+        curves = {term[0].tree for term in terms if len(term) == 1 and term[0].basis}
         held = tuple((f,) for f in factors.values() if not f.basis and f.tree in curves and (f,) not in terms)
         for term, products in zip(terms, contrasts(held + terms, categorical)[len(held) :], strict=True):
             term_name = ":".join(factor.text for factor in term)

@@ -1,0 +1,50 @@
+"""Synthetic cohorts whose true subdistribution hazards are known, for the scripts and tests that measure subcal."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+FORMULA, HORIZON = "x0 + x1 + x2 + x3 + x4", 20
+Fault = Callable[[pd.DataFrame, np.ndarray], np.ndarray]
+
+
+def _steady(effect: Callable[[pd.DataFrame], pd.Series]) -> Fault:
+    return lambda x, _: np.asarray(effect(x), dtype=float)[:, None]
+
+
+# Each fault's kind and term, and what it adds to the predictor, patients x periods. x3 and x4 are binary in two.
+FAULTS: dict[str, tuple[str, str, Fault]] = {
+    "none": ("", "", _steady(lambda x: 0 * x["x0"])),
+    "U-shape": ("nonlinear", "x3", _steady(lambda x: 0.35 * (x["x3"] ** 2 - 1))),
+    "step": ("nonlinear", "x3", _steady(lambda x: 1.2 * (x["x3"] > 0) - 0.6)),
+    "threshold": ("nonlinear", "x3", _steady(lambda x: 1.2 * np.maximum(x["x3"] - 0.5, 0) - 0.25)),
+    "interaction": ("interaction", "x3:x4", _steady(lambda x: 0.6 * x["x3"] * x["x4"])),
+    "binary interaction": ("interaction", "x3:x4", _steady(lambda x: 1.4 * x["x3"] * x["x4"] - 0.4)),
+    "fading effect": ("time_varying", "x3", lambda x, t: np.outer(x["x3"], 0.9 - 0.09 * t)),
+    "binary effect in mid-course": (
+        "time_varying",
+        "x3",
+        lambda x, t: np.outer(x["x3"] - 0.5, 1.2 * ((t > 4) & (t < 11))),
+    ),
+    "subgroup": ("subgroup", "ward", _steady(lambda x: 0.7 * (x["ward"] == "c") - 0.2)),
+    "baseline": ("baseline", "baseline", lambda x, t: np.outer(np.ones(len(x)), 1.2 * (t % 7 == 0) - 0.2)),
+    "trifle": ("nonlinear", "x3", _steady(lambda x: 0.05 * (x["x3"] ** 2 - 1))),
+}
+
+
+def draw(patients: int, seed: int, fault: str = "none") -> tuple[pd.DataFrame, np.ndarray]:
+    """Patients with `day` and `status`, and their true hazards. About a fifth have the event."""
+    rng, periods = np.random.default_rng([seed, patients]), np.arange(1, HORIZON + 1)
+    frame = pd.DataFrame(rng.standard_normal((patients, 5)), columns=FORMULA.split(" + "))
+    if "binary" in fault:
+        frame[["x3", "x4"]] = 1.0 * (frame[["x3", "x4"]] > 0)
+    frame["ward"] = rng.choice(list("abcd"), patients)
+    predictor = np.log(0.015) - 0.06 * (periods - 5) + (frame.iloc[:, :3].to_numpy() @ [0.5, -0.4, 0.3])[:, None]
+    rates = np.exp(predictor + FAULTS[fault][2](frame, periods))
+    onset = 1 + (rates.cumsum(axis=1) < rng.exponential(size=(patients, 1))).sum(axis=1)
+    day, follow_up = np.where(onset <= HORIZON, onset, rng.geometric(0.15, patients)), rng.geometric(0.03, patients)
+    frame["status"] = np.where(day > follow_up, 0, np.where(onset <= HORIZON, 1, 2))
+    frame["day"] = np.minimum(day, follow_up)
+    frame.attrs["synthetic"] = True
+    return frame, -np.expm1(-rates)
