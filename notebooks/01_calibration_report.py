@@ -12,14 +12,15 @@
 # # Calibration report
 #
 # Do the model's predictions match what happened? This report fits a discrete-time subdistribution hazard
-# model, then checks it on patients that it has not seen, by the method of Berger and Schmid.
+# model, checks its form, and estimates how it will do in new patients. It ends with the analysis of Berger
+# and Schmid.
 
 # %% [markdown] tags=["notebook-only"]
 # With `data = None` the notebook runs on a synthetic example. For your own cohort set `data`, `time`,
 # `event`, `horizon` and `formula`. `subcal report --help` explains every parameter.
 #
-# Cells that call `analysis` do the work: with your parameters and `import analysis`, they run in any notebook.
-# Cells that call `present` only word and draw their results.
+# The cells without `page` are the analysis: with your parameters and `import analysis`, they run in any notebook.
+# The others word and draw its results, which `analysis.plots` can also draw on axes of your own.
 
 # %% tags=["parameters"]
 data = None  # the cohort's file
@@ -80,9 +81,6 @@ sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an ana
 
 import analysis
 from analysis.command.run import Run
-from analysis.measures.risks.scores import check_times, observed_times, score_course
-from analysis.model.formula.design import complete_cases
-from analysis.released.verdict import split_verdict
 from analysis.report import present
 
 run = Run("report", globals())
@@ -93,13 +91,15 @@ page = run.page
 # ## The cohort
 
 # %%
-everyone = run.read()
-cohort, left_out = complete_cases(everyone, formula)
-page.warn(left_out)
-score_times = check_times(times, cohort)
-fit_options, workers = run.fit_options, dict(seed=seed, n_jobs=n_jobs, scheduler=scheduler)
+outcome = dict(time=time, start=start, end=end, event=event, event_of_interest=event_of_interest, censored=censored)
+periods = dict(horizon=horizon, interval=interval, partial_periods=partial_periods)
+design = dict(id=id, centre=centre, entry=entry, weight=weight, censoring_by=censoring_by)
+file = dict(missing_codes=missing_codes, sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order)
+everyone = analysis.read_cohort(data, **outcome, **periods, **design, **file)
+cohort = everyone if missing == "impute" else analysis.complete_cases(everyone, formula)
 
 # %%
+run.check(everyone)
 present.cohort(page, everyone, cohort, formula)
 
 # %% [markdown]
@@ -109,7 +109,10 @@ present.cohort(page, everyone, cohort, formula)
 # censoring, and for the fact that a competing event rules out the event of interest.
 
 # %%
-present.incidence(page, analysis.aalen_johansen(cohort))
+incidence = analysis.aalen_johansen(cohort)
+
+# %%
+present.incidence(page, incidence)
 
 # %% [markdown]
 # ## The model
@@ -121,117 +124,123 @@ present.incidence(page, analysis.aalen_johansen(cohort))
 # $$g(\lambda(t \mid x)) = \gamma_{0t} + x^\top \gamma, \qquad
 # F(t \mid x) = 1 - \prod_{s=1}^{t} (1 - \lambda(s \mid x)).$$
 #
-# Here $g$ is the link function, $\gamma_{0t}$ the baseline and $\gamma$ the covariates' effects. This
-# section shows the fit to the whole cohort.
+# Here $g$ is the link function, $\gamma_{0t}$ the baseline and $\gamma$ the covariates' effects.
 
 # %%
-model = analysis.fit(everyone, formula, **fit_options)
+options = dict(baseline=baseline, link=link, smoothing=smoothing, censoring=censoring, std_errors=std_errors)
+options |= dict(penalty=penalty)
+model = analysis.fit(everyone, formula, **options)
+
+# %%
 page.save_model(model)
 present.model(page, model)
 
 # %% [markdown]
-# ### A second opinion on the arithmetic
+# ## Is the model's form right?
 #
-# subcal fits with its own exact solver, which is fast because it needs no table of person-periods. The
-# code below builds that table and fits the same model at the same smoothing in pygam, or for a discrete
-# baseline in statsmodels. A large cohort is checked on a part.
-
-# %% tags=["show-code"]
-engine = "pygam" if model.baseline == "pspline" else "statsmodels"
-sample = analysis.paper.affordable_sample(cohort, len(model.parameters))
-with page.optional(f"The check against {engine}"):
-    exact = analysis.fit(sample, formula, **fit_options)
-    peer = analysis.fit(sample, formula, engine=engine, **fit_options)
-    present.engine_agreement(page, exact, peer, engine, sample)
-
-# %% [markdown]
-# ## Calibration in one split
-#
-# A model flatters itself on the patients it learned from. So the cohort is split at random: one part fits
-# the model, with its own smoothing and censoring weights, and the other validates it. The *recalibration
-# model* then relates what happened to the predicted hazard $\hat\lambda$:
-#
-# $$\operatorname{logit} \lambda = a + b \, \operatorname{logit} \hat\lambda.$$
-#
-# Perfect calibration means $a = 0$ and $b = 1$. The paper's three tests ask whether *these very
-# predictions* are calibrated, so they also react to chance errors in the fitted coefficients. The
-# *adjusted* tests allow for those errors, and ask whether *the model's form* is right.
+# All patients are searched for non-linear effects, interactions, effects that change over time, a wrong baseline,
+# subgroups that differ, and censoring that depends on the patient. Together these checks raise a false alarm
+# about one time in twenty.
 
 # %%
-weights_from = censoring_from or "learning"
-study_options = {"times": score_times, "censoring_from": weights_from, **workers, **fit_options}
-study = analysis.split_study(cohort, formula, splits, learning_fraction, **study_options)
-
-example = next(iter(study.index[study["failure"] == ""]), None)
-if example:
-    learning, validation = analysis.split_cohort(cohort, learning_fraction, seed, example)
-    learned = analysis.fit(learning, formula, **fit_options)
-    result = analysis.calibrate(learned, validation, groups, weights_from)
-    page.say("example", f"This is split {example}, the first that could be fitted.")
-    present.calibration(page, result, adjusted=True)
-else:
-    page.say("example", "No split could be fitted, so there is none to show here or in the later sections.")
-
-# %% [markdown]
-# ## Calibration over all splits
-#
-# One split can be lucky or unlucky, so the whole procedure is repeated.
+workers = dict(seed=seed, n_jobs=n_jobs, scheduler=scheduler)
+result = analysis.assess(cohort, formula, times, resamples, subgroups=subgroups or [], **workers, **options)
 
 # %%
-present.splits(page, study)
+present.checks(page, result)
 
 # %% [markdown]
-# ## Risk, discrimination and utility
+# ## How will it do in new patients?
 #
-# Decisions rest on a patient's risk by a given time. These measures judge that risk, first in the one split
-# from above.
+# A model flatters itself on the patients it learned from. The bootstrap refits it many times to measure this
+# *optimism*, which is then taken off.
 #
-# - **Calibration.** Observed/expected is ideally 1. ICI, E50 and E90 are the mean, median and 90th
-#   percentile of the gap between predicted and observed risk, ideally 0. Chance alone keeps them above 0.
+# - **Calibration.** Observed/expected and the risk slope are ideally 1, and the risk intercept 0. ICI, E50 and E90
+#   are the mean, median and 90th percentile of the gap between predicted and observed risk.
 # - **Discrimination.** AUC and concordance tell how well risks rank patients: 0.5 is a coin toss, 1 is perfect.
 # - **Error.** The Brier score is the mean squared error. IPA is the share of it that the covariates remove.
 
 # %%
-if example:
-    with page.optional("The risk in one split"):
-        seen = observed_times(score_times, validation)
-        present.scores(page, analysis.score(learned, validation, seen), validation)
-        present.risk_calibration(page, {t: analysis.calibrate_risk(learned, validation, t, groups=5) for t in seen})
-        present.decision_curves(page, {t: analysis.decision_curve(learned, validation, t) for t in seen})
+present.performance(page, result)
 
-# %% fold="The measures over time"
-if example:
-    present.score_course(page, score_course(learned, validation))
+# %% [markdown] tags=["notebook-only"]
+# ## The verdict
+
+# %% tags=["verdict"]
+present.verdict(page, result)
 
 # %% [markdown]
-# ### Over all splits
+# ## The paper's analysis
+#
+# Berger and Schmid split the cohort at random, many times. One part fits the model and the other validates it.
+# The *recalibration model* relates what happened to the predicted hazard $\hat\lambda$:
+#
+# $$\operatorname{logit} \lambda = a + b \, \operatorname{logit} \hat\lambda.$$
+#
+# Perfect calibration means $a = 0$ and $b = 1$. Their three tests ask whether *these very predictions* are
+# calibrated. The *adjusted* tests allow for chance errors in the fitted coefficients.
+
+# %%
+splitting = dict(times=result.times, censoring_from=censoring_from or "learning", **workers, **options)
+study = analysis.split_study(cohort, formula, splits, learning_fraction, **splitting)
+
+# %%
+present.paper_summary(page, study, result)
+
+# %% [markdown]
+# ### One split
+
+# %%
+import warnings
+
+example = next(iter(study.index[study["failure"] == ""]), None)
+if example:
+    learning, validation = analysis.split_cohort(cohort, learning_fraction, seed, example)
+    with warnings.catch_warnings(action="ignore"):  # each result keeps its own, in .warnings
+        learned = analysis.fit(learning, formula, **options)
+        calibration = analysis.calibrate(learned, validation, groups, splitting["censoring_from"])
+        diagnosis = analysis.diagnose(learned, validation, subgroups or [], proportionality_in=cohort)
 
 # %%
 if example:
+    page.say("example", f"This is split {example}, the first that could be fitted.")
+    present.calibration(page, calibration, adjusted=True)
+
+# %% fold="Risks and diagnosis in this split"
+if example:
+    present.split_details(page, learned, validation, result.times, diagnosis)
+
+# %% [markdown]
+# ### All splits
+
+# %%
+present.splits(page, study)
+
+# %% fold="The measures of risk over the splits"
+if example:
     present.split_scores(page, study)
+
+# %%
 if compare:
-    formulas = [formula, *compare]
-    comparison = analysis.compare(cohort, formulas, splits, learning_fraction, **study_options)
+    comparison = analysis.compare(cohort, [formula, *compare], splits, learning_fraction, **splitting)
+
+# %%
+if compare:
     present.comparison(page, comparison)
 
 # %% [markdown]
-# ## Diagnosis
+# ### The fit in pygam
 #
-# A model can be right on average and wrong at some times or for some patients. Times and subgroups are
-# checked in the one split from above. Whether each effect is constant over time (proportional hazards) is
-# checked in the whole cohort.
+# subcal's own solver needs no table of person-periods. As a second opinion, this builds the table and fits the same
+# model in pygam, or for a discrete baseline in statsmodels. A large cohort is checked on a part.
 
-# %%
-diagnosis = None
-if example:
-    diagnosis = analysis.diagnose(learned, validation, subgroups or [], proportionality_in=cohort)
-    present.diagnosis(page, diagnosis)
-
-# %% [markdown] tags=["notebook-only"]
-# ## Verdict
-
-# %% tags=["verdict"]
-split_verdict(page, study, diagnosis)
+# %% tags=["show-code"]
+engine = "pygam" if model.baseline == "pspline" else "statsmodels"
+sample = analysis.paper.affordable_sample(cohort, len(model.parameters))
+with page.optional(f"The check against {engine}"), page.without_cautions():
+    exact = analysis.fit(sample, formula, **options)
+    peer = analysis.fit(sample, formula, engine=engine, **options)
+    present.engine_agreement(page, exact, peer, engine, sample)
 
 # %% [markdown]
 # ## Methods and provenance
@@ -239,6 +248,6 @@ split_verdict(page, study, diagnosis)
 # A paragraph to adapt for a paper:
 
 # %%
-present.methods(page, run.settings, cohort, model, study, score_times)
+present.methods(page, run.settings, cohort, model, result, study)
 run.provenance()
 run.finish()

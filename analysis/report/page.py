@@ -36,6 +36,7 @@ _BOXES = {
         "quote": "119, 119, 119",
     }.items()
 }
+_BOXES["code"] = f"{_BOXES['quote']}; font-family: monospace; font-size: 0.85em; white-space: pre-wrap"
 _show_warning = warnings.showwarning
 
 
@@ -118,7 +119,7 @@ class Page:
                 self._show(f'<details class="more"><summary>{escape(title)}</summary>{content}</details>')
 
     def say(self, name: str, text: str, lead: str = "", style: str = "plain", fold: str | None = None) -> None:
-        """A paragraph, after a bold `lead`. Styles: plain, verdict, notice, quote."""
+        """A paragraph, after a bold `lead`. Styles: plain, verdict, notice, quote, code."""
         self.record.content["text"][name] = f"{lead} {text}".strip()
         self._show(paragraph_html(text, lead, style), fold)
 

@@ -16,4 +16,5 @@ from analysis.report.sections.simulation import (
     simulation_estimates,
     simulation_p_values,
 )
-from analysis.report.sections.splits import split_scores, splits
+from analysis.report.sections.splits import paper_summary, split_details, split_scores, splits
+from analysis.report.sections.verdict import checks, performance, verdict

@@ -54,7 +54,7 @@ def calibration(page: Page, result: Calibration, adjusted: bool) -> None:
     shown["p"] = tests["p_value"].map(p_value)
     if adjusted:
         shown["Adjusted p"] = tests["p_value_adjusted"].map(p_value)
-    caption = "Likelihood-ratio tests. A small p speaks against calibration; a large one does not prove it."
+    caption = "The three tests. A small p speaks against calibration; a large one does not prove it."
     page.table("tests", tests, caption, shown.rename(TEST_NAMES).rename_axis("Test"))
 
     groups = result.groups

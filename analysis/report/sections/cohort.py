@@ -12,6 +12,7 @@ from analysis.model.formula.terms import formula_columns
 from analysis.plots.labels import sentence
 from analysis.report.numbers import count, fixed, percent, percent1, significant
 from analysis.report.page import Page
+from analysis.weights.censoring import departures
 
 _UNFOLDED_ROWS = 25
 
@@ -36,6 +37,8 @@ def cohort(page: Page, everyone: Cohort, used: Cohort, formula: str | None, name
     width = f", in periods of length {used.interval:g}" if used.interval else ""
     source = f"Follow-up and its outcome come from the columns {listing(used.outcome_columns)}{width}."
     page.say(f"{name}_reading", " ".join([*everyone.notes, source]), "How it was read.")
+    if departures(used):
+        page.say(f"{name}_design", " ".join(design_words(page, used)), "The study's design.")
     page.warn(everyone.warnings)
     if everyone.codes is not None:
         caption = "The event codes in the file and what each was taken as, before the horizon and exclusions."
@@ -44,13 +47,13 @@ def cohort(page: Page, everyone: Cohort, used: Cohort, formula: str | None, name
         _characteristics_table(page, name, pd.DataFrame(rows))
 
 
-def design_words(page: Page, cohort: Cohort) -> list[str]:
+def design_words(page: Page, cohort: Cohort, censoring: str | None = None) -> list[str]:
     """Sentences that say how the patients were observed, and how the weights allow for that."""
     design, options, sentences = cohort.design, cohort.design.options, []
-    if design.time is not None:
-        sentences.append(f"Censoring weights used the exact times, so censoring within a {page.period} is allowed for.")
-    elif options.get("partial_periods") == "complete":
-        sentences.append(f"A patient censored within a {page.period} counted as event-free through all of it.")
+    if options.get("partial_periods") == "complete" or (design.time is not None and censoring == "life-table"):
+        sentences.append("A patient who was censored inside a period counted as event-free through all of it.")
+    elif design.time is not None:
+        sentences.append("Censoring weights used the exact times, which allows for censoring inside a period.")
     if design.entry is not None:
         sentences.append(
             f"Entry was delayed for {count(int((design.entry > 0).sum()), 'patient')} (column {options['entry']!r}), "

@@ -13,6 +13,7 @@ from analysis.report.numbers import count, percent
 from analysis.report.page import Page
 from analysis.report.sections.cohort import design_words
 from analysis.report.sections.model import BASELINE_NAMES, LINK_NAMES
+from analysis.studies.assessment import Assessment
 
 _ESTIMATORS = {"kaplan-meier": "Kaplan-Meier", "life-table": "life-table"}
 
@@ -43,21 +44,32 @@ def model_words(page: Page, model: Model, smoothing: str | float | None) -> str:
     return " ".join(sentences)
 
 
-def hazard_words(groups: int, censoring: str, source: str) -> str:
+def hazard_words(groups: int, censoring: str, source: str, is_robust: bool = False) -> str:
+    tests = "with a robust variance" if is_robust else "by likelihood ratios"
     return (
-        "Calibration was assessed after Berger and Schmid (arXiv:2001.11240), by a plot of observed against "
-        f"predicted hazards in up to {groups} percentile groups and by a weighted logistic recalibration "
-        "model, whose intercept and slope were tested by likelihood ratios at the 5% level. Weights came from "
+        "The hazards' calibration was assessed after Berger and Schmid (arXiv:2001.11240), by a plot of observed "
+        f"against predicted hazards in up to {groups} percentile groups and by a weighted logistic recalibration "
+        f"model, whose intercept and slope were tested {tests} at the 5% level. Weights came from "
         f"the {_ESTIMATORS[censoring]} estimate of the censoring distribution in the {source} sample."
     )
 
 
 def risk_words(page: Page, times: Sequence[int]) -> str:
     return (
-        f"The predicted risk by {page.period} {', '.join(map(str, times))} was "
-        "assessed by observed/expected, a smooth calibration curve, the time-dependent AUC, a concordance "
-        "index, the Brier score and net benefit, with Kaplan-Meier censoring weights from the validation "
-        "sample and competing events as controls."
+        f"The predicted risk by {page.period} {', '.join(map(str, times))} was assessed by observed/expected, the "
+        "risk slope, a smooth calibration curve, the time-dependent AUC, a concordance index, the Brier score and "
+        "net benefit, with inverse probability of censoring weights and competing events as controls."
+    )
+
+
+def assessment_words(result: Assessment) -> str:
+    checks = f"The verdict drew on {count(len(result.checks), 'check')} in all patients, with one error rate of 5%."
+    if result.is_external:
+        return checks
+    failed = f", of which {result.failures.sum():,} could not be fitted" if len(result.failures) else ""
+    return (
+        f"The measures were corrected for optimism with {count(result.resamples, 'bootstrap resample')}{failed}, "
+        f"each of which repeated all tuning. {checks}"
     )
 
 
@@ -70,21 +82,22 @@ def paragraph(page: Page, cohort: Cohort, *sentences: str) -> None:
     page.say("methods", " ".join([*parts, f"We used subcal {version('subcal')}."]), style="quote")
 
 
-def methods(
-    page: Page, settings: SimpleNamespace, cohort: Cohort, model: Model, study: pd.DataFrame, times: Sequence[int]
-) -> None:
-    """Of the calibration report."""
+def split_words(settings: SimpleNamespace, model: Model, study: pd.DataFrame) -> str:
     failed = int((study["failure"] != "").sum())
     failures = f"; {failed:,} of the splits could not be fitted" if failed else ""
-    paragraph(
-        page,
-        cohort,
-        model_words(page, model, settings.smoothing),
+    source = "validation" if model.learning.design else settings.censoring_from or "learning"
+    return (
         f"The cohort was split at random {count(len(study), 'time')} (seed {settings.seed}), with "
         f"{percent(settings.learning_fraction)} of patients to fit the model anew and the rest to validate "
-        f"it{failures}.",
-        hazard_words(settings.groups, model.censoring, settings.censoring_from or "learning"),
-        risk_words(page, times),
-        "To allow for estimation error, the test statistics were also divided by 1 + N/n, with N validation "
-        "and n learning patients.",
+        f"it{failures}. {hazard_words(settings.groups, model.censoring, source, bool(model.learning.design))} To allow "
+        "for estimation error, the test statistics were also divided by 1 + N/n, with N validation and n learning "
+        "patients."
     )
+
+
+def methods(
+    page: Page, settings: SimpleNamespace, cohort: Cohort, model: Model, result: Assessment, study: pd.DataFrame
+) -> None:
+    """Of the calibration report."""
+    fitted, splits = model_words(page, model, settings.smoothing), split_words(settings, model, study)
+    paragraph(page, cohort, fitted, risk_words(page, result.times), assessment_words(result), splits)

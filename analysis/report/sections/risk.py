@@ -15,38 +15,44 @@ from analysis.report.numbers import count, fixed, percent1, spans, three
 from analysis.report.page import Page
 
 _COURSE = ("observed_expected", "auc", "brier", "ipa")
+_STYLES = dict.fromkeys(("observed_expected", "risk_slope", "risk_intercept"), fixed) | {
+    "ipa": percent1,
+    "brier": lambda value: fixed(value, 4),
+}
 
 
 def measure_style(name: str) -> Callable[[float], str]:
-    return {"observed_expected": fixed, "ipa": percent1, "brier": lambda value: fixed(value, 4)}.get(name, three)
+    return _STYLES.get(name, three)
+
+
+def score_rows(page: Page, table: pd.DataFrame, titles: Mapping[str, str] = MEASURE_NAMES) -> pd.DataFrame:
+    """The risks and these measures as text, with a column for each time."""
+    rows = {"Observed risk": table["observed"].map(percent1), "Mean predicted risk": table["expected"].map(percent1)}
+    rows = {"Events": table["events"].map("{:,.0f}".format), **rows} if titles is MEASURE_NAMES else {}
+    rows |= {title: spans(table, name, measure_style(name)) for name, title in titles.items() if name in table}
+    return pd.DataFrame(rows).T.rename(columns=page.by_time).rename_axis("Measure")
 
 
 def scores(page: Page, table: pd.DataFrame, cohort: Cohort) -> None:
-    rows = {
-        "Events": table["events"].map("{:,}".format),
-        "Observed risk": table["observed"].map(percent1),
-        "Mean predicted risk": table["expected"].map(percent1),
-    }
-    rows |= {title: spans(table, name, measure_style(name)) for name, title in MEASURE_NAMES.items() if name in table}
-    shown = pd.DataFrame(rows).T.rename(columns=page.by_time).rename_axis("Measure")
-    page.table("scores", table, f"Measures with 95% intervals, in {count(len(cohort), 'validation patient')}.", shown)
+    caption = f"Measures with 95% intervals, in {count(len(cohort), 'validation patient')}."
+    page.table("scores", table, caption, score_rows(page, table))
     page.warn(score_cautions(table, cohort))
 
 
-def risk_calibration(page: Page, results: Mapping[int, RiskCalibration]) -> None:
+def risk_calibration(page: Page, results: Mapping[int, RiskCalibration], prefix: str = "") -> None:
     caption = (
         f"Calibration of the predicted risk of {page.event}. Points are groups of patients and the line is a smooth "
         "curve, with 95% intervals; on the dashed line, prediction and observation agree. The grey bars show which "
         "risks are common. The axes may leave out the highest 0.5% of them."
     )
     alt = f"Observed against predicted risk at times {', '.join(map(str, results))}."
-    with page.drawing("risk_calibration", caption, alt, len(results), height=3, width=width_for(len(results))) as axes:
+    with page.drawing(f"{prefix}risk_calibration", caption, alt, len(results), width=width_for(len(results))) as axes:
         for ax, result in zip(axes, results.values(), strict=True):
             plots.risk_calibration(result, ax, labels=page.labels)
         label_once(axes)
     for part in ("groups", "curve", "distribution"):
         frames = {time: getattr(result, part) for time, result in results.items()}
-        page.record.table(f"risk_{part}", pd.concat(frames, names=["time"]).droplevel(1))
+        page.record.table(f"{prefix}risk_{part}", pd.concat(frames, names=["time"]).droplevel(1))
 
 
 def score_course(page: Page, course: pd.DataFrame) -> None:
@@ -61,7 +67,7 @@ def score_course(page: Page, course: pd.DataFrame) -> None:
     page.record.table("score_course", course)
 
 
-def decision_curves(page: Page, curves: Mapping[int, pd.DataFrame]) -> None:
+def decision_curves(page: Page, curves: Mapping[int, pd.DataFrame], prefix: str = "") -> None:
     findings = []
     for time, curve in curves.items():
         better = curve["net_benefit"] > np.maximum(curve["treat_all"], 0) + 1e-12
@@ -71,8 +77,8 @@ def decision_curves(page: Page, curves: Mapping[int, pd.DataFrame]) -> None:
         "above both others. A net benefit of 0.01 is worth one more true case treated in 100 patients."
     )
     alt = f"Decision curves. The model is best at {'; '.join(findings)}."
-    with page.drawing("decision_curve", caption, alt, len(curves), width=width_for(len(curves))) as axes:
+    with page.drawing(f"{prefix}decision_curve", caption, alt, len(curves), width=width_for(len(curves))) as axes:
         for ax, (time, curve) in zip(axes, curves.items(), strict=True):
             plots.decision_curve(curve, ax).set_title(page.by_time(time))
         label_once(axes)
-    page.record.table("decision_curve", pd.concat(curves, names=["time"]))
+    page.record.table(f"{prefix}decision_curve", pd.concat(curves, names=["time"]))

@@ -8,7 +8,16 @@ from analysis.plots.labels import ESTIMATE_NAMES, IDEALS, MEASURE_NAMES, TEST_NA
 from analysis.plots.resampling import scores_by_time
 from analysis.report.numbers import count, fixed, percent, percent_range, spans
 from analysis.report.page import Page
+from analysis.report.sections import risk
+from analysis.report.sections.diagnosis import diagnosis
 from analysis.report.sections.risk import measure_style
+from analysis.data.cohort import Cohort
+from analysis.measures.risks.scores import observed_times
+from analysis.model.fitted import Model
+from analysis.paper.rates import LEVEL
+from analysis.studies import validation
+from analysis.studies.assessment import Assessment
+from analysis.studies.diagnosis import Diagnosis
 
 P_VALUE_AXIS = "Above the dashed line, p is below 0.05. Above 4 the axis is compressed."
 _PLOTTED = ("observed_expected", "auc", "ipa", "net_benefit")
@@ -87,6 +96,7 @@ def _estimates(page: Page, fitted: pd.DataFrame) -> None:
         table,
         "Estimates over the splits.",
         shown.rename(ESTIMATE_NAMES).rename_axis("Parameter"),
+        "The estimates as a table",
     )
 
 
@@ -100,7 +110,7 @@ def _tests(page: Page, fitted: pd.DataFrame) -> None:
         plots.split_p_values(fitted, left).set_title(titles[0])
         plots.split_p_values(fitted, right, adjusted=True).set(title=titles[1], ylabel="", ylim=left.get_ylim())
     shown = rates.map(percent).set_axis(titles, axis="columns").rename(TEST_NAMES).rename_axis("Test")
-    page.table("split_rejections", rates, "The share of splits in which a test rejects at the 5% level.", shown)
+    page.table("split_rejections", rates, "The share of splits in which a test rejects at the 5% level.", shown, "Each test's rejections")
 
 
 def split_scores(page: Page, study: pd.DataFrame) -> None:
@@ -121,3 +131,48 @@ def split_scores(page: Page, study: pd.DataFrame) -> None:
     if (fewest := table["splits"].min()) < (study["failure"] == "").sum():
         caption += f" Some splits have too few cases for a measure; the fewest that count are {fewest}."
     page.table("split_scores", table, caption, shown)
+
+
+def paper_summary(page: Page, study: pd.DataFrame, result: Assessment) -> None:
+    """What the splits say, and why that may seem to differ from the verdict."""
+    fitted = study[study["failure"] == ""]
+    if fitted.empty:
+        page.say("paper", "No split could be fitted, so there is none to show.")
+        return
+    rates, slope, events = split_rejections(fitted), fitted["slope"].mean(), fitted["validation_events"].median()
+    sentences = [
+        f"Over {count(len(fitted), 'split')}, the mean slope b was {fixed(slope)}. The three tests rejected "
+        f"calibration in {percent_range(rates['rejected'])} of splits, and the adjusted tests in "
+        f"{percent_range(rates['rejected_adjusted'])}, where 5% is ideal."
+    ]
+    looks_bad = rates["rejected"].max() > 3 * LEVEL or abs(slope - 1) > 0.1
+    faults = set(result.findings["kind"][result.findings["matters"]])
+    risk_slope = result.scores["risk_slope"][max(result.times)]
+    if "overfitting" in faults and slope > risk_slope + 0.05:
+        sentences.append(
+            f"b looks better than the risk slope of {fixed(risk_slope)} because it runs over person-periods, where the "
+            "baseline's course over time outweighs the differences between patients."
+        )
+    elif faults and (not looks_bad or (result.verdict == "poor" and rates["rejected"].max() < 0.5)):
+        sentences.append(
+            f"That is milder than the verdict because each split is judged on about {events:,.0f} events, and its "
+            "tests pool all patients and periods, so that errors in opposite directions cancel."
+        )
+    elif looks_bad and result.verdict in ("good", "inconclusive"):
+        sentences.append(
+            "That is harsher than the verdict because the tests react to errors of any size, including the chance "
+            "errors of a fit to fewer patients, while the verdict asks whether risks are off by enough to matter."
+        )
+    page.say("paper", " ".join(sentences), "In short.")
+
+
+def split_details(page: Page, model: Model, patients: Cohort, times: list[int], diagnosed: Diagnosis) -> None:
+    """The risks and the diagnosis in one split's validation part."""
+    page.say("one_split", f"These rest on the {count(patients.events, 'event')} of one split, and do not enter the verdict.")
+    with page.optional("The risk in one split"), page.without_cautions():
+        seen = observed_times(times, patients)
+        risk.scores(page, validation.score(model, patients, seen), patients)
+        risk.risk_calibration(page, {t: validation.calibrate_risk(model, patients, t, groups=5) for t in seen})
+        risk.decision_curves(page, {t: validation.decision_curve(model, patients, t) for t in seen})
+        risk.score_course(page, validation.score_course(model, patients))
+    diagnosis(page, diagnosed)

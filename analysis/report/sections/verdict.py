@@ -1,0 +1,131 @@
+"""An assessment: the first screen, and the checks and scores behind it."""
+
+import json
+import re
+
+import pandas as pd
+
+from analysis.plots.labels import sentence
+from analysis.report.numbers import count, p_value, percent
+from analysis.report.page import Page
+from analysis.report.sections.risk import decision_curves, risk_calibration, score_rows
+from analysis.studies.assessment import Assessment
+
+HEADLINES = {
+    "good": "Well calibrated.",
+    "inconclusive": "Too little evidence to tell.",
+    "mixed": "Some miscalibration.",
+    "poor": "Poorly calibrated.",
+    "none": "No verdict.",
+}
+_FAULTS = {
+    "nonlinear": "A non-linear effect of {}",
+    "interaction": "An interaction of {}",
+    "time_varying": "An effect of {} that changes over time",
+    "baseline": "A wrong course over time",
+    "subgroup": "Calibration that differs by {}",
+    "censoring": "Censoring that depends on {}",
+    "overfitting": "Overfitting, which makes risks too extreme",
+    "underfitting": "Risks that differ too little between patients",
+}
+_EDITED = ("nonlinear", "interaction", "time_varying", "subgroup")
+_NEXT = {
+    "good": "Before using the model elsewhere, validate it there.",
+    "inconclusive": "Do not rely on these risks yet. Check them in more patients, or at a time with more events.",
+    "mixed": "Judge from the plot whether the errors matter at the risks that you act on.",
+    "poor": "Do not use these risks as they are.",
+    "none": "Mend what the cautions name, and run the report again.",
+}
+_LEADING = {"observed_expected": "Observed/expected, ideally 1", "risk_slope": "Risk slope, ideally 1", "auc": "AUC"}
+
+
+def _fault(page: Page, kind: str, term: str) -> str:
+    if (kind, term) == ("baseline", "level"):
+        return "Risks that are too high or too low overall"
+    columns = term.split({"interaction": ":", "censoring": ", "}.get(kind, "\n"))
+    return _FAULTS.get(kind, f"{kind.capitalize()}: {{}}").format(" and ".join(map(page.label, columns)))
+
+
+def _prefix(result: Assessment) -> str:
+    """In the calibration report, the plain names are those of one split's tables."""
+    return "" if result.is_external else "assessed_"
+
+
+def verdict(page: Page, result: Assessment) -> None:
+    """The first screen. It repeats the cautions that the page has shown so far."""
+    page.summary["verdict"] = result.verdict
+    page.summary["assessment"] = {name: getattr(result, name) for name in ("patients", "events", "resamples", "mends")}
+    if page.synthetic:
+        page.say("synthetic", "These are not real patients, and no result is a clinical finding.", "Synthetic data.", "notice")
+    faults = result.findings[result.findings["matters"]]
+    names = [_fault(page, fault.kind, fault.term) for fault in faults.itertuples()]
+    found = f"The checks found {'; '.join(name[0].lower() + name[1:] for name in names)}." if names else result.reason
+    basis = f"This rests on {count(result.patients, 'patient')}, {result.events:,} of them with {page.event}."
+    page.say("verdict", f"{found} {basis}", HEADLINES[result.verdict], "verdict")
+    if result.verdict != "none":
+        caption = "With 95% intervals" + ("." if result.is_external else ", as expected in new patients like these.")
+        caption += " A slope below 1 means that high risks are too high and low risks too low."
+        page.table("leading_scores", result.scores[list(_LEADING)], caption, score_rows(page, result.scores, _LEADING))
+        risk_calibration(page, result.risk_calibration, _prefix(result))
+    page.record.table("findings", result.findings)
+    for number, (name, fault) in enumerate(zip(names, faults.itertuples(), strict=True), start=1):
+        # An edit of the formula or an option is among the mends below.
+        is_advice = not (result.mends and re.match(r"\w+=", fault.mend) or "formula" in result.mends and fault.kind in _EDITED)
+        advice = f" The mend: {fault.mend}." if is_advice else ""
+        page.say(f"finding_{number}", f"{sentence(fault.description)}.{advice}", f"{name}.")
+    _next_step(page, result)
+    page.warn([*page.record.content["warnings"], *result.warnings])
+
+
+def _next_step(page: Page, result: Assessment) -> None:
+    if not result.mends:
+        page.say("next", _NEXT[result.verdict], "What to do next.")
+        return
+    how = "Refit the model with this" if result.is_external and "formula" in result.mends else "Run again with this"
+    page.say("next", f"{how}, as a notebook's parameters or as flags of the same names:", "What to do next.")
+    lines = (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in result.mends.items())
+    page.say("mends", "\n".join(lines), style="code")
+
+
+def checks(page: Page, result: Assessment) -> None:
+    findings, made = result.findings, result.checks
+    if len(findings):
+        shown = pd.DataFrame(
+            {
+                "Finding": [_fault(page, row.kind, row.term) for row in findings.itertuples()],
+                "Patients affected": findings["size"].map(percent).array,
+                "Large enough to matter": findings["matters"].array,
+                "p, allowing for all checks": findings["p_value"].map(p_value).array,
+            }
+        )
+        caption = "Affected patients are those whose risk is off by more than 1.5 times."
+        page.table("findings", findings, caption, shown)
+    elif len(made):
+        page.say("checks", f"{count(len(made), 'check')} found no fault. With few events they can miss one.")
+    if len(made):
+        shown = pd.DataFrame(
+            {
+                "Check for": [_fault(page, row.kind, row.term) for row in made.itertuples()],
+                "p": made["p_value"].map(p_value).array,
+                "p, allowing for all checks": made["p_adjusted"].map(p_value).array,
+            }
+        )
+        page.table("checks", made, "The checks of the form.", shown, f"All {count(len(made), 'check')}")
+
+
+def performance(page: Page, result: Assessment) -> None:
+    if result.notes:
+        page.say("assessment", " ".join(result.notes))
+    if len(result.failures):
+        reasons = result.failures.rename_axis("reason").to_frame("resamples")
+        shown = reasons.reset_index().rename(columns=str.capitalize)
+        page.table("failed_resamples", reasons, "Why resamples failed.", shown, "The resamples that failed")
+    if result.verdict == "none":
+        return
+    caption = "Measures with 95% intervals"
+    caption += "." if result.is_external else f", corrected for optimism by {count(result.resamples, 'resample')}."
+    page.table(f"{_prefix(result)}scores", result.scores, caption, score_rows(page, result.scores))
+    if not result.is_external:
+        caption = "The same measures in the patients that the model learned from, which flatter it."
+        page.table("apparent_scores", result.apparent, caption, score_rows(page, result.apparent), "Before the correction")
+    decision_curves(page, result.decision_curves, _prefix(result))
