@@ -100,7 +100,7 @@ cohort = everyone if missing == "impute" else analysis.complete_cases(everyone, 
 
 # %%
 run.check(everyone)
-present.cohort(page, everyone, cohort, formula)
+present.cohort(page, everyone, cohort, formula, censoring=censoring)
 
 # %% [markdown]
 # ## Cumulative incidence

@@ -19,7 +19,7 @@ def simulation_design(run: Any, study: Any) -> None:  # type: ignore[no-redef]
 def split_methods(run: Any, model: Any, study: Any, times: Any) -> None:
     fitted = wording.model_words(run, model, run.settings.smoothing)
     splits = wording.split_words(run.settings, model, study)
-    wording.paragraph(run, run.analysed, fitted, splits, wording.risk_words(run, times))
+    wording.paragraph(run, run.analysed, fitted, splits, wording.risk_words(run, times), censoring=model.censoring)
 
 
 def external_methods(run: Any, model: Any, times: Any) -> None:  # type: ignore[no-redef]

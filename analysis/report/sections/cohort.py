@@ -17,8 +17,10 @@ from analysis.weights.censoring import departures
 _UNFOLDED_ROWS = 25
 
 
-def cohort(page: Page, everyone: Cohort, used: Cohort, formula: str | None, name: str = "cohort") -> None:
-    """`used` are the patients of `everyone` who have every covariate."""
+def cohort(
+    page: Page, everyone: Cohort, used: Cohort, formula: str | None, name: str = "cohort", censoring: str = ""
+) -> None:
+    """`used` are the patients of `everyone` who have every covariate. `censoring` names the estimator of G."""
     left_out = len(everyone) - len(used)
     censored, events, competing = used.counts()[:, :-1].sum(axis=1).tolist()
     later = int(used.counts()[:, -1].sum())
@@ -38,7 +40,7 @@ def cohort(page: Page, everyone: Cohort, used: Cohort, formula: str | None, name
     source = f"Follow-up and its outcome come from the columns {listing(used.outcome_columns)}{width}."
     page.say(f"{name}_reading", " ".join([*everyone.notes, source]), "How it was read.")
     if departures(used):
-        page.say(f"{name}_design", " ".join(design_words(page, used)), "The study's design.")
+        page.say(f"{name}_design", " ".join(design_words(page, used, censoring)), "The study's design.")
     page.warn(everyone.warnings)
     if everyone.codes is not None:
         caption = "The event codes in the file and what each was taken as, before the horizon and exclusions."
@@ -47,7 +49,7 @@ def cohort(page: Page, everyone: Cohort, used: Cohort, formula: str | None, name
         _characteristics_table(page, name, pd.DataFrame(rows))
 
 
-def design_words(page: Page, cohort: Cohort, censoring: str | None = None) -> list[str]:
+def design_words(page: Page, cohort: Cohort, censoring: str) -> list[str]:
     """Sentences that say how the patients were observed, and how the weights allow for that."""
     design, options, sentences = cohort.design, cohort.design.options, []
     if options.get("partial_periods") == "complete" or (design.time is not None and censoring == "life-table"):

@@ -73,12 +73,12 @@ def assessment_words(result: Assessment) -> str:
     )
 
 
-def paragraph(page: Page, cohort: Cohort, *sentences: str) -> None:
+def paragraph(page: Page, cohort: Cohort, *sentences: str, censoring: str = "") -> None:
     """The paragraph: the patients and the study's design, then `sentences`, then the version."""
     patients = f"{len(cohort):,} synthetic patients" if page.synthetic else count(len(cohort), "patient")
     excluded = page.summary.get("cohort", {}).get("excluded")
     exclusion = f", after excluding {excluded:,} with missing covariates" if excluded else ""
-    parts = [f"We analysed {patients}{exclusion}.", *design_words(page, cohort), *sentences]
+    parts = [f"We analysed {patients}{exclusion}.", *design_words(page, cohort, censoring), *sentences]
     page.say("methods", " ".join([*parts, f"We used subcal {version('subcal')}."]), style="quote")
 
 
@@ -100,4 +100,12 @@ def methods(
 ) -> None:
     """Of the calibration report."""
     fitted, splits = model_words(page, model, settings.smoothing), split_words(settings, model, study)
-    paragraph(page, cohort, fitted, risk_words(page, result.times), assessment_words(result), splits)
+    paragraph(
+        page,
+        cohort,
+        fitted,
+        risk_words(page, result.times),
+        assessment_words(result),
+        splits,
+        censoring=model.censoring,
+    )

@@ -3,7 +3,10 @@
 import pandas as pd
 
 from analysis import plots
-from analysis.paper.rates import rejections
+from analysis.data.cohort import Cohort
+from analysis.measures.risks.scores import observed_times
+from analysis.model.fitted import Model
+from analysis.paper.rates import LEVEL, rejections
 from analysis.plots.labels import ESTIMATE_NAMES, IDEALS, MEASURE_NAMES, TEST_NAMES
 from analysis.plots.resampling import scores_by_time
 from analysis.report.numbers import count, fixed, percent, percent_range, spans
@@ -11,10 +14,6 @@ from analysis.report.page import Page
 from analysis.report.sections import risk
 from analysis.report.sections.diagnosis import diagnosis
 from analysis.report.sections.risk import measure_style
-from analysis.data.cohort import Cohort
-from analysis.measures.risks.scores import observed_times
-from analysis.model.fitted import Model
-from analysis.paper.rates import LEVEL
 from analysis.studies import validation
 from analysis.studies.assessment import Assessment
 from analysis.studies.diagnosis import Diagnosis
@@ -110,7 +109,13 @@ def _tests(page: Page, fitted: pd.DataFrame) -> None:
         plots.split_p_values(fitted, left).set_title(titles[0])
         plots.split_p_values(fitted, right, adjusted=True).set(title=titles[1], ylabel="", ylim=left.get_ylim())
     shown = rates.map(percent).set_axis(titles, axis="columns").rename(TEST_NAMES).rename_axis("Test")
-    page.table("split_rejections", rates, "The share of splits in which a test rejects at the 5% level.", shown, "Each test's rejections")
+    page.table(
+        "split_rejections",
+        rates,
+        "The share of splits in which a test rejects at the 5% level.",
+        shown,
+        "Each test's rejections",
+    )
 
 
 def split_scores(page: Page, study: pd.DataFrame) -> None:
@@ -168,7 +173,9 @@ def paper_summary(page: Page, study: pd.DataFrame, result: Assessment) -> None:
 
 def split_details(page: Page, model: Model, patients: Cohort, times: list[int], diagnosed: Diagnosis) -> None:
     """The risks and the diagnosis in one split's validation part."""
-    page.say("one_split", f"These rest on the {count(patients.events, 'event')} of one split, and do not enter the verdict.")
+    page.say(
+        "one_split", f"These rest on the {count(patients.events, 'event')} of one split, and do not enter the verdict."
+    )
     with page.optional("The risk in one split"), page.without_cautions():
         seen = observed_times(times, patients)
         risk.scores(page, validation.score(model, patients, seen), patients)

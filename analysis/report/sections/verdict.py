@@ -56,7 +56,12 @@ def verdict(page: Page, result: Assessment) -> None:
     page.summary["verdict"] = result.verdict
     page.summary["assessment"] = {name: getattr(result, name) for name in ("patients", "events", "resamples", "mends")}
     if page.synthetic:
-        page.say("synthetic", "These are not real patients, and no result is a clinical finding.", "Synthetic data.", "notice")
+        page.say(
+            "synthetic",
+            "These are not real patients, and no result is a clinical finding.",
+            "Synthetic data.",
+            "notice",
+        )
     faults = result.findings[result.findings["matters"]]
     names = [_fault(page, fault.kind, fault.term) for fault in faults.itertuples()]
     found = f"The checks found {'; '.join(name[0].lower() + name[1:] for name in names)}." if names else result.reason
@@ -70,7 +75,9 @@ def verdict(page: Page, result: Assessment) -> None:
     page.record.table("findings", result.findings)
     for number, (name, fault) in enumerate(zip(names, faults.itertuples(), strict=True), start=1):
         # An edit of the formula or an option is among the mends below.
-        is_advice = not (result.mends and re.match(r"\w+=", fault.mend) or "formula" in result.mends and fault.kind in _EDITED)
+        is_advice = not (
+            (result.mends and re.match(r"\w+=", fault.mend)) or ("formula" in result.mends and fault.kind in _EDITED)
+        )
         advice = f" The mend: {fault.mend}." if is_advice else ""
         page.say(f"finding_{number}", f"{sentence(fault.description)}.{advice}", f"{name}.")
     _next_step(page, result)
@@ -127,5 +134,7 @@ def performance(page: Page, result: Assessment) -> None:
     page.table(f"{_prefix(result)}scores", result.scores, caption, score_rows(page, result.scores))
     if not result.is_external:
         caption = "The same measures in the patients that the model learned from, which flatter it."
-        page.table("apparent_scores", result.apparent, caption, score_rows(page, result.apparent), "Before the correction")
+        page.table(
+            "apparent_scores", result.apparent, caption, score_rows(page, result.apparent), "Before the correction"
+        )
     decision_curves(page, result.decision_curves, _prefix(result))
