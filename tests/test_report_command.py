@@ -59,7 +59,7 @@ def test_the_files_hold_the_librarys_numbers(report):
     cohort = analysis.read_cohort(KEPT / "synthetic.csv", horizon=7)
     study = analysis.split_study(cohort, results["parameters"]["formula"], 4, n_jobs=1)
     assert pd.read_csv(report / "splits.csv")["slope"].tolist() == pytest.approx(study["slope"].tolist())
-    assert f"slope {study['slope'].mean():.2f}" in results["text"]["verdict"]
+    assert f"slope b was {study['slope'].mean():.2f}" in results["text"]["paper"]
 
 
 def test_the_page_stands_alone_and_names_no_path(report):

@@ -1,11 +1,9 @@
 """An assessment: the first screen, and the checks and scores behind it."""
 
 import json
-import re
 
 import pandas as pd
 
-from analysis.plots.labels import sentence
 from analysis.report.numbers import count, p_value, percent
 from analysis.report.page import Page
 from analysis.report.sections.risk import decision_curves, risk_calibration, score_rows
@@ -28,7 +26,7 @@ _FAULTS = {
     "overfitting": "Overfitting, which makes risks too extreme",
     "underfitting": "Risks that differ too little between patients",
 }
-_EDITED = ("nonlinear", "interaction", "time_varying", "subgroup")
+_OF_FORM = ("nonlinear", "interaction", "time_varying", "subgroup")
 _NEXT = {
     "good": "Before using the model elsewhere, validate it there.",
     "inconclusive": "Do not rely on these risks yet. Check them in more patients, or at a time with more events.",
@@ -65,37 +63,39 @@ def verdict(page: Page, result: Assessment) -> None:
     faults = result.findings[result.findings["matters"]]
     names = [_fault(page, fault.kind, fault.term) for fault in faults.itertuples()]
     found = f"The checks found {'; '.join(name[0].lower() + name[1:] for name in names)}." if names else result.reason
+    if faults["kind"].isin(_OF_FORM).any():
+        found += " The numbers and the plot can hide such a fault, since its errors cancel between patients."
     basis = f"This rests on {count(result.patients, 'patient')}, {result.events:,} of them with {page.event}."
     page.say("verdict", f"{found} {basis}", HEADLINES[result.verdict], "verdict")
     if result.verdict != "none":
-        caption = "With 95% intervals" + ("." if result.is_external else ", as expected in new patients like these.")
-        caption += " A slope below 1 means that high risks are too high and low risks too low."
+        caption = "With 95% intervals. A slope below 1 means that high risks are too high and low risks too low."
+        if not result.is_external:
+            caption = f"The table and the plot show what to expect in new patients like these. {caption}"
         page.table("leading_scores", result.scores[list(_LEADING)], caption, score_rows(page, result.scores, _LEADING))
         risk_calibration(page, result.risk_calibration, _prefix(result))
-    page.record.table("findings", result.findings)
-    for number, (name, fault) in enumerate(zip(names, faults.itertuples(), strict=True), start=1):
-        # An edit of the formula or an option is among the mends below.
-        is_advice = not (
-            (result.mends and re.match(r"\w+=", fault.mend)) or ("formula" in result.mends and fault.kind in _EDITED)
-        )
-        advice = f" The mend: {fault.mend}." if is_advice else ""
-        page.say(f"finding_{number}", f"{sentence(fault.description)}.{advice}", f"{name}.")
-    _next_step(page, result)
+    _next_steps(page, result, faults.assign(name=names))
     page.warn([*page.record.content["warnings"], *result.warnings])
 
 
-def _next_step(page: Page, result: Assessment) -> None:
-    if not result.mends:
+def _next_steps(page: Page, result: Assessment, faults: pd.DataFrame) -> None:
+    # A finished model takes no new formula.
+    mends = {name: value for name, value in result.mends.items() if name != "formula" or not result.is_external}
+    for number, fault in enumerate(faults.itertuples(), start=1):
+        advice = f" The mend: {fault.mend}."
+        if (fault.kind in _OF_FORM and "formula" in mends) or fault.mend.partition("=")[0] in mends:
+            advice = ""  # It is part of the next step.
+        page.say(f"finding_{number}", f"{page.by_time(fault.time)}, {fault.description}.{advice}", f"{fault.name}.")
+    if not mends:
         page.say("next", _NEXT[result.verdict], "What to do next.")
         return
-    how = "Refit the model with this" if result.is_external and "formula" in result.mends else "Run again with this"
-    page.say("next", f"{how}, as a notebook's parameters or as flags of the same names:", "What to do next.")
-    lines = (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in result.mends.items())
+    page.say("next", "Run again with this, in the notebook's parameters or as flags:", "What to do next.")
+    lines = (f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in mends.items())
     page.say("mends", "\n".join(lines), style="code")
 
 
 def checks(page: Page, result: Assessment) -> None:
     findings, made = result.findings, result.checks
+    page.record.table("findings", findings)
     if len(findings):
         shown = pd.DataFrame(
             {
