@@ -98,6 +98,14 @@ def _without_noise(output: NotebookNode) -> list[NotebookNode]:
     return [new_output("display_data", {"text/html": caution.format(escape(text))}) for text in messages]
 
 
+def _allow_expected_error(cell: NotebookNode, **_: Any) -> None:
+    """Jupyter runs on after a cell with this tag, but papermill would fail at the end if its output stayed an error."""
+    if "raises-exception" in cell.metadata.get("tags", []):
+        for position, output in enumerate(cell.outputs):
+            if output.output_type == "error":
+                cell.outputs[position] = new_output("stream", text=f"{output.ename}: {output.evalue}\n")
+
+
 def _tidy(notebook: NotebookNode) -> NotebookNode:
     """Drop progress bars, timings and paths, so that equal runs give equal files."""
     notebook.metadata.pop("papermill", None)
@@ -141,6 +149,7 @@ def execute(notebook: NotebookNode, parameters: dict[str, Any], folder: Path) ->
             stderr_file=sys.stderr,
             kernel_manager_class=_OwnKernel,
             on_cell_start=take_signals,
+            on_cell_executed=_allow_expected_error,
         )
     except papermill.PapermillExecutionError as error:
         if error.traceback and error.traceback[0].startswith("InputError: "):
