@@ -29,15 +29,21 @@ if TYPE_CHECKING:
     from analysis.model.fitted import Model as Model
     from analysis.model.fitting import complete_cases as complete_cases
     from analysis.model.fitting import fit as fit
+    from analysis.model.published.equation import Equation as Equation
+    from analysis.model.published.equation import read_equation as read_equation
+    from analysis.model.published.update import read_recalibration as read_recalibration
     from analysis.model.storage import load_model as load_model
     from analysis.studies.assessment import Assessment as Assessment
     from analysis.studies.assessment import assess as assess
+    from analysis.studies.centres import CentreStudy as CentreStudy
+    from analysis.studies.centres import centre_study as centre_study
     from analysis.studies.comparison import Comparison as Comparison
     from analysis.studies.comparison import compare as compare
     from analysis.studies.diagnosis import Diagnosis as Diagnosis
     from analysis.studies.diagnosis import diagnose as diagnose
     from analysis.studies.splits import split_cohort as split_cohort
     from analysis.studies.splits import split_study as split_study
+    from analysis.studies.updating import recalibrate_risk as recalibrate_risk
     from analysis.studies.validation import calibrate as calibrate
     from analysis.studies.validation import calibrate_hazards as calibrate_hazards
     from analysis.studies.validation import calibrate_risk as calibrate_risk

@@ -49,3 +49,16 @@ def pool(estimates: np.ndarray, variances: np.ndarray) -> Pooled:
     reach = special.stdtrit(count - 2, 0.975) * np.sqrt(variance + tau**2) if count > 2 else np.nan
     p_value = special.chdtrc(count - 1, about_mean(0)[2])
     return Pooled(mean, mean - margin, mean + margin, mean - reach, mean + reach, tau, p_value)
+
+
+def departures(estimates: np.ndarray, variances: np.ndarray, left_out: bool) -> tuple[float, np.ndarray]:
+    """The p-value that all estimates have one mean, and for each that it has the mean of the others.
+
+    Where each comes from a model fitted with it `left_out`, the others' errors are in it already.
+    """
+    if len(estimates) < 2 or not variances.all():
+        return np.nan, np.full(len(estimates), np.nan)
+    rest = 1 - 1 / variances / np.sum(1 / variances)
+    gaps = (estimates - np.average(estimates, weights=1 / variances)) * (rest if left_out else 1)
+    squares = (gaps - np.average(gaps, weights=1 / variances)) ** 2 / variances
+    return float(special.chdtrc(len(squares) - 1, squares.sum())), special.chdtrc(1, squares / rest)

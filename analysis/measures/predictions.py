@@ -12,8 +12,12 @@ from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.design import with_period_ends
 from analysis.data.predictions import check_probabilities
 from analysis.data.risks import Risks
+from analysis.measures.steps import stretch_ends
 from analysis.model.fitted import Model, incidence_from
+from analysis.model.formula.design import complete_cases
 from analysis.model.formula.terms import formula_columns
+from analysis.model.published.equation import Equation
+from analysis.model.shift import other_units
 from analysis.model.solver.links import LINKS
 from analysis.weights.periods import patient_blocks
 
@@ -36,6 +40,10 @@ class Predictions:
         require_cohort(validation)
         if isinstance(source, Model):
             return ModelPredictions.made_by(source, validation)
+        if isinstance(source, Equation):
+            cohort, warnings = complete_cases(validation, source.formula)
+            predictions = RiskPredictions.given(source.risks(cohort.table), cohort)
+            return replace(predictions, excluded=len(validation) - len(cohort), warnings=warnings)
         if isinstance(source, Risks):
             return RiskPredictions.given(source, validation)
         return Predictions(validation, check_probabilities(source, validation, "hazards"))
@@ -44,6 +52,11 @@ class Predictions:
     def times(self) -> tuple[int, ...]:
         """The periods by whose end the risk is known."""
         return tuple(range(1, self.cohort.horizon + 1))
+
+    @cached_property
+    def period_ends(self) -> tuple[int, ...]:
+        """Where periods must end for a check of the hazards: at `times`, or after each stretch of a step function."""
+        return (stretch_ends(self.values, self.cohort) if type(self) is Predictions else None) or self.times
 
     @property
     def covariates(self) -> list[str]:
@@ -103,6 +116,7 @@ class ModelPredictions(Predictions):
                 f"The model's interval is {model.interval or 1:g} and the validation cohort's is "
                 f"{cohort.interval or 1:g}. The results hold only if both mean the same length of time."
             )
+        warnings += other_units(model.learning.moments, cohort.table)
         excluded = len(validation) - len(cohort)
         return cls(cohort, model.patient_parts(cohort), excluded, warnings, model.censoring, model=model)
 

@@ -1,11 +1,13 @@
 """From a cohort and a formula to the maximum of the penalised likelihood."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from analysis.base.errors import InputError
 from analysis.model.formula.design import Design
+from analysis.model.formula.imputation import Imputation
 from analysis.model.formula.splines import varying_basis
 from analysis.model.solver.baseline import Baseline, DiscreteBaseline, SplineBaseline
 from analysis.model.solver.identifiability import check_covariates, check_separation
@@ -30,12 +32,14 @@ class Solution(NamedTuple):
     log_likelihood: float
 
 
-def prepare(weights: Weights, formula: str, baseline: str, link: str) -> tuple[Design, Likelihood]:
-    """Set up the fit of patients who have every covariate, or say why there can be none."""
+def prepare(weights: Weights, formula: str, baseline: str, link: str, impute: bool) -> tuple[Design, Likelihood]:
+    """Set up the fit of patients who have every covariate or will get it by `impute`, or say why there can be none."""
     cohort = weights.cohort
     if not cohort.events:
         raise InputError("The learning sample has no event of interest. Use more patients or a longer horizon.")
-    design, curves = Design.learn(formula, cohort.table), np.zeros((cohort.horizon, 0))
+    design, curves = Design.learn(formula, cohort.table, impute), np.zeros((cohort.horizon, 0))
+    if impute and design.encodings:
+        design = replace(design, imputation=Imputation.learn(design.encodings, cohort.table, cohort.design.weight))
     if design.varying:
         if len(np.unique(weights.event_column)) < 2:
             raise InputError("varying() needs events in at least two periods. Shorten interval, or take it out.")

@@ -15,6 +15,8 @@ ADDED_IN_2: dict[str, Any] = {
     "covariate_scales": None,
     "steps": None,
     "design": {},
+    "moments": {},
+    "imputation": None,
 }
 _PLAIN_FIELDS = (
     *("link", "censoring", "interval", "std_errors", "smoothing", "term_smoothing", "term_edf", "edf"),
@@ -35,6 +37,7 @@ def write_model(model: Any, path: PathLike) -> None:
         },
         "columns": [asdict(column) for column in model.design.columns],
         "varying": [asdict(column) for column in model.design.varying],
+        "imputation": asdict(model.design.imputation) if model.design.imputation else None,
         "coefficients": model.parameters[form.size :],
         "baseline": {
             "kind": form.name,

@@ -29,7 +29,8 @@ class LearningSample:
     """Counts and curves of the patients that a model learned from; no patient's own data.
 
     `design` holds those arguments of `read_cohort` by which the study differed from the paper's. A model of file
-    format 1 has no `covariate_scales` (standard deviations) and no `steps`.
+    format 1 has no `covariate_scales` (standard deviations) and no `steps`. `moments` are the mean and the standard
+    deviation of each numeric column.
     """
 
     patients: int
@@ -43,6 +44,7 @@ class LearningSample:
     covariate_scales: np.ndarray | None = None
     steps: np.ndarray | None = None
     design: dict[str, Any] = field(default_factory=dict)
+    moments: dict[str, list[float]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +92,10 @@ class Model(Shown):
     @property
     def formula(self) -> str:
         return self.design.formula
+
+    @property
+    def missing(self) -> str:
+        return "impute" if self.design.imputation else "drop"
 
     @property
     def baseline(self) -> str:
@@ -170,12 +176,12 @@ class Model(Shown):
         return pd.DataFrame({"estimate": effect, "lower": effect - margin, "upper": effect + margin})
 
     def predict_hazard(self, other: Cohort | pd.DataFrame) -> np.ndarray:
-        """Subdistribution hazards, patients x horizon. A patient with a missing covariate gets NaN."""
+        """Subdistribution hazards, patients x horizon. A missing covariate gives NaN, unless the model imputes."""
         if not isinstance(other, Cohort | pd.DataFrame):
             raise InputError(f"Predictions need a cohort or a DataFrame, not a {type(other).__name__}.")
         table = other.table if isinstance(other, Cohort) else read_table(other, keep_empty_rows=True)
         complete = complete_rows(self.formula, table)
-        if complete.all():
+        if complete.all() or self.missing == "impute":
             return self.hazards_of(self.patient_parts(table))
         warn_all([f"Patients with a missing covariate, and so no prediction: {np.count_nonzero(~complete):,}."])
         hazards = np.full((len(complete), self.horizon), np.nan)
@@ -193,7 +199,7 @@ class Model(Shown):
 
     def usable(self, cohort: Cohort) -> tuple[Cohort, list[str]]:
         """The patients that it can predict, and a warning if that leaves any out."""
-        return complete_cases(cohort, self.formula)
+        return complete_cases(cohort, self.formula, self.missing)
 
     def centred(self, patients: Cohort | Table) -> np.ndarray:
         """The design's columns x patients, less the learning sample's means."""

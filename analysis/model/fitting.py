@@ -17,6 +17,7 @@ from analysis.model.fitted import LearningSample, Model
 from analysis.model.formula import design as designs
 from analysis.model.formula.design import Design
 from analysis.model.formula.terms import formula_columns
+from analysis.model.shift import column_moments
 from analysis.model.solver.baseline import BASELINES
 from analysis.model.solver.likelihood import Likelihood
 from analysis.model.solver.links import LINKS
@@ -44,12 +45,14 @@ class Learner:
     engine: str = "auto"
     std_errors: str = "model"
     penalty: str | None = None
+    missing: str = "drop"
 
     def __post_init__(self) -> None:
         require_choice("baseline", self.baseline, BASELINES)
         require_choice("link", self.link, LINKS)
         require_choice("censoring", self.censoring, METHODS)
         require_choice("std_errors", self.std_errors, ("model", "sandwich"))
+        require_choice("missing", self.missing, ("drop", "impute"))
         peer = "pygam" if self.baseline == "pspline" else "statsmodels"
         require_choice(f"With the {self.baseline} baseline, engine", self.engine, ("auto", peer))
         if self.penalty not in (None, "ridge"):
@@ -71,11 +74,13 @@ class Learner:
 
     def usable(self, cohort: Cohort) -> tuple[Cohort, list[str]]:
         """The patients that it can learn from, and a warning if that leaves any out."""
-        return designs.complete_cases(cohort, self.formula)
+        return designs.complete_cases(cohort, self.formula, self.missing)
 
     def prepare(self, cohort: Cohort) -> tuple[Design, Likelihood]:
         """Set up the fit of `usable` patients, or say why there can be none."""
-        return prepare(Weights(cohort, self.censoring), self.formula, self.baseline, self.link)
+        return prepare(
+            Weights(cohort, self.censoring), self.formula, self.baseline, self.link, self.missing == "impute"
+        )
 
     def solve(self, cohort: Cohort) -> Solution:
         design, likelihood = self.prepare(cohort)
@@ -92,6 +97,8 @@ class Learner:
     def with_censoring_check(self, everyone: Cohort) -> tuple[Model, Dependence | None]:
         """The model, and censoring's dependence on the covariates or the centre if that changes it notably."""
         model, cohort = self(everyone), self.usable(everyone)[0]
+        # Here, so that a resample's model is spared both these moments and the check that uses them.
+        model = replace(model, learning=replace(model.learning, moments=column_moments(cohort.table, self.columns)))
         dependence = dependent_censoring(cohort, [*self.columns, *filter(None, [cohort.centre])])
         if dependence is None:
             return model, None
@@ -148,6 +155,7 @@ def fit(
     *,
     std_errors: str = "model",
     penalty: str | None = None,
+    missing: str = "drop",
 ) -> Model:
     """Fit the subdistribution hazard model by weighted, penalised maximum likelihood.
 
@@ -157,7 +165,6 @@ def fit(
     Parameters
     ----------
     cohort : Cohort
-        Patients with a missing covariate are left out.
     formula : str
         The covariates, such as "s(age) + varying(sex) + C(stage)".
     baseline : {"pspline", "discrete"}
@@ -174,32 +181,37 @@ def fit(
         The sandwich clusters by patient. It is always used for a study design beyond the paper's.
     penalty : {None, "ridge"}
         Ridge shrinks the standardised effects by the amount that REML chooses.
+    missing : {"drop", "impute"}
+        Leave out patients with a missing covariate, or impute it from their others, now and in every prediction.
+        That assumes values missing at random. The intervals take no account of the imputation.
 
     Returns
     -------
     Model
     """
     require_cohort(cohort)
-    learner = Learner(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty)
+    learner = Learner(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty, missing)
     model = learner.with_censoring_check(cohort)[0]
     warn_all(model.warnings)
     return model
 
 
-def complete_cases(cohort: Cohort, formula: str) -> Cohort:
+def complete_cases(cohort: Cohort, formula: str, missing: str = "drop") -> Cohort:
     """The patients who have every covariate of a formula, with a warning if that leaves any out.
 
     Parameters
     ----------
     cohort : Cohort
     formula : str
+    missing : {"drop", "impute"}
+        As in `fit`: "impute" keeps everyone.
 
     Returns
     -------
     Cohort
     """
     require_cohort(cohort)
-    complete, warnings = Learner(formula).usable(cohort)
+    complete, warnings = Learner(formula, missing=missing).usable(cohort)
     warn_all(warnings)
     return complete
 

@@ -12,8 +12,9 @@ from analysis.model.file import ADDED_IN_2, FORMAT, FORMAT_VERSION
 from analysis.model.fitted import LearningSample, Model
 from analysis.model.formula.design import Column, Design
 from analysis.model.formula.encoding import Encoding
+from analysis.model.formula.imputation import Imputation
 from analysis.model.formula.splines import varying_basis
-from analysis.model.formula.terms import parse_formula, varying_factors
+from analysis.model.formula.terms import formula_columns, parse_formula, varying_factors
 from analysis.model.solver.baseline import BASELINES, Baseline, DiscreteBaseline, SplineBaseline
 from analysis.model.solver.links import LINKS
 from analysis.weights.censoring import METHODS
@@ -82,7 +83,28 @@ def _design(content: dict[str, Any]) -> Design:
     widths = {text: encoding.width for text, encoding in encodings.items()}
     for text, position in parts:
         require_count(f"a part of {text}", position + 1, 1, widths[text])
-    return Design(content["formula"], encodings, columns, varying)
+    imputation = None
+    if (stored := content["imputation"]) is not None:
+        size = sum(widths.values())
+        means, covariance = _array(stored, "means", size), _array(stored, "covariance", size, size)
+        imputation = Imputation(means, covariance, _array(stored, "ridge", size))
+        np.linalg.cholesky(covariance + np.diag(imputation.ridge))  # Raises a ValueError if it is no covariance.
+    return Design(content["formula"], encodings, columns, varying, imputation)
+
+
+def _moments(content: dict[str, Any], design: Design) -> dict[str, list[float]]:
+    if content["format_version"] > 1:
+        stored = content["moments"]
+        return {name: _array(stored, name, 2).tolist() for name in formula_columns(design.formula) if name in stored}
+    # Version 1 knows the mean of a plain term, and of the straight line that is the first column of s().
+    moments = {}
+    for text, encoding in design.encodings.items():
+        name, is_line = encoding.factor.tree, encoding.factor.basis in (None, "s") and not encoding.levels
+        if is_line and isinstance(name, str) and text in design.terms:
+            at_0, at_1 = encoding.expand(np.arange(2.0))[0]
+            mean = content["learning"]["covariate_means"][design.terms[text][0]]
+            moments[name] = [(mean - at_0) / (at_1 - at_0), np.nan]
+    return moments
 
 
 def _baseline(content: dict[str, Any], horizon: int) -> Baseline:
@@ -136,6 +158,7 @@ def _model(content: dict[str, Any]) -> Model:
             covariate_scales=_optional(content, "covariate_scales", columns),
             steps=_optional(content, "steps", columns),
             design=dict(content["design"]),
+            moments=_moments(content, design),
         ),
         warnings=[str(warning) for warning in content["warnings"]],
         recalibration=None if recalibration is None else (recalibration[0], recalibration[1]),

@@ -4,6 +4,7 @@ Each function draws on `ax`, or on a new pyplot figure, and returns the axes. No
 names columns, events or periods, `labels` is a `Labels`, or a mapping from columns to their labels.
 """
 
+from analysis.plots.forests import centres
 from analysis.plots.hazards import calibration, diagnosis
 from analysis.plots.labels import Labels
 from analysis.plots.model import baseline, coefficients, smooth_effect, varying_effect
@@ -22,6 +23,7 @@ __all__ = [
     "Labels",
     "baseline",
     "calibration",
+    "centres",
     "coefficients",
     "decision_curve",
     "diagnosis",

@@ -1,6 +1,7 @@
 """The sections of the reports. Each takes a page and results that a notebook computed, and shows them."""
 
 from analysis.report.sections.calibration import calibration, calibration_plot
+from analysis.report.sections.centres import centres
 from analysis.report.sections.claims import claims, simulation_verdict
 from analysis.report.sections.cohort import cohort, incidence
 from analysis.report.sections.comparison import comparison
@@ -8,6 +9,7 @@ from analysis.report.sections.diagnosis import diagnosis
 from analysis.report.sections.error_rates import hard_corner, level, power
 from analysis.report.sections.external import cohort_comparison, external_methods, recalibrated_models
 from analysis.report.sections.methods import methods
+from analysis.report.sections.missing import missing
 from analysis.report.sections.model import engine_agreement, model
 from analysis.report.sections.risk import decision_curves, risk_calibration, score_course, scores
 from analysis.report.sections.simulation import (

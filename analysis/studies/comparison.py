@@ -61,7 +61,7 @@ def compare(
     if isinstance(formulas, str) or len(set(formulas)) < max(len(formulas), 2):
         raise InputError("compare needs a list of two or more different formulas.")
     for formula in formulas:
-        cohort, warnings = Learner(formula).usable(cohort)
+        cohort, warnings = Learner(formula, missing=study_options.get("missing", "drop")).usable(cohort)
         warn_all(warnings)
     times = check_times(times, cohort)
     studies = {

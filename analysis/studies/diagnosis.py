@@ -68,7 +68,7 @@ def diagnose(
     from statsmodels.stats.multitest import multipletests
 
     predictions = Predictions.of(model, validation)
-    ends = predictions.times
+    ends = predictions.period_ends
     if len(ends) < validation.horizon:
         predictions = predictions.between(ends)
     weights = Weights(predictions.cohort, censoring or predictions.censoring)

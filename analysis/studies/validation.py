@@ -23,6 +23,7 @@ from analysis.measures.risks.scores import (
     score_table,
     times_for,
 )
+from analysis.measures.steps import pooling_note
 from analysis.model.fitted import Model
 from analysis.studies.resampling import inflation
 from analysis.weights.censoring import METHODS, departures
@@ -84,7 +85,8 @@ def calibrate_hazards(
     Parameters
     ----------
     hazards : array
-        Subdistribution hazards, patients x horizon, made without these patients' outcomes.
+        Subdistribution hazards, patients x horizon, made without these patients' outcomes. If the risks are a step
+        function, flat where events happened, periods are pooled until every risk rises in each.
     validation : Cohort
     groups : int
     censoring : {"kaplan-meier", "life-table"}
@@ -94,10 +96,14 @@ def calibrate_hazards(
     Calibration
     """
     require_choice("censoring", censoring, METHODS)
-    predictions = Predictions.of(hazards, validation)
+    predictions, notes = Predictions.of(hazards, validation), []
+    if predictions.period_ends != predictions.times:
+        notes.append(pooling_note(predictions.period_ends))
+        # A life table would count whole stretches.
+        predictions, censoring = predictions.between(predictions.period_ends), "kaplan-meier"
     cells = Cells(predictions, Weights(predictions.cohort, censoring))
     result = calibration(cells, groups)
-    warnings = result.warnings + cautions.bounded_hazards(cells) + cautions.events_near_zero(cells)
+    warnings = notes + result.warnings + cautions.bounded_hazards(cells) + cautions.events_near_zero(cells)
     warnings += cautions.biased_by_censoring(predictions)
     warn_all(warnings)
     return replace(result, warnings=warnings)

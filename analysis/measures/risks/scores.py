@@ -43,8 +43,14 @@ def check_times(times: Any, cohort: Cohort) -> list[int]:
 
 def times_for(predictions: Predictions, times: Any) -> list[int]:
     """As `check_times`, but risks at a few horizons are by default scored at those."""
-    is_sparse = len(predictions.times) < predictions.cohort.horizon
-    return check_times(predictions.times if times is None and is_sparse else times, predictions.cohort)
+    cohort = predictions.cohort
+    if times is not None:
+        return check_times(times, cohort)
+    if len(predictions.times) < cohort.horizon:
+        return list(predictions.times)
+    # A step function is at its best just after a jump.
+    ends = predictions.period_ends
+    return np.unique(np.take(ends, np.searchsorted(ends, check_times(None, cohort)), mode="clip")).tolist()
 
 
 def observed_times(times: Sequence[int], cohort: Cohort) -> list[int]:

@@ -12,6 +12,7 @@ from analysis.base.limits import MAX_COEFFICIENTS
 from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table
 from analysis.model.formula.encoding import Encoding
+from analysis.model.formula.imputation import Imputation, learners_of
 from analysis.model.formula.terms import complete_rows, contrasts, formula_columns, parse_formula, varying_factors
 
 
@@ -32,13 +33,18 @@ class Design:
     encodings: dict[str, Encoding]
     columns: list[Column]
     varying: list[Column] = field(default_factory=list)
+    imputation: Imputation | None = None
 
     @classmethod
-    def learn(cls, formula: str, table: Table) -> "Design":
+    def learn(cls, formula: str, table: Table, has_gaps: bool = False) -> "Design":
+        """If the table `has_gaps`, each factor learns from the patients who have it."""
         terms, timed = parse_formula(formula), varying_factors(formula)
         factors = {factor.text: factor for term in (*terms, timed) for factor in term}
         dtypes = table.frame.dtypes.to_dict()
-        encodings = {text: Encoding.learn(factor, table, dtypes) for text, factor in factors.items()}
+        encodings = {
+            text: Encoding.learn(factor, learners_of(factor, table) if has_gaps else table, dtypes)
+            for text, factor in factors.items()
+        }
         categorical = frozenset(text for text, encoding in encodings.items() if encoding.levels)
         columns: list[Column] = []
         # A curve of x holds x itself, so s(x) + x:group must leave out a level as x + x:group does.
@@ -64,15 +70,17 @@ class Design:
         return cls(formula, encodings, columns, varying)
 
     def matrix(self, table: Table) -> np.ndarray:
-        """Columns x patients, for patients with no missing covariate."""
-        values = {
-            text: encoding.codes(table) if encoding.levels else encoding.expand(encoding.numbers(table))
-            for text, encoding in self.encodings.items()
-        }
+        """Columns x patients, for patients with no missing covariate unless there is an `imputation`."""
+        if self.imputation:
+            values = self.imputation.fill(self.encodings, table)
+        else:
+            values = {
+                text: e.codes(table) if e.levels else e.expand(e.numbers(table)) for text, e in self.encodings.items()
+            }
         matrix = np.ones((len(self.columns) + len(self.varying), len(table.frame)))
         for row, column in zip(matrix, self.columns + self.varying, strict=True):
             for text, position in column.parts:
-                row *= values[text] == position if self.encodings[text].levels else values[text][position]
+                row *= values[text] == position if values[text].ndim == 1 else values[text][position]
         return matrix
 
     @cached_property
@@ -114,17 +122,19 @@ def _parts(encoding: Encoding, reduced: bool) -> list[tuple[str, tuple[str, int]
     return [(name, (text, position)) for position, name in enumerate(names)][reduced:]
 
 
-def complete_cases(cohort: Cohort, formula: str) -> tuple[Cohort, list[str]]:
-    """The patients who have every covariate, and a warning if that leaves any out."""
+def complete_cases(cohort: Cohort, formula: str, missing: str = "drop") -> tuple[Cohort, list[str]]:
+    """The patients who have every covariate, or everyone if `missing` is "impute"; and a warning if any lack one."""
     columns = formula_columns(formula)
     if outcomes := [name for name in columns if name in cohort.outcome_columns]:
         raise InputError(f"The formula uses {listing(outcomes)}, which is the outcome. List covariates only.")
     complete = complete_rows(formula, cohort.table)
     if complete.all():
         return cohort, []
-    missing = cohort.data[columns].isna().sum()
-    counts = ", ".join(f"{name}: {count:,}" for name, count in missing[missing > 0].items())
+    gaps = cohort.data[columns].isna().sum()
+    counts = ", ".join(f"{name}: {count:,}" for name, count in gaps[gaps > 0].items())
+    lacking = f"{np.count_nonzero(~complete):,} of {len(cohort):,} patients ({counts})"
+    if missing == "impute":
+        return cohort, [f"Missing covariates were imputed for {lacking}."]
     if not complete.any():
         raise InputError(f"No patient has all covariates (missing {counts}). Drop the emptiest column.")
-    left_out = f"{np.count_nonzero(~complete):,} of {len(cohort):,} patients"
-    return cohort.subset(complete), [f"Left out for missing covariates: {left_out} ({counts})."]
+    return cohort.subset(complete), [f"Left out for missing covariates: {lacking}."]

@@ -1,0 +1,73 @@
+"""Which covariates are missing, for whom, and what was done about it."""
+
+import numpy as np
+import pandas as pd
+
+from analysis.data.cohort import Cohort
+from analysis.data.outcomes import COMPETING, EVENT
+from analysis.model.formula.terms import formula_columns
+from analysis.report.numbers import fixed, percent, percent1, significant
+from analysis.report.page import Page
+
+# Dropping matters from this share of the patients or of the events.
+_NOTABLE_LOSS = 0.05
+_MOST_LEVELS = 10
+
+
+def missing(page: Page, everyone: Cohort, used: Cohort, formula: str | None, is_fitted_here: bool = True) -> None:
+    """Shows nothing if no covariate is missing. `used` is `everyone` where the gaps are imputed."""
+    covariates = everyone.data[formula_columns(formula or "1")]
+    gaps = covariates.isna()
+    lacks = gaps.any(axis=1).to_numpy()
+    if not lacks.any():
+        return
+    is_imputed = len(used) == len(everyone)
+    of_events = lacks[everyone.status == EVENT].mean()
+    page.summary["missing"] = {"patients": int(lacks.sum()), "imputed": is_imputed}
+    sentences = [
+        f"{lacks.sum():,} of {len(lacks):,} patients ({percent(lacks.mean())}), with {percent(of_events)} of the "
+        f"events, lack a covariate and were {'kept' if is_imputed else 'left out'}."
+    ]
+    if is_imputed:
+        sentences.append(
+            "Each gap was filled once, from the patient's other covariates and never from the outcome, as it would "
+            "be at the bedside. That assumes that those covariates explain why a value is missing. The coefficients' "
+            "intervals treat filled values as measured, so they can be too narrow: to report an effect, use "
+            "multiple imputation."
+        )
+    elif max(lacks.mean(), of_events) >= _NOTABLE_LOSS:
+        mend = "Set missing to impute" if is_fitted_here else "A model fitted with missing set to impute is able"
+        sentences.append(f"The results may not hold for such patients. {mend} to keep them.")
+    page.say("missing", " ".join(sentences), "Missing covariates.")
+
+    counts = pd.DataFrame({"missing": gaps.sum(), "share": gaps.mean()}).rename_axis("column")[gaps.any()]
+    shown = pd.DataFrame(
+        {
+            "Covariate": counts.index.map(page.label),
+            "Missing": counts["missing"],
+            "Share": counts["share"].map(percent1),
+        }
+    )
+    with page.folded("What is missing, and for whom"):
+        page.table("missing", counts, "Missing values by covariate.", shown.reset_index(drop=True))
+        _compare(page, everyone, covariates, lacks, ["Complete", "Imputed"] if is_imputed else ["Kept", "Left out"])
+
+
+def _compare(page: Page, everyone: Cohort, covariates: pd.DataFrame, lacks: np.ndarray, titles: list[str]) -> None:
+    endings = {page.event: EVENT, page.competing: COMPETING}
+    columns = {f"Ended with {name}": 1.0 * (everyone.status == status) for name, status in endings.items()}
+    for name, cells in covariates.items():
+        if cells.dtype.kind == "f":
+            columns[page.label(str(name))] = cells.to_numpy()
+        else:
+            for level in cells.value_counts().index[:_MOST_LEVELS]:
+                columns[f"{page.label(str(name))}: {level}"] = np.where(cells.isna(), np.nan, cells == level)
+    values = pd.DataFrame(columns)
+    table = pd.DataFrame({"complete": values[~lacks].mean(), "incomplete": values[lacks].mean()}).rename_axis("of")
+    table["difference_in_sd"] = (table["incomplete"] - table["complete"]) / values.std()
+    rows = [
+        (name, *map(percent1 if values[name].dropna().isin([0, 1]).all() else significant, means), fixed(difference))
+        for name, *means, difference in table.itertuples()
+    ]
+    caption = "Means and shares of the known values. A difference above 0.2 standard deviations is worth a look."
+    page.table("missing_comparison", table, caption, pd.DataFrame(rows, columns=["", *titles, "Difference in SD"]))
