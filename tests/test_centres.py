@@ -106,3 +106,15 @@ def test_centres_that_cannot_be_studied(hospitals):
     ]:
         with pytest.raises(analysis.InputError, match=message):
             analysis.centre_study(cohort, formula)
+
+
+@pytest.mark.parametrize("refit", [False, True])
+def test_the_verdict_tells_of_centres_whose_errors_cancel(refit):
+    centre = np.arange(3000) % 6
+    frame, hazards = draw(3000, np.random.default_rng(4), shift=np.log([1.8, 0.4, 1, 1, 1, 1])[centre])
+    cohort, source = read(frame.assign(centre=centre), centre="centre"), FORMULA if refit else hazards
+    result = analysis.assess(cohort, source, [HORIZON], 4, n_jobs=1, progress=False)
+    assert result.verdict in ("mixed", "poor")
+    assert "on average, but the risks are wrong in some centres" in result.reason
+    assert result.centres.outliers == ["0", "1"]
+    assert result.findings.set_index("kind").loc["centre", "size"] == pytest.approx(0.3, abs=0.1)

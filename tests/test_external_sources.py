@@ -46,6 +46,15 @@ def test_a_step_function_is_checked_as_longer_periods_would_be(truth):
     assert set(analysis.score(stepped, read(frame)).index) <= {6, 12, 18}
 
 
+def test_true_risks_are_good_as_steps_or_at_one_time():
+    frame, hazards = draw(8000, np.random.default_rng(2))
+    result = analysis.assess(read(frame), as_steps(hazards, [3, 4, 9, 10, 15, 18]))
+    assert (result.verdict, "step function" in result.notes[0]) == ("good", True)
+    risk = 1 - np.prod(1 - hazards, axis=1)
+    assert analysis.assess(read(frame), analysis.Risks([HORIZON], risk), subgroups=["ward"]).verdict == "good"
+    assert analysis.assess(read(frame), as_steps(hazards / 2, [3, 4, 9, 10, 15, 18])).verdict == "poor"
+
+
 def test_strata_that_step_at_different_times_are_pooled_together(truth):
     frame, hazards = truth
     stepped = np.where(frame[["x0"]] > 0, as_steps(hazards, range(2, 21, 2)), as_steps(hazards, range(1, 21, 2)))

@@ -90,3 +90,13 @@ def test_predictions_stay_calibrated_when_values_are_missing_at_random():
 def test_an_empty_column_cannot_be_imputed(frame):
     with pytest.raises(analysis.InputError, match="'x0' is missing for every patient"):
         analysis.fit(read(frame.assign(x0=np.nan)), FORMULA, missing="impute")
+
+
+def test_the_form_is_checked_on_the_complete_patients():
+    rng = np.random.default_rng(4)
+    whole = draw(3000, rng)[0]
+    frame = with_gaps(whole.assign(x0=np.exp(1.5 * whole["x0"])), rng)
+    result = analysis.assess(read(frame), FORMULA, [20], 4, n_jobs=1, progress=False, missing="impute")
+    assert result.patients == 3000
+    assert result.findings.loc[0, ["kind", "term"]].tolist() == ["nonlinear", "x0"]
+    assert f"with {read(frame.dropna()).events} events" in result.notes[0]

@@ -18,10 +18,13 @@ from analysis.measures.predictions import Predictions
 from analysis.measures.risks.net_benefit import decision_table, default_thresholds
 from analysis.measures.risks.risk_calibration import RiskCalibration, risk_calibration
 from analysis.measures.risks.scores import at_times, score_cautions, score_table, times_for
+from analysis.measures.steps import pooling_note
 from analysis.model.fitted import Model
 from analysis.model.fitting import Learner
 from analysis.model.formula.editing import Edit
+from analysis.model.formula.terms import complete_rows
 from analysis.studies import findings as checking
+from analysis.studies.centres import CentreStudy, study_centres
 from analysis.studies.findings import OVERFITTED_SLOPE, Check
 from analysis.studies.optimism import CORRECTED, Grid, Optimism, bootstrap
 from analysis.studies.resampling import Workers
@@ -54,6 +57,8 @@ class Assessment(Shown):
     resamples : int
         How many were drawn. `failures` counts those that could not be fitted, by reason.
     model : Model or None
+    centres : CentreStudy or None
+        Where the cohort has centres.
     """
 
     verdict: str
@@ -72,6 +77,7 @@ class Assessment(Shown):
     events: int
     notes: list[str]
     warnings: list[str]
+    centres: CentreStudy | None = None
 
     def __repr__(self) -> str:
         return f"Assessment({self.verdict}, findings: {len(self.findings)}, events: {self.events:,})"
@@ -146,14 +152,13 @@ def assess(
     elif fit_options:
         raise InputError(f"Finished predictions are not fitted, so {listing(fit_options)} has no effect. Take it out.")
     else:
-        result = _of_predictions(
-            Predictions.of(formula, cohort), formula if isinstance(formula, Model) else None, times, subgroups
-        )
+        result = _of_predictions(cohort, formula, times, subgroups)
     warn_all(result.warnings)
     return result
 
 
-def _of_predictions(predictions: Predictions, model: Model | None, times: Any, subgroups: list[str]) -> Assessment:
+def _of_predictions(everyone: Cohort, source: Any, times: Any, subgroups: list[str]) -> Assessment:
+    predictions, model = Predictions.of(source, everyone), source if isinstance(source, Model) else None
     result = _as_observed(predictions, model, times)
     checks, judged = [], predictions
     if dependence := censoring_dependence(predictions):
@@ -166,7 +171,8 @@ def _of_predictions(predictions: Predictions, model: Model | None, times: Any, s
         judged, score_table(judged, result.times) if dependence else result.scores
     )
     checks += checking.form_checks(judged, model, result.times, subgroups, is_external=True)
-    return _concluded(result, checks)
+    result = _with_centres(result, everyone, predictions, Workers())
+    return _concluded(result, checks, predictions)
 
 
 def _of_formula(
@@ -199,7 +205,30 @@ def _of_formula(
             size = checking.slope_size(predictions, max(times), slope)._replace(matters=True)
             mend = "use fewer terms" if learner.penalty else {"penalty": "ridge"}
             checks.append(Check("overfitting", "all terms", np.nan, 1, size, mend))
-    return _concluded(replace(result, warnings=model.warnings + result.warnings), checks)
+    result = _with_centres(replace(result, warnings=model.warnings + result.warnings), everyone, learner, workers)
+    return _concluded(result, checks, predictions)
+
+
+def _with_centres(result: Assessment, everyone: Cohort, source: Learner | Predictions, workers: Workers) -> Assessment:
+    if everyone.centre is None:
+        return result
+    try:
+        study = study_centres(everyone, source, result.times, workers)
+    except InputError as error:
+        return replace(result, warnings=[*result.warnings, f"The centres were not compared. {error}"])
+    return replace(result, centres=study, warnings=list(dict.fromkeys(result.warnings + study.warnings)))
+
+
+def _notes(predictions: Predictions, model: Model | None) -> list[str]:
+    """What the checks had to do with unusual predictions."""
+    if predictions.period_ends != predictions.times:
+        return [pooling_note(predictions.period_ends)]
+    if model and model.missing == "impute":
+        complete = predictions.cohort.subset(complete_rows(model.formula, predictions.cohort.table))
+        if len(complete) < len(predictions.cohort):
+            few = ", which are too few" if complete.events < checking.FEWEST_EVENTS_TO_CHECK else ""
+            return [f"Checks of the form can use only the complete patients, with {complete.events:,} events{few}."]
+    return []
 
 
 def _as_observed(predictions: Predictions, model: Model | None, times: Any) -> Assessment:
@@ -226,7 +255,7 @@ def _as_observed(predictions: Predictions, model: Model | None, times: Any) -> A
         model=model,
         patients=len(cohort),
         events=cohort.events,
-        notes=[],
+        notes=_notes(predictions, model),
         warnings=predictions.warnings + score_cautions(scores, cohort),
     )
 
@@ -258,7 +287,9 @@ def _corrected(result: Assessment, optimism: list[Optimism], failures: list[str]
     )
 
 
-def _concluded(result: Assessment, checks: list[Check]) -> Assessment:
+def _concluded(result: Assessment, checks: list[Check], predictions: Predictions) -> Assessment:
+    if result.centres:
+        checks.append(checking.centre_check(predictions, result.centres))
     formula, rows, mends = result.model.formula if result.model else "1", [], dict[str, Any]()
     for check in checks:
         if size := check.size:

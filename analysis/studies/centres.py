@@ -54,7 +54,8 @@ class CentreStudy(Shown):
     pooled : DataFrame
         By measure and time: the `estimate`, its interval, the prediction interval for a new centre, `tau` (the
         standard deviation between centres, on the log, plain and logit scale), Cochran's `p_value`, the number of
-        `centres`, and whether calibration `differs` between them, both clearly and notably.
+        `centres`, and whether calibration `differs` between them, both clearly and notably. `p_differs` is the
+        p-value of that, allowing for all the study's tests.
     refitted : bool
         Whether each centre was predicted by a model fitted to the others.
     """
@@ -77,6 +78,20 @@ class CentreStudy(Shown):
     def outliers(self) -> list[str]:
         """The centres that stand out at any time."""
         return list(self.centres.index[self.centres["stands_out"]].unique("centre"))
+
+    def departures(self, time: int) -> pd.DataFrame:
+        """By centre: the factor by which its level, and the amount by which its slope, differs from the mean.
+
+        Each is shrunk by what chance explains, unless the centre stands out.
+        """
+        table, columns = self.centres.xs(time, level="time"), {}
+        for name in MEASURES[:2]:
+            (there, derivative, back), pooled = _SCALES[name], self.pooled.loc[name, time]
+            noise = (derivative(table[name]) * table[f"{name}_std_error"] * ~table["stands_out"]) ** 2
+            kept = 1 - (noise / (noise + pooled["tau"] ** 2)).fillna(0)
+            columns[name] = back((kept * (there(table[name]) - there(pooled["estimate"]))).fillna(0))
+        columns[MEASURES[0]][table["stands_out"] & (table["events"] == 0)] = 0
+        return pd.DataFrame(columns)
 
     def _tables(self) -> list[pd.DataFrame]:
         return [self.pooled, self.centres[["patients", "events", *MEASURES, "stands_out", "reason"]]]
@@ -209,19 +224,21 @@ def _row(outcome: Outcome, risk: np.ndarray) -> dict[str, Any]:
 def _pooled(centres: pd.DataFrame, refitted: bool, warnings: list[str]) -> CentreStudy:
     times, rows = centres.index.unique("time"), {}
     # Two tests of two measures at each time share the error rate.
-    level, stands_out = _LEVEL / (4 * len(times)), pd.Series(False, centres.index)
+    tests, stands_out = 4 * len(times), pd.Series(False, centres.index)
     for name, (there, derivative, back) in _SCALES.items():
         for time, table in centres.groupby("time", sort=False):
             usable = table[table[f"{name}_std_error"] > 1e-9]
             values = usable[name].to_numpy()
             pooled = pool(there(values), (derivative(values) * usable[f"{name}_std_error"].to_numpy()) ** 2)
             row = pooled._asdict() | dict(zip(pooled._fields, back(pooled[:5]), strict=False))
-            rows[name, time] = row | {"centres": len(usable), "differs": False}
+            rows[name, time] = row | {"centres": len(usable), "differs": False, "p_differs": np.nan}
             if name != "auc":
                 p_all, p_each, ratio = _compare(table, name, refitted)
-                far = (p_each * len(p_each) < level) & ~ratio.between(1 / _NOTABLE, _NOTABLE)
+                p_all, p_each = p_all * tests, p_each * len(p_each) * tests
+                far = (p_each < _LEVEL) & ~ratio.between(1 / _NOTABLE, _NOTABLE)
                 stands_out[far.index[far]] = True
-                rows[name, time]["differs"] = far.any() or (p_all < level and pooled.tau > _NOTABLE_SPREAD)
+                rows[name, time]["differs"] = far.any() or (p_all < _LEVEL and pooled.tau > _NOTABLE_SPREAD)
+                rows[name, time]["p_differs"] = np.min([p_all, *p_each, 1])
     last = centres.xs(times.max(), level="time")
     if (few := np.count_nonzero(last["events"] < 2 * _FEWEST_CASES)) > len(last) / 3:
         warnings.append(

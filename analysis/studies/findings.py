@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from analysis.data.files.cells import label
 from analysis.measures.form.search import LEVEL, search
 from analysis.measures.form.shifts import Block, Shifts
 from analysis.measures.form.size import Size, shifted_risks
@@ -17,6 +18,8 @@ from analysis.measures.predictions import Predictions
 from analysis.measures.risks.regression import transformed
 from analysis.model.fitted import Model
 from analysis.model.formula.editing import Edit
+from analysis.model.formula.terms import complete_rows
+from analysis.studies.centres import CentreStudy
 from analysis.weights import dependence
 from analysis.weights.periods import Weights
 
@@ -33,6 +36,7 @@ EXTERNAL_SHARES = {
 # Of the level's and the slope's share, the latest time takes this much.
 _LATEST = 0.85
 OVERFITTED_SLOPE = 0.9
+FEWEST_EVENTS_TO_CHECK = 10
 _STRETCHES, _BASELINE_STRETCHES = 8, 60
 
 
@@ -55,9 +59,15 @@ def form_checks(
     predictions: Predictions, model: Model | None, times: list[int], subgroups: Sequence[str], is_external: bool
 ) -> Iterator[Check]:
     """Non-linear effects, interactions, effects that change, and subgroups."""
-    periods = np.searchsorted(predictions.times, times) + 1
-    if len(predictions.times) < predictions.cohort.horizon:
-        predictions = predictions.between(predictions.times)
+    if model and model.missing == "impute":
+        # An imputed value says nothing of the form, and the form does not depend on who is complete.
+        predictions = predictions.subset(complete_rows(model.formula, predictions.cohort.table))
+        if predictions.cohort.events < FEWEST_EVENTS_TO_CHECK:
+            return
+    ends = predictions.period_ends
+    periods = np.minimum(np.searchsorted(ends, times) + 1, len(ends))
+    if len(ends) < predictions.cohort.horizon:
+        predictions = predictions.between(ends)
     weights = Weights(predictions.cohort, predictions.censoring)
     stretch = stretches(predictions, weights, _STRETCHES).member
     events = np.bincount(stretch[weights.event_column], weights.event_weight, stretch[-1] + 1)
@@ -138,6 +148,22 @@ def slope_size(predictions: Predictions, time: int, slope: float) -> Size:
         right = -np.expm1(-rates)
         rates *= np.average(given[0], weights=case) / np.average(right[0], weights=case)
     return Size.of(predictions, [time], right, given)
+
+
+def centre_check(predictions: Predictions, study: CentreStudy) -> Check:
+    """The study has an error rate of its own. Sizes rest on the centres' estimates, shrunk by what chance explains."""
+    p_values, name = study.pooled["p_differs"], str(predictions.cohort.centre)
+    check = Check("centre", name, p_values.min(), 1)
+    if not study.differs:
+        return check
+    time = p_values[study.pooled["differs"]].idxmin()[1]
+    codes, levels = pd.factorize(predictions.cohort.data[name])
+    level, slope = study.departures(time).loc[list(map(label, levels))].to_numpy()[codes].T
+    given = predictions.risks([time])
+    right = np.maximum(given[0], 1e-9) ** (1 + slope)
+    right *= level * (np.bincount(codes, given[0]) / np.bincount(codes, right))[codes]
+    size = Size.of(predictions, [time], right[None], given)._replace(matters=True)
+    return check._replace(size=size, mend="recalibrate for each centre, or add what sets the centres apart")
 
 
 def level_and_slope_checks(predictions: Predictions, scores: pd.DataFrame) -> Iterator[Check]:

@@ -18,6 +18,8 @@ def judge(findings: pd.DataFrame, scores: pd.DataFrame, failed_share: float = 0)
         worst = faults.iloc[0]
         count = "A fault was found" if len(faults) == 1 else f"{len(faults)} faults were found"
         opening = f"{count}:" if len(faults) == 1 else f"{count}. By the largest,"
+        if faults["kind"].tolist() == ["centre"]:
+            opening = "No fault was found on average, but the risks are wrong in some centres:"
         return "poor" if worst["size"] >= POOR_SHARE else "mixed", f"{opening} {worst['description']}."
     if failed_share > 0.5:
         return "none", f"The model could not be fitted in {failed_share:.0%} of the resamples."
