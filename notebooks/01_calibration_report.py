@@ -101,6 +101,7 @@ cohort = everyone if missing == "impute" else analysis.complete_cases(everyone, 
 # %%
 run.check(everyone)
 present.cohort(page, everyone, cohort, formula, censoring=censoring)
+present.missing(page, everyone, cohort, formula)
 
 # %% [markdown]
 # ## Cumulative incidence
@@ -128,7 +129,7 @@ present.incidence(page, incidence)
 
 # %%
 options = dict(baseline=baseline, link=link, smoothing=smoothing, censoring=censoring, std_errors=std_errors)
-options |= dict(penalty=penalty)
+options |= dict(penalty=penalty, missing=missing)
 model = analysis.fit(everyone, formula, **options)
 
 # %%
@@ -144,7 +145,7 @@ present.model(page, model)
 
 # %%
 workers = dict(seed=seed, n_jobs=n_jobs, scheduler=scheduler)
-result = analysis.assess(cohort, formula, times, resamples, subgroups=subgroups or [], **workers, **options)
+result = analysis.assess(everyone, formula, times, resamples, subgroups=subgroups or [], **workers, **options)
 
 # %%
 present.checks(page, result)
@@ -162,6 +163,8 @@ present.checks(page, result)
 
 # %%
 present.performance(page, result)
+if result.centres:
+    present.centres(page, result.centres)
 
 # %% [markdown] tags=["notebook-only"]
 # ## The verdict

@@ -11,20 +11,22 @@
 # %% [markdown]
 # # External validation
 #
-# Do predictions made elsewhere match what happened in this cohort? This report checks them by the method of
-# Berger and Schmid, and adds the measures of van Geloven et al. (BMJ 2022).
+# Do predictions made elsewhere match what happened in this cohort? This report takes the measures of van Geloven
+# et al. (BMJ 2022) for the risks, and the method of Berger and Schmid for the hazards.
 
 # %% [markdown] tags=["notebook-only"]
-# With `data = None` the notebook runs on a synthetic example. For your own cohort set `data`, `time`,
-# `event` and one of `learning`, `model` and `predictions`. `subcal validate --help` explains every parameter.
+# With `data = None` the notebook runs on a synthetic example. For your own cohort set `data`, `time`, `event` and
+# one of `learning`, `model`, `predictions` and `equation`. `subcal validate --help` explains every parameter.
 
 # %% tags=["parameters"]
 data = None  # the validation cohort's file
 learning = None  # a cohort to fit the model on
 model = None  # or a saved model.json
+equation = None  # or a file with a published equation
 predictions = None  # or a file of predictions
 prediction_kind = None  # "hazard" or "incidence"
-id = None  # the column that matches predictions to patients
+prediction_times = None  # for risks at a few horizons, their periods
+recalibration = None  # a saved update of the predictions or the equation
 
 time = None  # the column of follow-up times
 start = None  # or two columns of dates
@@ -34,12 +36,21 @@ event_of_interest = 1
 censored = 0
 horizon = None  # the number of periods to model
 interval = None  # the length of a period
+id = None  # the column that identifies patients, and matches predictions to them
+centre = None  # the column that names each patient's hospital
+entry = None  # the column of times at which patients came under observation
+weight = None  # the column of case weights
+censoring_by = None  # columns on which censoring may depend
+partial_periods = "weighted"
+missing_codes = None  # values that mean missing, such as [-99]
 sheet = None
 encoding = None
 decimal = None
 date_order = None
 
 formula = None  # such as "age + sex"
+penalty = None  # or "ridge"
+missing = "drop"  # or "impute"
 baseline = "pspline"
 link = "cloglog"
 smoothing = "ubre"
@@ -60,110 +71,140 @@ synthetic = False
 out = None  # a folder for the tables, figures and results
 
 # %%
+import sys
+from pathlib import Path
+
+sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
+
 import analysis
-from analysis.report import show
-from analysis.report.run import Run
-from analysis.validation.scores import check_times, score_course
+from analysis.command.run import Run
+from analysis.report import present
 
 run = Run("validate", globals())
-settings = run.settings
+globals().update(run.parameters)  # the parameters, checked, and with the example's filled in
+page = run.page
 
 # %% [markdown]
-# ## The validation cohort
+# ## Who are the patients?
 
 # %%
-fitted = None
-if settings.learning:
+fitted = published = None
+if learning:
     development, everyone = run.read_both()
-    fitted = analysis.fit(development, settings.formula, **run.fit_options)
-    run.save_model(fitted)
-elif settings.model:
-    fitted = analysis.load_model(settings.model)
+    fitted = analysis.fit(development, formula, **run.fit_options)
+elif model:
+    fitted = analysis.load_model(model)
     everyone = run.read_for(fitted)
+elif equation:
+    published = analysis.read_equation(equation)
+    everyone = run.read(horizon=horizon or published.horizon)
 else:
     everyone = run.read()
 
-covariates = fitted.formula if fitted else None
-cohort = run.complete(everyone, covariates)
-show.cohort(run, everyone, cohort, covariates)
-show.incidence(run, analysis.aalen_johansen(cohort))
-
-# %% [markdown]
-# ## Where the predictions come from
-#
-# They are *subdistribution hazards* $\lambda(t \mid x)$: the chance of the event in period $t$ among
-# patients who have not had it so far, including those with a competing event. A patient's risk is
-#
-# $$F(t \mid x) = 1 - \prod_{s=1}^{t} (1 - \lambda(s \mid x)).$$
+covariates = (fitted or published).formula if fitted or published else "1"
+cohort = analysis.complete_cases(everyone, covariates, fitted.missing if fitted else "drop")
+incidence = analysis.aalen_johansen(cohort)
 
 # %%
-if settings.learning:
-    show.cohort(run, development, run.complete(development, covariates), covariates, "learning")
-source = fitted or run.read_predictions(cohort)
-if fitted:
-    show.model(run, fitted)
+present.cohort(page, everyone, cohort, covariates, censoring=fitted.censoring if fitted else censoring)
+present.missing(page, everyone, cohort, covariates, is_fitted_here=bool(learning))
+present.incidence(page, incidence)
 
 # %% [markdown]
-# ### The two cohorts compared
+# ## Where do the predictions come from?
 
 # %%
-if fitted:
-    show.cohort_comparison(run, fitted, cohort)
-else:
-    run.say("cohorts", "Bare predictions say nothing of their learning sample, so there is none to compare.")
-
-# %% [markdown]
-# ## Calibration of the hazards
-#
-# The *recalibration model* relates what happened to the predicted hazard $\hat\lambda$:
-#
-# $$\operatorname{logit} \lambda = a + b \, \operatorname{logit} \hat\lambda.$$
-#
-# Perfect calibration means $a = 0$ and $b = 1$. The tests ask whether these very predictions are calibrated.
+source = fitted or published or run.read_predictions(cohort)
+update = analysis.read_recalibration(recalibration) if recalibration else None
+if update:
+    source = published.updated(update) if published else update.apply(source)
 
 # %%
+if learning:
+    page.save_model(fitted)
+    present.cohort(page, development, analysis.complete_cases(development, formula, missing), formula, "learning")
 if fitted:
-    result = analysis.calibrate(fitted, cohort, settings.groups, settings.censoring_from or "validation")
-else:
-    result = analysis.calibrate_hazards(source, cohort, settings.groups, censoring=settings.censoring)
-show.calibration(run, result, adjusted=False)
-if fitted:
-    show.recalibrated_models(run, fitted, result)
+    present.model(page, fitted)
+    present.cohort_comparison(page, fitted, cohort)
+if published:
+    present.equation(page, published, cohort)
+if update:
+    present.earlier_update(page, update)
 
 # %% [markdown]
-# ## Risk, discrimination and utility
+# ## Do the risks match what happened?
 #
 # Decisions rest on a patient's risk by a given time. These measures judge that risk.
 #
-# - **Calibration.** Observed/expected is ideally 1. ICI, E50 and E90 are the mean, median and 90th
-#   percentile of the gap between predicted and observed risk, ideally 0. Chance alone keeps them above 0.
+# - **Calibration.** Observed/expected and the risk slope are ideally 1, and the risk intercept 0. ICI, E50 and E90
+#   are the mean, median and 90th percentile of the gap between predicted and observed risk.
 # - **Discrimination.** AUC and concordance tell how well risks rank patients: 0.5 is a coin toss, 1 is perfect.
 # - **Error.** The Brier score is the mean squared error. IPA is the share of it that the covariates remove.
 
 # %%
-score_times = check_times(settings.times, cohort)
-show.scores(run, analysis.score(source, cohort, score_times), cohort)
-show.risk_calibration(run, {t: analysis.calibrate_risk(source, cohort, t) for t in score_times})
-show.decision_curves(run, {t: analysis.decision_curve(source, cohort, t) for t in score_times})
-
-# %% fold="The measures over time"
-show.score_course(run, score_course(source, cohort))
-
-# %% [markdown]
-# ## Diagnosis
-#
-# Predictions can be right on average and wrong at some times or for some patients. Where there is a model,
-# this section also checks whether each effect is constant over time (proportional hazards).
+result = analysis.assess(everyone, source, times, subgroups=subgroups or [])
 
 # %%
-diagnosis = analysis.diagnose(source, cohort, settings.subgroups or [])
-show.diagnosis(run, diagnosis)
+present.performance(page, result)
+
+# %% [markdown]
+# ## Are they right for everyone?
+#
+# Predictions can be right on average and wrong at some times, for some patients or in some centres.
+
+# %%
+diagnosis = analysis.diagnose(source, cohort, subgroups or [], censoring=censoring)
+
+# %%
+present.checks(page, result)
+if result.centres:
+    present.centres(page, result.centres)
+with page.folded("Observed and expected events, by time and subgroup"):
+    present.diagnosis(page, diagnosis)
+
+# %% [markdown]
+# ## Do the hazards match, period by period?
+#
+# The *subdistribution hazard* $\lambda(t \mid x)$ is the chance of the event in period $t$ among patients who have
+# not had it so far, including those with a competing event. Berger and Schmid relate it to the prediction
+# $\hat\lambda$:
+#
+# $$\operatorname{logit} \lambda = a + b \, \operatorname{logit} \hat\lambda.$$
+#
+# Perfect calibration means $a = 0$ and $b = 1$. Their tests notice faults of any size, while the verdict also asks
+# whether a fault is large enough to matter.
+
+# %%
+calibration = None
+if fitted:
+    calibration = analysis.calibrate(fitted, cohort, groups, censoring_from or "validation")
+elif not isinstance(source, analysis.Risks | analysis.Equation):
+    calibration = analysis.calibrate_hazards(source, cohort, groups, censoring=censoring)
+
+# %%
+if calibration:
+    present.calibration(page, calibration, adjusted=False)
+    with page.folded("The measures of risk over time"):
+        present.score_course(page, analysis.score_course(source, cohort))
+else:
+    present.few_horizons(page, result.times)
+
+# %% [markdown]
+# ## How could they be updated?
+#
+# Recalibration moves all predictions to suit this cohort. It cannot mend a fault that concerns only some patients.
+
+# %%
+if fitted:
+    present.recalibrated_models(page, fitted, calibration)
+else:
+    present.recalibrated_risks(page, source, cohort, result.times, update)
 
 # %% [markdown] tags=["notebook-only"]
-# ## Verdict
+# ## The verdict
 
 # %% tags=["verdict"]
-show.external_verdict(run, result, diagnosis)
+present.verdict(page, result)
 
 # %% [markdown]
 # ## Methods and provenance
@@ -171,6 +212,6 @@ show.external_verdict(run, result, diagnosis)
 # A paragraph to adapt for a paper:
 
 # %%
-show.external_methods(run, fitted, score_times)
+present.external_methods(page, run.settings, cohort, fitted, result.times, result)
 run.provenance()
 run.finish()

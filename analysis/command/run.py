@@ -87,6 +87,8 @@ class Run:
 
     def read(self, parameter: str = "data", **changes: Any) -> Cohort:
         """The cohort in the file that this parameter names."""
+        if parameter == "learning" and self.settings.centre not in (self.settings.censoring_by or []):
+            changes["centre"] = None  # A model from one hospital may be validated in many.
         cohort = read_cohort(self.parameters[parameter], **self.read_options | changes)
         self.page.synthetic |= cohort.table.synthetic
         if parameter == "data":

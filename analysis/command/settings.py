@@ -62,9 +62,11 @@ def _without_effect(values: Mapping[str, Any]) -> dict[str, str]:
     formulas = " ".join([get("formula") or "", *(get("compare") or [])])
     is_smooth = get("baseline") != "discrete" or get("penalty") or re.search(r"\b(s|varying)\s*\(", formulas)
     may_be_partial = any(get(name) for name in ("interval", "start", "entry", "model"))
+    has_only_risks = get("equation") or (get("predictions") and (get("prediction_times") or get("recalibration")))
     rules = [
         (["prediction_kind", "prediction_times"], not get("predictions"), "there is no file of predictions"),
         (["recalibration"], get("learning") or get("model"), "it updates only bare predictions and equations"),
+        (["groups", "censoring"], has_only_risks, "it concerns hazards, and these are risks at a few horizons"),
         (["time"], get("start") and get("end"), "the times come from start and end"),
         (["date_order"], not get("start"), "no dates are read without start and end"),
         (["smoothing"], not is_smooth, "the baseline is discrete and no term is smooth"),

@@ -139,11 +139,7 @@ class Equation(Shown):
     def updated(self, update: RiskUpdate) -> "Equation":
         """The equation with an update from `recalibrate_risk` applied. It then predicts the update's times only."""
         update.require_times(self.times)
-        lines = {}
-        for time, later in update.lines.items():
-            earlier = self.update.lines[time] if self.update else Line()
-            lines[time] = Line(later.intercept + later.slope * earlier.intercept, later.slope * earlier.slope)
-        return replace(self, update=RiskUpdate(lines))
+        return replace(self, update=self.update.then(update) if self.update else update)
 
     def save(self, path: PathLike) -> None:
         """Write an equation file: the published figures, and any update."""

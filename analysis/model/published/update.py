@@ -78,6 +78,16 @@ class RiskUpdate(Shown):
         moved = np.column_stack([line.move(given[time]) for time, line in self.lines.items()])
         return Risks(tuple(self.lines), np.maximum.accumulate(moved, axis=1))
 
+    def then(self, later: "RiskUpdate") -> "RiskUpdate":
+        """One update that does what this one and then the `later` one do."""
+        later.require_times(tuple(self.lines))
+        return RiskUpdate(
+            {
+                time: Line(intercept + slope * self.lines[time].intercept, slope * self.lines[time].slope)
+                for time, (intercept, slope) in later.lines.items()
+            }
+        )
+
     def save(self, path: PathLike) -> None:
         """Write YAML for `read_recalibration` and the option recalibration. It holds no patient's data."""
         write_typed(path, {"update": self.content})

@@ -76,7 +76,7 @@ def design_words(page: Page, cohort: Cohort, censoring: str) -> list[str]:
 
 def _characteristics(cohort: Cohort, formula: str) -> Iterator[dict[str, object]]:
     for column in formula_columns(formula):
-        cells = cohort.table.column(column, as_codes=True)
+        cells = cohort.table.column(column, as_codes=True).dropna()
         if cells.dtype.kind != "f":
             for level, patients in cells.value_counts(sort=False).items():
                 if patients:

@@ -13,8 +13,9 @@ from analysis.plots import panels
 from analysis.plots.labels import sentence
 from analysis.report.numbers import fixed, p_equals, percent1, significant, three
 from analysis.report.page import Page
-from analysis.report.sections.methods import hazard_words, model_words, paragraph, risk_words
-from analysis.weights.censoring import censoring_survival
+from analysis.report.sections.methods import assessment_words, hazard_words, model_words, paragraph, risk_words
+from analysis.studies.assessment import Assessment
+from analysis.weights.censoring import censoring_survival, departures
 from analysis.weights.incidence import aalen_johansen
 
 
@@ -88,17 +89,30 @@ def recalibrated_models(page: Page, model: Model, result: Calibration) -> None:
 
 
 def external_methods(
-    page: Page, settings: SimpleNamespace, cohort: Cohort, model: Model | None, times: list[int]
+    page: Page,
+    settings: SimpleNamespace,
+    cohort: Cohort,
+    model: Model | None,
+    times: list[int],
+    result: Assessment | None = None,
 ) -> None:
+    has_hazards = not (settings.equation or settings.prediction_times or settings.recalibration)
     if model:
         origin = (
             f"{model_words(page, model, settings.smoothing if settings.learning else None)} The model learned from "
             f"{model.learning.patients:,} other patients and was applied unchanged."
         )
-    elif settings.prediction_kind == "incidence":
-        origin = f"Predicted cumulative incidences of {page.event} were converted to subdistribution hazards."
+    elif settings.equation:
+        origin = f"The risk of {page.event} was predicted by a published equation."
     else:
-        origin = f"The predictions were subdistribution hazards of {page.event}."
-    censoring = model.censoring if model else settings.censoring
-    hazards = hazard_words(settings.groups, censoring, settings.censoring_from or "validation")
-    paragraph(page, cohort, origin, hazards, risk_words(page, times))
+        kind = "subdistribution hazards" if settings.prediction_kind == "hazard" else "cumulative incidences"
+        origin = f"The predictions were {kind} of {page.event}."
+    sentences = [origin, "They had been recalibrated earlier."] if settings.recalibration else [origin]
+    sentences += [risk_words(page, times), assessment_words(result)] if result else [risk_words(page, times)]
+    censoring = model.censoring if model else settings.censoring or "kaplan-meier"
+    if has_hazards:
+        is_robust = censoring == "kaplan-meier" and bool(departures(cohort))
+        sentences.append(hazard_words(settings.groups, censoring, settings.censoring_from or "validation", is_robust))
+        if result and result.notes and not model:
+            sentences.append("Since the risks were a step function, periods were pooled for that.")
+    paragraph(page, cohort, *sentences, censoring=censoring)

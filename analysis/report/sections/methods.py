@@ -39,6 +39,8 @@ def model_words(page: Page, model: Model, smoothing: str | float | None) -> str:
         sentences.append("Terms in varying() had effects that changed smoothly over time.")
     if model.penalty:
         sentences.append("The effects were shrunk by a ridge penalty, whose size was tuned in each fit.")
+    if model.missing == "impute":
+        sentences.append("Missing covariates were imputed once, by regression on the other covariates.")
     if model.recalibration:
         sentences.append("The model had been recalibrated earlier.")
     return " ".join(sentences)
@@ -64,6 +66,9 @@ def risk_words(page: Page, times: Sequence[int]) -> str:
 
 def assessment_words(result: Assessment) -> str:
     checks = f"The verdict drew on {count(len(result.checks), 'check')} in all patients, with one error rate of 5%."
+    if result.centres:
+        how = "by a model fitted to the others" if result.centres.refitted else "on its own"
+        checks += f" Each centre was also validated {how}, and pooled by REML with Knapp and Hartung's interval."
     if result.is_external:
         return checks
     failed = f", of which {result.failures.sum():,} could not be fitted" if len(result.failures) else ""

@@ -4,6 +4,7 @@ import json
 
 import pandas as pd
 
+from analysis.base.errors import listing
 from analysis.report.numbers import count, p_value, percent
 from analysis.report.page import Page
 from analysis.report.sections.risk import decision_curves, risk_calibration, score_rows
@@ -22,6 +23,7 @@ _FAULTS = {
     "time_varying": "An effect of {} that changes over time",
     "baseline": "A wrong course over time",
     "subgroup": "Calibration that differs by {}",
+    "centre": "Calibration that differs between centres",
     "censoring": "Censoring that depends on {}",
     "overfitting": "Overfitting, which makes risks too extreme",
     "underfitting": "Risks that differ too little between patients",
@@ -65,6 +67,11 @@ def verdict(page: Page, result: Assessment) -> None:
     found = f"The checks found {'; '.join(name[0].lower() + name[1:] for name in names)}." if names else result.reason
     if faults["kind"].isin(_OF_FORM).any():
         found += " The numbers and the plot can hide such a fault, since its errors cancel between patients."
+    if result.centres and result.centres.differs:
+        if len(faults) == 1:
+            found = "No fault was found on average, but the risks are wrong in some centres."
+        if result.centres.outliers:
+            found += f" These stand out: {listing(result.centres.outliers, 5)}."
     basis = f"This rests on {count(result.patients, 'patient')}, {result.events:,} of them with {page.event}."
     page.say("verdict", f"{found} {basis}", HEADLINES[result.verdict], "verdict")
     if result.verdict != "none":
