@@ -126,8 +126,9 @@ def test_bad_input_gets_one_message_and_spares_the_earlier_report(report, capfd,
 def test_an_interrupt_leaves_the_earlier_report_and_no_process(report, tmp_path):
     shutil.copytree(report, tmp_path, dirs_exist_ok=True)
     before = contents(tmp_path)
-    command = [*SUBCAL, "report", KEPT / "synthetic.csv", *DATA, "--splits", "5000", "--n-jobs", "2"]
-    command += ["--resamples", "20", "--out", tmp_path]
+    # The simulation starts its workers soonest.
+    command = [*SUBCAL, "simulate", "--k", "5", "--q", "0.4", "--censoring-degrees", "weak", "--replications", "5000"]
+    command += ["--n-jobs", "2", "--out", tmp_path]
     environment = {name: value for name, value in os.environ.items() if name != "TQDM_DISABLE"}
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as process:
         assert any(re.search(r"[1-9]\d*/5000", line) for line in process.stderr)
