@@ -16,7 +16,7 @@ CENSORED, EVENT, COMPETING = 0, 1, 2
 ROLES = ("censored", "event of interest", "competing event")
 _MOST_CODES = 100
 _NO_EVENT, _BLANK = "(all 0)", "(blank)"
-_SOUNDS_CENSORED = re.compile(r"censor|\blost\b|ltfu|consent|^(withdr[ae]w\w*|unknown)$", re.IGNORECASE)
+_SOUNDS_CENSORED = re.compile(r"censor|\blost\b|ltfu|consent|^unknown$", re.IGNORECASE)
 _FLAGS = {
     **dict.fromkeys(("1", "yes", "y", "checked", "ja", "oui"), 1),
     **dict.fromkeys(("0", "no", "n", "unchecked", "nein", "non"), 0),
@@ -109,7 +109,7 @@ def classify(
     """Each patient's status from the codes in `cells`, a table of codes with their roles and counts, and warnings."""
     flagged = isinstance(cells.dtype, pd.CategoricalDtype) and _NO_EVENT in cells.cat.categories
     where = f"columns {listing(columns)}" if flagged else f"column {columns[0]!r}"
-    positions, distinct = pd.factorize(cells, sort=True, use_na_sentinel=False)
+    positions, distinct = pd.factorize(cells, sort=True, use_na_sentinel=not cells.hasnans)
     if len(distinct) > _MOST_CODES:
         raise InputError(f"There are {len(distinct):,} codes in {where}. Name the column of event types.")
     codes = [_BLANK if pd.isna(code) else label(code) for code in distinct]

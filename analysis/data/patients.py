@@ -23,6 +23,8 @@ def id_columns(table: Table) -> list[str]:
 
 def _repeats(table: Table, name: str, centre: str | None) -> str | None:
     ids = table.categories(name)
+    if pd.Index(ids).is_unique:
+        return None
     # Each centre may count its patients from 1.
     keys = pd.DataFrame({"id": ids, "centre": 0 if centre is None else table.categories(centre)})[ids.notna()]
     repeated = keys.duplicated()
@@ -43,6 +45,6 @@ def check_ids(table: Table, id: str | None, centre: str | None) -> list[str]:
         return []
     for name in id_columns(table):
         # A few values that are shared by many are studies or centres.
-        if table.frame[name].nunique() ** 2 >= len(table.frame) and (found := _repeats(table, name, centre)):
+        if (found := _repeats(table, name, centre)) and table.frame[name].nunique() ** 2 >= len(table.frame):
             return [f"{found} Every row counts as a patient. {_MEND} If they are patients, name their id or centre."]
     return []

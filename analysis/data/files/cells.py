@@ -23,6 +23,8 @@ _NUMBER_WITH_EXTRAS = r"[<>≤≥=~$€£ ]*[+-]?[\d.,]+ ?[%°$€£a-zA-Zµ/² 
 # Beyond 15 digits a float would merge different identifiers.
 _LONG_IDENTIFIER = r"\d{16,}"
 _MOST_WORDS = 5
+# Spelled out, as the one form that both of pandas' regex engines read alike, and quickly.
+_SPACES = "[\t-\r \x85\xa0\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]+"
 _PADDED = r"0\d+(\.\d+)?|\d+\.\d*[1-9]0+"
 _GENOTYPE = re.compile(r"(([a-z])\2)+")
 
@@ -90,7 +92,7 @@ class _TextColumn:
     def __init__(self, cells: pd.Series) -> None:
         self.name, self.rows = str(cells.name), cells.index
         self.codes, distinct = pd.factorize(cells.astype("str").fillna(""))
-        self.text = pd.Series(distinct, dtype="str").str.replace("[\\s\xa0\u2009\u202f]+", " ", regex=True)
+        self.text = pd.Series(distinct, dtype="str").str.replace(_SPACES, " ", regex=True)
         self.text = self.text.str.strip()
         folded = self.text.str.lower()
         self.present = ~folded.isin(MISSING).to_numpy()
@@ -169,9 +171,9 @@ class _TextColumn:
             names = chosen
             rank = {written_key(name): position for position, name in enumerate(order or [])}
             levels = sorted(commonest.values(), key=lambda n: (rank.get(written_key(n), 0), n.casefold(), n))
+            codes = pd.Index(levels, dtype="str").get_indexer(names.astype("str"))
         else:
-            levels = list(names.dropna().unique())
-        codes = pd.Index(levels, dtype="str").get_indexer(names.astype("str"))
+            codes, levels = pd.factorize(names)
         return pd.Categorical.from_codes(codes[self.codes], levels), merged
 
 

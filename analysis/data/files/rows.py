@@ -77,16 +77,16 @@ def last_row_cautions(frame: pd.DataFrame) -> list[str]:
     """A summary without a known name shows in its numbers. The columns must be typed."""
     if len(frame) <= _FEWEST_SUMMARISED:
         return []
-    above, last = frame.iloc[:-1], frame.iloc[-1]
-    has_gap = any(above[name].notna().all() for name in last.index[last.isna()])
+    above, last = frame.iloc[:-1], {name: cells.iloc[-1] for name, cells in frame.items()}
+    has_gap = any(above[name].notna().all() for name, cell in last.items() if pd.isna(cell))
     matches = []
-    for name in frame.columns:
-        if frame[name].dtype.kind == "f" and np.isfinite(last[name]) and above[name].std() > 0:
-            cells = above[name]
-            is_sum = np.count_nonzero(cells.dropna()) > 1 and np.isclose(cells.sum(), last[name])
+    for name, column in above.items():
+        cells = column.array
+        if column.dtype.kind == "f" and np.isfinite(last[name]) and (cells != cells[0]).any():
             # A patient may have the median too, but not along with a gap that nobody else has.
-            is_central = has_gap and np.isclose([cells.mean(), cells.median()], last[name], rtol=5e-3).any()
-            matches.append(is_sum or is_central)
+            central = [column.mean(), column.median()] if has_gap else []
+            is_sum = np.isclose(column.sum(), last[name]) and np.count_nonzero(cells > 0) > 1
+            matches.append(is_sum or np.isclose(central, last[name], rtol=5e-3).any())
     if sum(matches) < max(2, 0.75 * len(matches)):
         return []
     return [
