@@ -144,6 +144,13 @@ def test_packed_text(tmp_path, monkeypatch, ending, module):
         analysis.read_cohort(file)
 
 
+def test_a_word_has_one_spelling_however_it_is_encoded(tmp_path):
+    wards = ["Süd".encode(), "Su\u0308d".encode(), "Süd".encode("windows-1252")]
+    (tmp_path / "cohort.csv").write_bytes(b"day,status,ward\n" + b"".join(b"1,1,%s\n" % ward for ward in wards))
+    cohort = analysis.read_cohort(tmp_path / "cohort.csv", censored=None)
+    assert (cohort.data["ward"].tolist(), cohort.warnings) == (["Süd"] * 3, [])
+
+
 def test_pythons_own_strings(csv):
     file = csv(CLEAN.assign(cost="1\u202f234,5"), sep=";")
     with pd.option_context("mode.string_storage", "python"):

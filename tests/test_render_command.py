@@ -81,7 +81,9 @@ def test_a_script_of_ones_own_becomes_an_offline_page(tmp_path):
     page = (tmp_path / "~$Łódź/report.html").read_text(encoding="utf-8")
     assert "<title>My own analysis</title>" in page
     assert "&lt;b&gt;Patients: 400" in page
-    assert all(text in page for text in (b64encode(drawing).decode(), "data:image/png", "Caution.", "ZeroDivisionError"))
+    assert all(
+        text in page for text in (b64encode(drawing).decode(), "data:image/png", "Caution.", "ZeroDivisionError")
+    )
     assert not re.search(r"<script|(src|href)=\"(?!data:|#)", page)
     assert "jupytext" not in nbformat.read(tmp_path / "~$Łódź/report.ipynb", 4).metadata
     assert (home / "analysis.py").read_text() == OWN

@@ -71,6 +71,15 @@ def _unpacked(file: Path) -> bytes:
     return bytes(content)
 
 
+def _mostly_utf8(raw: bytes) -> str:
+    """The text, if stray bytes are its only fault. Read wholly as Windows-1252, Süd would have two spellings."""
+    text = raw.decode("utf-8", "surrogateescape")
+    strays = sum(map(len, re.findall("[\udc80-\udcff]+", text)))
+    if len(raw) - len(text) < strays:
+        return ""
+    return text.translate({0xDC00 + byte: bytes([byte]).decode("windows-1252", "replace") for byte in range(128, 256)})
+
+
 def read_text(file: Path, encoding: str | None = None) -> tuple[str, str]:
     """The file's text and the name of its encoding."""
     raw = _unpacked(file)
@@ -86,7 +95,9 @@ def read_text(file: Path, encoding: str | None = None) -> tuple[str, str]:
         try:
             text = raw.decode(candidate)
         except UnicodeError:
-            continue
+            if candidate != "utf-8" or not (text := _mostly_utf8(raw)):
+                continue
+            candidate = "utf-8 mixed with windows-1252"
         except LookupError:
             raise InputError(f"The encoding {candidate!r} is unknown. Try utf-8 or windows-1250.") from None
         if "\0" not in text:

@@ -167,7 +167,8 @@ class _TextColumn:
                 if self.present[position]:
                     commonest.setdefault(written_key(self.text[position]), tidy(self.text[position]))
             chosen = names.map(lambda name: commonest[written_key(name)], na_action="ignore")
-            merged = sorted({f"{a!r} as {b!r}" for a, b in zip(names, chosen, strict=True) if a == a != b})
+            pairs = zip(names.dropna().map(tidy), chosen.dropna(), strict=True)
+            merged = sorted({f"{a!r} as {b!r}" for a, b in pairs if a != b})
             names = chosen
             rank = {written_key(name): position for position, name in enumerate(order or [])}
             levels = sorted(commonest.values(), key=lambda n: (rank.get(written_key(n), 0), n.casefold(), n))
