@@ -1,6 +1,7 @@
 """Synthetic cohorts whose true subdistribution hazards are known, for the scripts and tests that measure subcal."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -48,3 +49,37 @@ def draw(patients: int, seed: int, fault: str = "none") -> tuple[pd.DataFrame, n
     frame["day"] = np.minimum(day, follow_up)
     frame.attrs["synthetic"] = True
     return frame, -np.expm1(-rates)
+
+
+YEARS, EFFECTS = 5, {"sick": 0.75, "x": 0.5}
+# Each study, and the arguments of read_cohort that allow for it.
+DESIGNS: dict[str, dict[str, Any]] = {
+    "exact times": {},
+    "the sick are lost sooner": {"censoring_by": ["sick"]},
+    "loss rises with a measurement": {"censoring_by": ["x"]},
+    "delayed entry": {"entry": "entry"},
+    "case-cohort sample": {"weight": "w"},
+    "all at once": {"censoring_by": ["sick"], "entry": "entry", "weight": "w"},
+}
+
+
+def true_hazards(frame: pd.DataFrame, periods: int) -> np.ndarray:
+    """Of `draw_study`'s patients, in five years cut into equal periods."""
+    cumulative = 0.06 * np.linspace(0, YEARS, periods + 1) ** 0.8
+    return -np.expm1(-np.outer(np.exp(frame[list(EFFECTS)].to_numpy() @ list(EFFECTS.values())), np.diff(cumulative)))
+
+
+def draw_study(patients: int, seed: int, design: str) -> pd.DataFrame:
+    """Fine and Gray's model in continuous `years`. Late entry and sampling then leave fewer patients."""
+    rng, options = np.random.default_rng([seed, patients]), DESIGNS[design]
+    frame = pd.DataFrame({"sick": 1.0 * (rng.random(patients) < 0.4), "x": rng.standard_normal(patients)})
+    onset = (rng.exponential(size=patients) / np.exp(frame.to_numpy() @ list(EFFECTS.values())) / 0.06) ** 1.25
+    time = np.where(onset <= YEARS, onset, rng.exponential(8, patients))
+    loss = {"sick": 0.06 * 6 ** frame["sick"], "x": 0.15 * np.exp(0.6 * frame["x"]), "": 0.2}
+    frame["entry"] = np.maximum(rng.uniform(-1, 3, patients), 0) if "entry" in options else 0
+    follow_up = frame["entry"] + rng.exponential(size=patients) / loss["".join(options.get("censoring_by", []))]
+    frame["years"] = np.minimum(time, follow_up)
+    frame["status"] = np.where(time > follow_up, 0, np.where(onset <= YEARS, 1, 2))
+    frame["w"] = np.where(frame["status"] == 1, 1, 4) if "weight" in options else 1
+    frame.attrs["synthetic"] = True
+    return frame[(frame["years"] > frame["entry"]) & (rng.random(patients) < 1 / frame["w"])]

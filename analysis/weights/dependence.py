@@ -1,6 +1,6 @@
 """Whether censoring depends on the patients, and whether that matters."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from analysis.data.cohort import Cohort
 from analysis.data.design import with_censoring_by
 from analysis.data.outcomes import EVENT
 from analysis.weights.censoring import KaplanMeier
+from analysis.weights.curve import ratio
 from analysis.weights.incidence import incidence_curves
 
 LEVEL = 0.005
@@ -54,47 +55,47 @@ class Dependence(NamedTuple):
         )
 
 
-def _directions(cells: pd.Series) -> Iterator[np.ndarray]:
-    """A trend and a bend of a number, or each level of a category."""
-    if cells.dtype.kind == "f":
-        values = cells.to_numpy()
-        values = np.nan_to_num(values - np.nanmean(values)) if not cells.isna().all() else np.zeros(len(values))
-        yield from (values, np.abs(values))
-    elif isinstance(cells.dtype, pd.CategoricalDtype) and len(cells.cat.categories) <= MAX_CATEGORIES:
-        codes = cells.cat.codes.to_numpy()
-        yield from ((codes == code).astype(float) for code in np.unique(codes))
+def _directions(frame: pd.DataFrame, names: Iterable[str]) -> tuple[list[str], np.ndarray]:
+    """Patients x directions, and the column of each: a number's trend and bend, and each level of a category."""
+    dtypes = frame.dtypes.to_dict()
+    numbers = [name for name in names if dtypes[name].kind == "f"]
+    values = frame.take(frame.columns.get_indexer(numbers), axis=1).to_numpy(dtype=float)
+    is_known = ~np.isnan(values)
+    values = np.where(is_known, values - ratio(np.sum(values, axis=0, where=is_known), is_known.sum(axis=0)), 0)
+    owners, directions = numbers * 2, [values, np.abs(values)]
+    for name in names:
+        if isinstance(dtypes[name], pd.CategoricalDtype) and len(dtypes[name].categories) <= MAX_CATEGORIES:
+            codes = frame[name].cat.codes.to_numpy()
+            directions.append(codes[:, None] == np.unique(codes))
+            owners += [name] * directions[-1].shape[1]
+    return owners, np.hstack(directions)
 
 
 def related_to_censoring(cohort: Cohort, chance: KaplanMeier, names: Iterable[str]) -> dict[str, float]:
     """The columns that a log-rank test links with censoring, and their p-values after Bonferroni's correction."""
-    censored, expected = chance.censorings()
-    rows = (
-        np.random.default_rng(0).choice(len(cohort), _MOST_TESTED, False) if len(cohort) > _MOST_TESTED else slice(None)
-    )
-    case = np.ones(len(censored[rows])) if cohort.design.weight is None else cohort.design.weight[rows]
-    residual, exposure = case * (censored - expected)[rows], case * expected[rows]
-    if not exposure.any():
+    frame, (censored, expected) = cohort.data, chance.censorings()
+    case = np.ones(len(cohort)) if cohort.design.weight is None else cohort.design.weight
+    if len(cohort) > _MOST_TESTED:
+        rows = np.random.default_rng(0).choice(len(cohort), _MOST_TESTED, replace=False)
+        frame, censored, expected, case = frame.iloc[rows], censored[rows], expected[rows], case[rows]
+    residual, exposure = case * (censored - expected), case * expected
+    names = [name for name in dict.fromkeys(names) if name not in cohort.design.options.get("censoring_by", ())]
+    if not (names and exposure.any()):
         return {}
+    owners, values = _directions(frame, names)
+    values -= exposure @ values / exposure.sum()
     # The observed variance fails in a group without censoring, and the expected one in a tiny group with some.
-    variances = np.array([residual**2, case * exposure])
-    statistics = []
-    for name in names:
-        if name not in cohort.design.options.get("censoring_by", ()):
-            for values in _directions(cohort.data[name].iloc[rows]):
-                values = values - exposure @ values / exposure.sum()
-                variance = (variances @ values**2).max()
-                statistics.append((name, (residual @ values) ** 2 / variance if variance > 1e-18 else 0))
-    found: dict[str, float] = {}
-    for name, statistic in statistics:
-        if (p_value := float(special.chdtrc(1, statistic)) * len(statistics)) < found.get(name, LEVEL):
-            found[name] = p_value
-    return found
+    variance = ([residual**2, case * exposure] @ values**2).max(axis=0)
+    p_values = special.chdtrc(1, ratio((residual @ values) ** 2, variance * (variance > 1e-18))) * len(owners)
+    strongest_last = np.argsort(-p_values)
+    found = {owners[position]: float(p_values[position]) for position in strongest_last if p_values[position] < LEVEL}
+    return {name: found[name] for name in names if name in found}
 
 
 def dependent_censoring(cohort: Cohort, names: Iterable[str]) -> Dependence | None:
     """What allowing for those of the columns would do that censoring clearly depends on, if there are any."""
     chance = KaplanMeier(cohort)
-    found = related_to_censoring(cohort, chance, dict.fromkeys(names))
+    found = related_to_censoring(cohort, chance, names)
     if not found or not cohort.events:
         return None
     censoring_by = [*cohort.design.options.get("censoring_by", ()), *found]
@@ -114,11 +115,10 @@ def dependence_on_risk(cohort: Cohort, risk: np.ndarray) -> Dependence | None:
     if found is None:
         return None
     of_design = (*cohort.outcome_columns, cohort.id, *map(cohort.design.options.get, ("entry", "weight")))
-    likely = [
-        name
-        for name, cells in cohort.data.items()
-        if name not in of_design
-        and any(np.ptp(values) and abs(np.corrcoef(values, rank)[0, 1]) > 0.2 for values in _directions(cells))
-    ]
+    owners, values = _directions(
+        cohort.data.iloc[:_MOST_TESTED], [name for name in cohort.data if name not in of_design]
+    )
+    correlation = pd.DataFrame(values[:, np.ptp(values, axis=0) > 0]).corrwith(rank.reset_index(drop=True))
+    likely = np.array(owners)[np.ptp(values, axis=0) > 0][correlation.abs() > 0.2].tolist()
     related = related_to_censoring(cohort, KaplanMeier(cohort), likely)
     return found._replace(censoring_by=[*found.censoring_by[:-1], *related])

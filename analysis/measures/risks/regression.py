@@ -11,7 +11,7 @@ from analysis.weights.outcome import Outcome
 
 _FEWEST_CASES = 5
 # A remaining step of this size is taken without a check, and leaves an error of its square.
-_TOLERANCE = 1e-7
+_TOLERANCE = 1e-6
 
 
 def transformed(risk: np.ndarray, link: str) -> np.ndarray:

@@ -31,11 +31,13 @@ def choose_smoothing(
         if likelihood.event_hazard(local.anchor.beta) < _SMALL_HAZARD:
             search = SmoothingSearch(local, penalties, criteria, smoothing, local.anchor)
             search.sweep(free, scan=True)
+            if len(free) > 1:
+                search.settle(free, scan=False, tolerance=0.3)
             point = likelihood(maximise(local, search.point, search.smoothing @ penalties, _PRECISE).beta)
             search = SmoothingSearch(likelihood, penalties, criteria, search.smoothing, point)
             # The approximation is as good as exact only for the baseline of a cloglog model.
             if len(penalties) > 1 or not likelihood.is_factored:
-                search.settle(free, scan=False)
+                search.settle(free, scan=False, tolerance=0.3)
             return search.smoothing, search.point
     search = SmoothingSearch(likelihood, penalties, criteria, smoothing, likelihood(likelihood.start()))
     search.settle(free, scan=True)
@@ -73,12 +75,12 @@ class SmoothingSearch:
             exponent = self._scan(which) if scan else self._refine(which, np.log10(self.smoothing[which]))[1]
             self.smoothing[which] = 10.0**exponent
 
-    def settle(self, free: list[int], scan: bool) -> None:
-        """Sweep until none moves."""
+    def settle(self, free: list[int], scan: bool, tolerance: float = 0.02) -> None:
+        """Sweep until no exponent moves by more than the tolerance."""
         for _ in range(1 if len(free) == 1 else 10):
             before = self.smoothing[free]
             self.sweep(free, scan)
-            if np.allclose(self.smoothing[free], before, rtol=0.05, atol=0):
+            if np.abs(np.log10(self.smoothing[free] / before)).max() < tolerance:
                 break
 
     def _value(self, which: int, exponent: float, precise: bool) -> float:
