@@ -119,3 +119,17 @@ def test_few_events_and_large_weights_warn():
 def test_faulty_hazards(six, hazards, message):
     with pytest.raises(InputError, match=message):
         analysis.calibrate_hazards(hazards, six)
+
+
+def test_group_intervals_are_wilsons(model, validation):
+    groups = analysis.calibrate(model, validation).groups
+    limits = sm.stats.proportion_confint(groups["events"], groups["weight"], method="wilson")
+    assert_allclose(groups[["observed_lower", "observed_upper"]].T, limits, atol=1e-12)
+
+
+@pytest.mark.parametrize("link", ["cloglog", "probit"])
+def test_periods_with_under_five_events_are_sparse_under_any_link(link):
+    days = np.repeat([1, 2, 3, 4], [30, 3, 8, 900])
+    cohort = analysis.read_cohort(pd.DataFrame({"day": days, "status": 1}), horizon=3)
+    with pytest.warns(SubcalWarning, match=r"sparse periods 2\."):
+        analysis.calibrate(analysis.fit(cohort, "1", "discrete", link), cohort)

@@ -1,11 +1,14 @@
 """Planted faults are found, and a correct model is left in peace."""
 
+from dataclasses import replace
+
 import numpy as np
 from helpers import FORMULA, draw, reread
 from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
 
 import analysis
+from analysis.measures.predictions import Predictions
 
 
 def flagged(diagnosis):
@@ -57,3 +60,35 @@ def test_a_correct_model_raises_few_false_alarms():
     ]
     assert 0.015 <= np.mean([table["flagged"].any() for table in tests]) <= 0.09
     assert 0.035 <= np.mean([table["p_value"] < 0.05 for table in tests]) <= 0.065
+
+
+def test_a_flag_needs_holms_p_value_below_five_percent():
+    cohort, truth = draw(1500, seed=3)
+    is_off = cohort.data["x3"].to_numpy()[:, None] == 1
+    hazards = (np.where(is_off, truth / factor, truth) for factor in np.linspace(1, 1.6, 25))
+    rows = [analysis.diagnose(each, cohort, ["x3", "x4"]).tests.loc["subgroup", "x3"] for each in hazards]
+    p_values = np.array([row["p_value"] for row in rows])
+    assert np.any((p_values > 0.05 / 3) & (p_values < 0.05))
+    assert [row["flagged"] for row in rows] == list(p_values < 0.05 / 3)
+
+
+def test_bare_predictions_can_be_weighed_by_the_life_table(six):
+    # Patient 1's weight on days 3 and 4 is the life table's G(2).
+    table = analysis.diagnose(np.full((6, 4), 0.1), six, censoring="life-table").by_period
+    assert_allclose(table["expected"], 0.1 * (18 + 2 * (1 - 1 / 3.5)))
+
+
+def test_estimation_error_is_that_of_drawn_coefficients():
+    """Expected events vary with the model's parameters as much as the test's variance says."""
+    learning, validation = draw(600, 1)[0], draw(6000, 2)[0]
+    model = analysis.fit(learning, "x1 + varying(x3)", smoothing=5)
+    draws = np.random.default_rng(1).multivariate_normal(np.zeros(len(model.parameters)), model.covariance, 300)
+    weight = analysis.person_periods(validation)["weight"].to_numpy().reshape(-1, 9)
+    expected = [replace(model, parameters=model.parameters + each / 100).predict_hazard(validation) for each in draws]
+    by_period = 100 * np.einsum("dit,it->dt", expected, weight).std(axis=0)
+    predictions = Predictions.of(model, validation)
+    loadings = predictions.estimation_error(slice(None), weight, by_period=True)
+    assert_allclose(np.linalg.norm(loadings, axis=1), by_period, rtol=0.12)
+    assert_allclose(
+        predictions.estimation_error(slice(None), weight, by_period=False).sum(axis=0), loadings.sum(axis=0)
+    )

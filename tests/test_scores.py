@@ -110,3 +110,53 @@ def test_bare_hazards_score_like_their_model(model, validation):
 def test_faulty_times(model, validation, times):
     with pytest.raises(analysis.InputError, match="times"):
         analysis.score(model, validation, times)
+
+
+def risk_outcome(cohort, time):
+    period, status = cohort.period, cohort.status
+    weight = ~((status == 0) & (period < time)) / analysis.censoring_survival(cohort)[np.minimum(period, time) - 1]
+    return (status == 1) & (period <= time), weight
+
+
+def test_the_risk_slope_equals_statsmodels(model, validation):
+    (case, weight), family = risk_outcome(validation, 6), sm.families.Binomial(sm.families.links.CLogLog())
+    line = sm.add_constant(np.log(-np.log1p(-model.predict_incidence(validation)[:, 5])))
+    slope = sm.GLM(case, line, family, var_weights=weight).fit(tol=1e-13).params[1]
+    level = sm.GLM(case, line[:, 0], family, offset=line[:, 1], var_weights=weight).fit(tol=1e-13).params[0]
+    assert_allclose(
+        analysis.score(model, validation, [6])[["risk_slope", "risk_intercept"]], [[slope, level]], atol=1e-7
+    )
+
+
+def test_bands_and_margins_without_censoring_equal_statsmodels():
+    rng = np.random.default_rng(1)
+    risk = rng.uniform(0.05, 0.5, 900)
+    case = rng.random(900) < risk
+    cohort = analysis.read_cohort(pd.DataFrame({"day": 2 - case, "status": 1 * case}), horizon=1)
+    knots = np.quantile(special.logit(risk), [0.1, 0.5, 0.9])
+    spline = CubicSpline(knots, np.eye(3), bc_type="natural")
+
+    def basis(values):
+        inside = np.clip(special.logit(values), knots[0], knots[2])
+        return spline(inside) + spline(inside, 1) * (special.logit(values) - inside)[:, None]
+
+    peer = sm.GLM(case, basis(risk), sm.families.Binomial()).fit(cov_type="HC0")
+    result = analysis.calibrate_risk(risk[:, None], cohort, 1, groups=3)
+    band = peer.get_prediction(basis(result.curve["predicted"].to_numpy())).conf_int()
+    assert_allclose(result.curve[["observed_lower", "observed_upper"]], band, rtol=1e-4)
+    limits = sm.stats.proportion_confint(result.groups["events"], 300, method="wilson")
+    assert_allclose(result.groups[["observed_lower", "observed_upper"]].T, limits, rtol=1e-3)
+    draws = rng.multivariate_normal(peer.params, peer.cov_params(), 4000)
+    gaps = np.abs(special.expit(draws @ basis(risk).T) - peer.predict())
+    margins = np.quantile([gaps.mean(axis=1), *np.quantile(gaps, [0.5, 0.9], axis=1)], 0.95, axis=1)
+    row = analysis.score(risk[:, None], cohort, [1]).iloc[0]
+    assert_allclose([row[f"{name}_upper"] - row[name] for name in ("ici", "e50", "e90")], margins, rtol=0.05)
+
+
+def test_risks_are_not_invented_between_their_horizons(validation):
+    risks = analysis.Risks([3, 6], np.linspace([0.1, 0.2], [0.3, 0.5], len(validation)))
+    assert analysis.score(risks, validation).index.tolist() == [3, 6]
+    with pytest.raises(analysis.InputError, match="no risks for period 5"):
+        analysis.score(risks, validation, [5])
+    with pytest.raises(analysis.InputError, match="every period"):
+        analysis.calibrate_hazards(risks, validation)

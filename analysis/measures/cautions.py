@@ -13,7 +13,7 @@ from analysis.measures.hazards.person_periods import Cells
 from analysis.measures.predictions import Predictions
 from analysis.model.fitted import Model
 from analysis.model.solver.links import LINKS
-from analysis.weights.censoring import censoring_risk_sets, censoring_survival
+from analysis.weights.censoring import KaplanMeier, censoring_risk_sets, censoring_survival
 from analysis.weights.dependence import Dependence, dependence_on_risk, dependent_censoring
 
 FEW_EVENTS = 100
@@ -35,11 +35,12 @@ def few_events(events: int) -> list[str]:
 
 def unstable_weights(cohort: Cohort, time: int) -> list[str]:
     """Whether censoring weights up to `time` are large, or rest on a handful of patients."""
-    survival = censoring_survival(cohort)[:time]
+    chance = KaplanMeier(cohort)
+    survival = chance.at_end.mean(axis=0)[:time]
     censored, at_risk = (counts[: time - 1] for counts in censoring_risk_sets(cohort))
     cautions = []
     if survival[-1] < 1 / LARGE_WEIGHT:
-        first = np.argmax(survival < 1 / LARGE_WEIGHT) + 1
+        first = np.flatnonzero(survival >= 1 / LARGE_WEIGHT).max(initial=-1) + 2
         cautions.append(
             f"Large censoring weights: from period {first} on, G is below {1 / LARGE_WEIGHT:g}, so a patient "
             f"still followed stands for more than {LARGE_WEIGHT}. Prefer earlier times or a shorter horizon."

@@ -41,7 +41,7 @@ def affordable_sample(cohort: Cohort, parameters: int) -> Cohort:
 
 
 def _unconverged(engine: str) -> InputError:
-    return InputError(f"{engine} did not converge on this model. Use engine='auto'.")
+    return InputError(f"{engine} did not converge on this model. subcal's own solver is not affected.")
 
 
 def fit_statsmodels(solution: Solution) -> np.ndarray:
@@ -49,7 +49,7 @@ def fit_statsmodels(solution: Solution) -> np.ndarray:
     import statsmodels.api as sm
 
     if solution.ridge.any() or solution.design.smooths:
-        raise InputError("statsmodels cannot fit s(), varying() or a ridge. Use engine='auto'.")
+        raise InputError("statsmodels cannot fit s(), varying() or a ridge. subcal's own solver can.")
     likelihood = solution.likelihood
     _, period, outcome, weight, covariates = _rows(likelihood)
     indicators = period[:, None] == np.unique(period)
@@ -84,6 +84,24 @@ def fit_pygam(solution: Solution) -> np.ndarray:
             return 1 / ours.density(ours.predictor(mu))
 
     class Gam(pygam.GAM):
+        def _on_loop_start(self, variables: dict[str, Any]) -> None:
+            self._before = self.coef_
+
+        def _on_loop_end(self, variables: dict[str, Any]) -> None:
+            """Halve the step for as long as that helps. pygam's whole steps overshoot where hazards are large."""
+
+            def loss(share: float) -> float:
+                coefficients = self._before + share * (self.coef_ - self._before)
+                predictor = variables["modelmat"] @ coefficients
+                values = np.where(outcome, ours.event(predictor)[0], ours.no_event(predictor)[0])
+                return np.sum((variables["E"] @ coefficients) ** 2) / 2 - variables["weights"] @ values
+
+            share = 1.0
+            while share > 1e-3 and loss(share / 2) < loss(share) - 1e-10:
+                share /= 2
+            self.coef_ = self._before + share * (self.coef_ - self._before)
+            super()._on_loop_end(variables)
+
         def _cholesky(self, penalty: Any, **_: Any) -> np.ndarray:
             matrix = penalty.toarray()
             # An s() term's constant repeats the baseline's. Holding it at 0 changes no prediction.
@@ -95,7 +113,7 @@ def fit_pygam(solution: Solution) -> np.ndarray:
             return (vectors * np.sqrt(np.maximum(values, 1e-8))).T
 
     if size < 2:
-        raise InputError("pygam needs a horizon of at least 2 periods. Use engine='auto'.")
+        raise InputError("pygam needs a horizon of at least 2 periods. subcal's own solver does not.")
     patient, period, outcome, weight, covariates = _rows(likelihood)
     features = [period]
     terms = [pygam.s(0, size, spline_order=degree(size), lam=smoothing[BASELINE], edge_knots=[1, cohort.horizon])]
@@ -113,7 +131,7 @@ def fit_pygam(solution: Solution) -> np.ndarray:
         tol=1e-7,
         callbacks=["diffs"],
     )
-    # pygam never shortens a step, and can diverge from its own start. This one is the crude hazard.
+    # The crude hazard is a safer start than pygam's own.
     gam.coef_ = np.zeros(sum(term.n_coefs for term in terms))
     gam.coef_[:size] = ours.predictor(np.average(outcome, weights=weight))
     with contextlib.redirect_stdout(io.StringIO()):

@@ -37,6 +37,10 @@ def prepare(weights: Weights, formula: str, baseline: str, link: str, impute: bo
     cohort = weights.cohort
     if not cohort.events:
         raise InputError("The learning sample has no event of interest. Use more patients or a longer horizon.")
+    if not weights.event_rows.size:
+        raise InputError("Nobody is followed through the end of any period that has an event. Shorten interval.")
+    if baseline == "pspline" and weights.censoring.reached.sum() == 1 < cohort.horizon:
+        raise InputError("Only one period is followed through its end. Set horizon to 1, or shorten interval.")
     design, curves = Design.learn(formula, cohort.table, impute), np.zeros((cohort.horizon, 0))
     if impute and design.encodings:
         design = replace(design, imputation=Imputation.learn(design.encodings, cohort.table, cohort.design.weight))

@@ -240,8 +240,8 @@ def _learning_sample(likelihood: Likelihood, excluded: int) -> LearningSample:
 
 def _cautions(likelihood: Likelihood, parameters: float) -> list[str]:
     cohort, form = likelihood.weights.cohort, likelihood.baseline
-    events, followed = cohort.events, patients_at_risk(cohort)
-    cautions = list(likelihood.weights.censoring.cautions)
+    events, followed = cohort.events, patients_at_risk(cohort) * likelihood.weights.censoring.reached
+    cautions = likelihood.weights.cautions
     if events < FEW_EVENTS_PER_PARAMETER * parameters:
         cautions.append(
             f"Few events per parameter: {events:,} events for {parameters:.0f} covariate parameters is "
@@ -261,7 +261,7 @@ def _cautions(likelihood: Likelihood, parameters: float) -> list[str]:
         )
     if not followed[0]:
         cautions.append(
-            f"Nobody has entered before period {np.flatnonzero(followed)[0] + 1}, so the risk before it rests on no "
+            f"Nobody is followed before period {np.flatnonzero(followed)[0] + 1}, so the risk before it rests on no "
             "data. Start the clock at a later time 0."
         )
     return cautions

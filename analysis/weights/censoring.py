@@ -29,15 +29,15 @@ def departures(cohort: Cohort) -> list[str]:
 class Censoring:
     """The chance of being under observation at each patient's exit, and by stratum at each period's end.
 
-    `seen` is the share of all patients that each period sees. This plain form is the paper's: a given
-    G(0), ..., G(horizon - 1), with censoring at the ends of periods.
+    `seen` is the share of all patients that each period sees, and `reached` whether anyone is seen at its end. This
+    plain form is the paper's: a given G(0), ..., G(horizon - 1), with censoring at the ends of periods.
     """
 
     cautions: tuple[str, ...] = ()
 
     def __init__(self, cohort: Cohort, survival: np.ndarray) -> None:
         self.time, self.stratum = cohort.period, np.zeros(len(cohort), dtype=np.intp)
-        self.seen, self.at_end = survival, survival[None]
+        self.seen, self.at_end, self.reached = survival, survival[None], np.ones(cohort.horizon, dtype=bool)
         self.at_exit = survival[np.minimum(cohort.period, cohort.horizon) - 1]
         self.departures: list[str] = []
         if departures(cohort):
@@ -63,6 +63,7 @@ class KaplanMeier(Censoring):
         for number, curve in enumerate(self.curves):
             self.stratum[curve.members], self.at_exit[curve.members] = number, curve.at_exit
         self.at_end = np.array([curve.at_end for curve in self.curves])
+        self.reached = self.at_end.all(axis=0)
         self.population = sum(curve.population for curve in self.curves)
         self._shares = np.array([curve.population / self.population for curve in self.curves])
         self.seen = self._shares @ [curve.seen for curve in self.curves]

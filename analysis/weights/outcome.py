@@ -26,7 +26,7 @@ class Outcome:
         at_end = censoring.at_end[:, time - 1]
         followed = self._followed * weights.case * ratio(1, at_end)[weights.stratum]
         self.weight = (followed + weights.at_exit * (self.cohort.period <= time)) / censoring.population
-        self.is_observed = bool(at_end.all())
+        self.is_observed = bool(censoring.reached[time - 1])
         self.incidence = float(self.weight @ self.case)
         # Late entrants are survivors, so then only the outcomes' weights restore the population at time 0.
         self.mix = weights.case / weights.case.sum() if weights.first is None else self.weight

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from analysis.base.errors import InputError
+from analysis.base.errors import InputError, listing
 from analysis.base.limits import BLOCK_CELLS, MAX_PERSON_PERIOD_ROWS
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import CENSORED, COMPETING, EVENT
@@ -36,12 +36,14 @@ class Weights:
         self.first = None if design.entry is None else design.entry.astype(np.intp)
         last = np.where(cohort.status == CENSORED, chance.time.astype(np.intp), cohort.period - 1)
         self.last = np.minimum(last, cohort.horizon)
-        self.stratum, self.seen = chance.stratum, chance.seen
+        # A period whose end nobody reaches would hold its events alone, so it has no rows at all.
+        self.stratum, self.seen = chance.stratum, chance.seen * chance.reached
         # A curve from other patients can be 0 where these are still followed.
-        self.followed = ratio(chance.seen, chance.at_end, otherwise=1)
+        self.followed = ratio(chance.seen, chance.at_end, otherwise=1) * chance.reached
         self.at_exit = ratio(self.case, chance.at_exit) * (cohort.status != CENSORED)
         self.carried = self.at_exit * (cohort.status == COMPETING)
-        self.event_rows = rows = np.flatnonzero(cohort.status == EVENT)
+        rows = np.flatnonzero(cohort.status == EVENT)
+        self.event_rows = rows = rows[chance.reached[cohort.period[rows] - 1]]
         self.event_column = cohort.period[rows] - 1
         self.event_weight = self.case[rows] * ratio(chance.seen[self.event_column], chance.at_exit[rows], otherwise=1)
 
@@ -49,6 +51,16 @@ class Weights:
     def need_robust_errors(self) -> bool:
         """Beyond the paper's design weights pass 1, and the likelihood's own variance is wrong."""
         return bool(self.censoring.departures)
+
+    @property
+    def cautions(self) -> list[str]:
+        cautions = list(self.censoring.cautions)
+        if lost := self.cohort.events - len(self.event_rows):
+            cautions.append(
+                f"Nobody is followed through the end of period {listing(self.periods[~self.censoring.reached], 3)}, so "
+                f"no hazard can be estimated there. Events left out: {lost:,}. Lower horizon, or shorten interval."
+            )
+        return cautions
 
     @property
     def event_size(self) -> float:

@@ -67,7 +67,7 @@ def row_of(result: Calibration) -> dict[str, float]:
 def calibration(cells: Cells, groups: int = 20, inflation: float | None = None) -> Calibration:
     predictions, cohort = cells.predictions, cells.predictions.cohort
     groups, fitted = require_count("groups", groups, 1, MOST_GROUPS), fit_recalibration(cells)
-    warnings = [*predictions.warnings, *cells.weights.censoring.cautions, *cautions.few_events(cohort.events)]
+    warnings = [*predictions.warnings, *cells.weights.cautions, *cautions.few_events(cohort.events)]
     warnings += cautions.unstable_weights(cohort, cohort.horizon)
     if cells.are_equal:
         warnings.append("All predicted hazards are equal, so a, b and their tests do not exist.")
@@ -78,7 +78,7 @@ def calibration(cells: Cells, groups: int = 20, inflation: float | None = None) 
         tests=pd.DataFrame(fitted.tests(inflation), pd.Index(TESTS, name="test")),
         patients=len(cohort),
         excluded=predictions.excluded,
-        events=cohort.events,
+        events=len(cells.event_hazard),
         expected=cells.expected / cells.weights.event_size,
         events_near_zero=int(np.count_nonzero(cells.event_hazard < cautions.TINY_HAZARD)),
         warnings=warnings,

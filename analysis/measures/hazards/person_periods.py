@@ -35,7 +35,7 @@ class Cells:
 
     def __init__(self, predictions: Predictions, weights: Weights) -> None:
         self.predictions, self.weights, cohort = predictions, weights, predictions.cohort
-        self.count, self.bounded, self.expected, self.event_hazard = 0, 0, 0.0, np.empty(cohort.events)
+        self.count, self.bounded, self.expected, self.event_hazard = 0, 0, 0.0, np.empty(len(weights.event_rows))
         self._kept: list[Block] = []
         lowest, highest = 1.0, 0.0
         for rows, hazards in predictions.blocks():

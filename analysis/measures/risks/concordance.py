@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.measures.intervals import UNKNOWN, Estimate
 from analysis.measures.risks.auc import mass_below
+from analysis.weights.curve import ratio
 from analysis.weights.outcome import Outcome, root_sum_of_squares
 
 _CELLS_AT_ONCE = 2**22
@@ -27,7 +28,7 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> Estimate:
             some, inside = columns[first : first + step], position // step == first // step
             yield (
                 some,
-                (weights.event_free(columns=some) / weights.seen[some]).T,
+                (weights.event_free(columns=some) * ratio(1, weights.seen[some])).T,
                 cases[inside],
                 position[inside] - first,
             )

@@ -72,7 +72,7 @@ def at_times(predictions: Predictions, times: Sequence[int]) -> Iterator[tuple[O
 
 def require_observed(outcome: Outcome) -> None:
     if not outcome.is_observed:
-        followed = np.flatnonzero(outcome.weights.censoring.at_end.all(axis=0)) + 1
+        followed = np.flatnonzero(outcome.weights.censoring.reached) + 1
         mend = f"Choose times up to {followed[-1]}." if followed.size else "Shorten interval."
         raise InputError(f"Nobody is followed through period {outcome.time}. {mend}")
 
