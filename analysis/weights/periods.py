@@ -75,6 +75,8 @@ class Weights:
     def event_free(self, rows: Rows = slice(None), columns: Rows = slice(None)) -> np.ndarray:
         """Patients x periods: the weights of the rows without an event of interest."""
         weights, followed = np.multiply.outer(self.carried[rows], self.seen[columns]), self.followed[:, columns]
+        if self.first is not None:
+            weights *= self.periods[columns] > self.last[rows, None]
         if len(followed) > 1:
             followed = followed[self.stratum[rows]]
         if self.cohort.design.weight is not None:
