@@ -42,6 +42,7 @@ def test_the_outcome_plays_no_part(frame):
 def test_a_saved_model_gives_a_patient_the_same_risk_alone(frame, tmp_path, formula):
     model = analysis.fit(read(frame), formula, missing="impute")
     assert (model.learning.patients, model.learning.excluded) == (600, 0)
+    assert model.steps["ward[T.surgical]"] == 1
     model.save(tmp_path / "model.json")
     loaded, batch = analysis.load_model(tmp_path / "model.json"), model.predict_incidence(frame)
     assert np.isfinite(batch).all()

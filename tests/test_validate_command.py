@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import FILES, SHARED, needs_shared, results_in
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import analysis
 from analysis.command.cli import main
+from benchmarks.external import draw
 
 
 def three_routes(folder, learning, validation, reading, fitting, times):
@@ -85,3 +87,27 @@ def test_the_breast_cancer_cohorts_match_r_by_every_route(tmp_path):
 def test_exactly_one_source_is_needed(capsys, sources):
     assert main(["validate", "cohort.csv", *sources]) == 2
     assert "exactly one of" in capsys.readouterr().err
+
+
+def test_an_equation_is_recalibrated_saved_and_used_again(tmp_path):
+    """From a parameter file, with centres and case weights. The second run gives the same risks as a bare table."""
+    frame = draw(900, np.random.default_rng(1))[0].assign(site=np.arange(900) % 3, w=1 + np.arange(900) % 2)
+    frame.to_csv(tmp_path / "cohort.csv", index=False)
+    (tmp_path / "score.yaml").write_text("coefficients: {x0: 0.9}\nbaseline_survival: {10: 0.7}")
+    (tmp_path / "run.yaml").write_text(
+        "data: cohort.csv\nequation: score.yaml\ntime: day\nevent: status\nweight: w\ncentre: site"
+    )
+    assert main(["validate", "--parameters", str(tmp_path / "run.yaml"), "--out", str(tmp_path / "first")]) == 0
+    first = results_in(tmp_path / "first")
+    assert first["summary"]["verdict"] == "poor"
+    assert pd.DataFrame(first["tables"]["centres"])["patients"].tolist() == [300] * 3
+    assert "leaves out" in first["text"]["horizons"]
+
+    (1 - 0.7 ** np.exp(0.9 * frame["x0"])).to_frame("risk").to_csv(tmp_path / "risks.csv")
+    files = [tmp_path / "cohort.csv", "--predictions", tmp_path / "risks.csv", "--out", tmp_path / "second"]
+    flags = ["--recalibration", tmp_path / "first/recalibrated.yaml", "--prediction-times=10", "--time=day"]
+    assert main(list(map(str, ["validate", *files, *flags, "--event=status", "--weight=w"]))) == 0
+    scores = pd.DataFrame(results_in(tmp_path / "second")["tables"]["scores"])
+    assert_allclose(scores[["risk_intercept", "risk_slope"]].iloc[0], [0, 1], atol=1e-5)
+    saved = (analysis.read_recalibration(tmp_path / run / "recalibrated.yaml").table for run in ("first", "second"))
+    assert_allclose(*saved, atol=1e-5)

@@ -137,7 +137,7 @@ class Learner:
             censoring=self.censoring,
             censoring_survival=weights.censoring.uncensored(),
             interval=weights.cohort.interval,
-            learning=_learning_sample(likelihood, excluded),
+            learning=_learning_sample(design, likelihood, excluded),
             warnings=warnings + _cautions(likelihood, edf[form.size :].sum()),
             ridge=smoothing.get(RIDGE),
             curves=curves if design.varying else None,
@@ -216,11 +216,16 @@ def complete_cases(cohort: Cohort, formula: str, missing: str = "drop") -> Cohor
     return complete
 
 
-def _learning_sample(likelihood: Likelihood, excluded: int) -> LearningSample:
+def _learning_sample(design: Design, likelihood: Likelihood, excluded: int) -> LearningSample:
     cohort, censoring = likelihood.weights.cohort, likelihood.weights.censoring
     (low, high), means, scales = likelihood.ranges, likelihood.means, likelihood.scales
     # Only a column of two values has this variance. Others step by a round number near their standard deviation.
     is_binary = np.abs((means - low) * (high - means) / scales**2 - 1) < 1e-6
+    if design.imputation:
+        # Imputed values lie between a column's two.
+        known = design.matrix(cohort.table, impute=False)
+        low, high = np.fmin.reduce(known, axis=1), np.fmax.reduce(known, axis=1)
+        is_binary = (high > low) & ~np.any((known > low[:, None]) & (known < high[:, None]), axis=1)
     decade = 10 ** np.floor(np.log10(scales))
     rounded = decade * np.array([1, 2, 5, 10])[np.searchsorted([1.4, 3.2, 7.1], scales / decade)]
     return LearningSample(

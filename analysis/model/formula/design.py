@@ -12,7 +12,7 @@ from analysis.base.limits import MAX_COEFFICIENTS
 from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table
 from analysis.model.formula.encoding import Encoding
-from analysis.model.formula.imputation import Imputation, learners_of
+from analysis.model.formula.imputation import Imputation, known_columns, learners_of
 from analysis.model.formula.terms import complete_rows, contrasts, formula_columns, parse_formula, varying_factors
 
 
@@ -69,10 +69,11 @@ class Design:
         ]
         return cls(formula, encodings, columns, varying)
 
-    def matrix(self, table: Table) -> np.ndarray:
-        """Columns x patients, for patients with no missing covariate unless there is an `imputation`."""
+    def matrix(self, table: Table, impute: bool = True) -> np.ndarray:
+        """Columns x patients. Only with an `imputation` may covariates be missing; unless imputed they are NaN."""
         if self.imputation:
-            values = self.imputation.fill(self.encodings, table)
+            values = known_columns(self.encodings, table)
+            values = self.imputation.fill(values) if impute else values
         else:
             values = {
                 text: e.codes(table) if e.levels else e.expand(e.numbers(table)) for text, e in self.encodings.items()

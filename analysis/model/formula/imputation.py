@@ -26,16 +26,17 @@ def learners_of(factor: Factor, table: Table) -> Table:
     return part
 
 
-def _blocks(encodings: dict[str, Encoding], table: Table) -> Iterator[np.ndarray]:
+def known_columns(encodings: dict[str, Encoding], table: Table) -> dict[str, np.ndarray]:
     """Each factor's columns x patients: a 0/1 column for each category, and NaN for what is missing."""
-    for encoding in encodings.values():
+    blocks = {}
+    for text, encoding in encodings.items():
         known, part = _having(encoding.factor, table)
-        block = np.full((encoding.width, len(known)), np.nan)
+        blocks[text] = block = np.full((encoding.width, len(known)), np.nan)
         if known.any() and encoding.levels:
             block[:, known] = encoding.codes(part) == np.arange(len(block))[:, None]
         elif known.any():
             block[:, known] = encoding.expand(encoding.numbers(part))
-        yield block
+    return blocks
 
 
 def _patterns(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -63,7 +64,7 @@ class Imputation:
     @classmethod
     def learn(cls, encodings: dict[str, Encoding], table: Table, weight: np.ndarray | None) -> "Imputation":
         """By the EM algorithm for a normal model, which is right for values that are missing at random."""
-        blocks = list(_blocks(encodings, table))
+        blocks = list(known_columns(encodings, table).values())
         values, patients = np.vstack(blocks), len(table.frame)
         weight = np.full(patients, 1 / patients) if weight is None else weight / weight.sum()
         sizes = np.concatenate([np.full(len(block), np.nanvar(block, axis=1).max() or 1.0) for block in blocks])
@@ -91,14 +92,13 @@ class Imputation:
         shared = self.covariance[known]
         return np.linalg.solve(shared[:, known] + np.diag(self.ridge[known]), shared[:, missing]).T
 
-    def fill(self, encodings: dict[str, Encoding], table: Table) -> dict[str, np.ndarray]:
-        """Each factor's columns x patients, with expected values in the gaps."""
-        blocks = list(_blocks(encodings, table))
-        values = np.vstack(blocks)
+    def fill(self, blocks: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The result of `known_columns`, with expected values in the gaps."""
+        values = np.vstack(list(blocks.values()))
         for missing, known, rows in _patterns(values):
             expected = np.repeat(self.means[missing, None], len(rows), axis=1)
             # Not a matrix product, whose rounding varies by row: a patient gets the same risk alone as in a batch.
             for column, slopes in zip(known, self._slopes(missing, known).T, strict=True):
                 expected += np.outer(slopes, values[column, rows] - self.means[column])
             values[missing[:, None], rows] = expected
-        return dict(zip(encodings, np.split(values, np.cumsum([len(block) for block in blocks])[:-1]), strict=True))
+        return dict(zip(blocks, np.split(values, np.cumsum(list(map(len, blocks.values())))[:-1]), strict=True))

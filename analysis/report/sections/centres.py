@@ -6,11 +6,11 @@ from analysis import plots
 from analysis.base.errors import listing
 from analysis.plots.labels import MEASURE_NAMES, sentence
 from analysis.plots.panels import forest_height
-from analysis.report.numbers import count, fixed, p_value, percent1, span, spans
+from analysis.report.numbers import count, fixed, p_value, span, spans
 from analysis.report.page import Page
 from analysis.studies.centres import MEASURES, CentreStudy
 
-_MOST_DRAWN = 80
+_MOST_DRAWN, _MOST_UNFOLDED = 80, 10
 
 
 def centres(page: Page, study: CentreStudy) -> None:
@@ -55,11 +55,17 @@ def centres(page: Page, study: CentreStudy) -> None:
     page.table("centres_pooled", study.pooled, caption, shown)
 
     table = study.centres.reset_index()
-    shown = table[["centre", "time", "patients", "events"]].rename(columns={"time": page.period})
-    shown = shown.assign(
-        expected=table["expected"].map(percent1),
-        **{MEASURE_NAMES[measure]: spans(table, measure) for measure in MEASURES},
-        note=(table["stands_out"].map({True: "Stands out. ", False: ""}) + table["reason"]).str.strip(),
-    ).rename(columns={"expected": "mean risk"})
-    caption = "Every centre, with its mean predicted risk and the reason for any missing estimate."
+    counts = table[["centre", "time", "patients", "events"]].rename(columns={"time": page.period})
+    if (lacks := (table["reason"] != "") & (table["time"] == time)).any():
+        shown = counts.assign(reason=table["reason"])[lacks].rename(columns=sentence).reset_index(drop=True)
+        fold = "The centres that lack an estimate" if len(shown) > _MOST_UNFOLDED else None
+        page.table(
+            "centres_lacking",
+            table.loc[lacks, ["centre", "reason"]].set_index("centre"),
+            "Why an estimate is missing.",
+            shown,
+            fold,
+        )
+    shown = counts.assign(**{MEASURE_NAMES[measure]: spans(table, measure) for measure in MEASURES})
+    caption = "Every centre at every time, with 95% intervals."
     page.table("centres", study.centres, caption, shown.rename(columns=sentence), "Every centre")

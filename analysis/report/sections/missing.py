@@ -36,8 +36,9 @@ def missing(page: Page, everyone: Cohort, used: Cohort, formula: str | None, is_
             "multiple imputation."
         )
     elif max(lacks.mean(), of_events) >= _NOTABLE_LOSS:
-        mend = "Set missing to impute" if is_fitted_here else "A model fitted with missing set to impute is able"
-        sentences.append(f"The results may not hold for such patients. {mend} to keep them.")
+        sentences.append("The results may not hold for such patients.")
+        if is_fitted_here:
+            sentences.append('To keep them, set missing="impute" (--missing impute).')
     page.say("missing", " ".join(sentences), "Missing covariates.")
 
     counts = pd.DataFrame({"missing": gaps.sum(), "share": gaps.mean()}).rename_axis("column")[gaps.any()]

@@ -64,6 +64,9 @@ def verdict(page: Page, result: Assessment) -> None:
         )
     faults = result.findings[result.findings["matters"]]
     names = [_fault(page, fault.kind, fault.term) for fault in faults.itertuples()]
+    for position, time in enumerate(faults["time"]):
+        side = "too high" if result.scores["observed_expected"][time] < 1 else "too low"
+        names[position] = names[position].replace("too high or too low", side)
     found = f"The checks found {'; '.join(name[0].lower() + name[1:] for name in names)}." if names else result.reason
     if faults["kind"].isin(_OF_FORM).any():
         found += " The numbers and the plot can hide such a fault, since its errors cancel between patients."
@@ -89,6 +92,8 @@ def _next_steps(page: Page, result: Assessment, faults: pd.DataFrame) -> None:
     mends = {name: value for name, value in result.mends.items() if name != "formula" or not result.is_external}
     for number, fault in enumerate(faults.itertuples(), start=1):
         advice = f" The mend: {fault.mend}."
+        if fault.mend.startswith("analysis.recalibrate"):
+            advice = " The mend: recalibrate, with the files that this report offers below."
         if (fault.kind in _OF_FORM and "formula" in mends) or fault.mend.partition("=")[0] in mends:
             advice = ""  # It is part of the next step.
         page.say(f"finding_{number}", f"{page.by_time(fault.time)}, {fault.description}.{advice}", f"{fault.name}.")
