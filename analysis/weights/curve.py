@@ -57,7 +57,8 @@ class Curve:
                 "With this delayed entry the risk cannot be estimated: everyone under observation has had an event "
                 "before later patients enter, or nobody enters before the horizon. Start the clock at a later time 0."
             )
-        arrived = np.cumsum(entered * self._inverse_survival)
+        self._arrivals = entered * self._inverse_survival
+        arrived = np.cumsum(self._arrivals)
         self.population = float(arrived[-1])
         after = (arrived - np.cumsum(self._censored * self._inverse_survival)) / self.population
         # Follow-up that ends by events leaves K where it was; only censoring takes it to 0.
@@ -87,8 +88,10 @@ class Curve:
         pull = np.bincount(self._exit, by_exit, len(self._at_risk))
         pull[self._ends[1:-1]] += by_end
         onwards = from_end(pull)
-        surviving = ratio(np.append(onwards[1:], 0), self._survivors)
-        exposure = np.cumsum(surviving - ratio(onwards, self._at_risk))
+        # A late entrant stands for 1 / S patients at time 0, so S also sets the size of the stratum.
+        later = onwards[0] * from_end(self._arrivals) / self.population
+        surviving = ratio(np.append(onwards[1:], 0) - later, self._survivors)
+        exposure = np.cumsum(surviving - ratio(onwards - later, self._at_risk))
         own = exposure[self._exit] - exposure[self._entry] - ~self._is_censored * surviving[self._exit]
         counts = self._inverse_survival[self._entry] * (self._entry < self._ends[-2])
         return self._case * (own + onwards[0] * counts / self.population)
