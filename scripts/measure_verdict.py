@@ -58,6 +58,7 @@ def planted(setting: tuple[str, int], seed: int) -> dict[str, Any]:
     off = np.log((1 - np.prod(1 - truth, axis=1)) / result.model.predict_incidence(cohort)[:, -1])
     row = {"found": len(hit), "others": len(form) > len(hit), "good": result.verdict == "good"}
     row |= {"size": hit["size"].mean(), "true size": np.mean(np.abs(off) > np.log(1.5))}
+    row["size RMSE"] = row["size"] - row["true size"]
     for mend in hit["mend"]:
         formula, options = (FORMULA, {"baseline": "discrete"}) if kind == "baseline" else (mend, {})
         again = assess(cohort, formula, HORIZON, 2, subgroups=["ward"], **options).findings

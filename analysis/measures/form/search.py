@@ -29,6 +29,10 @@ class Evidence(NamedTuple):
     def log_adjusted(self) -> float:
         return self.log_p - np.log(self.weight)
 
+    @property
+    def is_fault(self) -> bool:
+        return bool(self.log_adjusted < np.log(LEVEL))
+
 
 def log_tail(statistic: float, df: int) -> float:
     """The log p-value of a chi-squared statistic, also where the p-value underflows."""
@@ -47,32 +51,40 @@ def search(
     fit = shifts.fit(accepted)
     for round_ in range(_MOST_FAULTS + 1):
         usual = (fit.scores.sum(axis=1) ** 2).sum() / fit.information.sum() if shifts.weights.need_robust_errors else 1
-        screened = sorted((_screen(fit, usual, *each) for each in suspects), key=lambda found: found.log_adjusted)
+        screened = sorted((_screen(fit, usual, *each) for each in suspects), key=lambda own: own[0].log_adjusted)
+        cleared: list[Evidence] = []
         faults: list[tuple[Evidence, Fit]] = []
-        for position, found in enumerate(screened):
-            if found.log_adjusted < np.log(LEVEL) and round_ < _MOST_FAULTS and len(faults) < _MOST_CONFIRMED:
-                screened[position], larger = _confirm(shifts, fit, usual, found)
-                if screened[position].log_adjusted < np.log(LEVEL):
-                    faults.append((screened[position], larger))
+        for candidates in screened:
+            found, larger = candidates[0], fit
+            if found.is_fault and round_ < _MOST_FAULTS and len(faults) < _MOST_CONFIRMED:
+                # One outlier can blow up the score test of the wrong shape, so each family is fitted.
+                confirmed = (_confirm(shifts, fit, usual, each) for each in candidates if each.is_fault)
+                found, larger = min(confirmed, key=lambda pair: pair[0].log_p)
+                faults += [(found, larger)] if found.is_fault else []
+            cleared.append(found)
         if not faults:
-            yield from ((found, None) for found in screened)
+            yield from ((found, None) for found in cleared)
             return
         fault, larger = min(faults, key=lambda pair: pair[0].log_adjusted)
         yield fault, (larger.shifts, fit.shifts)
         suspects = [each for each in suspects if each[0] is not fault.suspect]
-        others = [family[0] for family in fault.suspect.shapes()[:2]]
-        fit = shifts.fit([*larger.blocks, *others], larger.point.beta) if len(others) > 1 else larger
+        # The shape that shows a fault best need not hold all of it, and the rest would pass for other faults.
+        general = [family[0] for family in fault.suspect.shapes()[:2]]
+        fit = shifts.fit([*larger.blocks, *general], larger.point.beta) if len(general) > 1 else larger
 
 
-def _screen(fit: Fit, design_effect: float, suspect: Suspect, weight: float) -> Evidence:
-    best, families = Evidence(suspect, weight, 0.0), suspect.shapes()
+def _screen(fit: Fit, design_effect: float, suspect: Suspect, weight: float) -> list[Evidence]:
+    """The best shape of each family, and the best of them first."""
+    candidates, families = [], suspect.shapes()
     for family in families:
+        best = Evidence(suspect, weight, 0.0)
         for block in (block for block in family if block.size):
             (statistic, df), shapes = fit.score_test(block), len(families) * len(family)
             if df and (log_p := log_tail(statistic / design_effect, df) + np.log(shapes)) < best.log_p:
                 best = Evidence(suspect, weight, log_p, block, df, shapes)
-    # Blocks are large, so only those that may be needed are kept.
-    return best if best.log_adjusted < np.log(LEVEL) else best._replace(block=None)
+        # Blocks are large, so only those that may be needed are kept.
+        candidates.append(best if best.is_fault else best._replace(block=None))
+    return sorted(candidates, key=lambda found: found.log_p)
 
 
 def _confirm(shifts: Shifts, fit: Fit, design_effect: float, found: Evidence) -> tuple[Evidence, Fit]:
