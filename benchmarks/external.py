@@ -90,7 +90,7 @@ def centres(seed: int, count: int, size: int, fault: str = "none", refit: bool =
     return analysis.centre_study(cohort, FORMULA if refit else hazards, [HORIZON], 1, progress=False).differs
 
 
-def main(runs: int = 200) -> None:
+def main(runs: int = 150) -> None:
     warnings.simplefilter("ignore", analysis.SubcalWarning)
     for study in (imputation, steps):
         print(pd.DataFrame(map(study, range(runs))).astype(float).agg(["mean", "std"]).T.round(3), flush=True)

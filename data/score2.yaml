@@ -1,5 +1,5 @@
 # SCORE2 (Eur Heart J 2021;42:2439-54): the ten-year risk of cardiovascular disease at ages 40 to 69, without diabetes.
-# The figures are those of the R package RiskScorescvd (R/11_SCORE2_func.R), which cites the paper's supplement.
+# The figures are those of github.com/dvicencio/RiskScorescvd (R/11_SCORE2_func.R), which cites the paper's supplement.
 # A period is a year. smoker is 0 or 1, sbp is in mmHg, and cholesterol and hdl are in mmol/L.
 name: SCORE2, low-risk region
 strata:

@@ -34,7 +34,7 @@ def test_score2_gives_its_worked_example(typed):
     risks = read_equation(SCORE2).predict_incidence(SMOKERS)
     assert risks[0, 9] == pytest.approx(0.0631, abs=5e-5)
     assert np.isnan(risks[:, :9]).all()
-    # From the README of github.com/Keyoniq-techdev/nova_condition_risk_calculators (score2).
+    # The example in the paper's abstract.
     assert read_equation(SCORE2).predict_incidence(SMOKERS.assign(cholesterol=5.5, hdl=1.3))[:, 9] == pytest.approx(
         [0.059, 0.042], abs=5e-4
     )
