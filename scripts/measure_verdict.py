@@ -112,15 +112,16 @@ def measure(study: Callable[[Any, int], dict[str, Any]], setting: Any, cohorts: 
 
 STUDIES: list[tuple[Callable[[Any, int], dict[str, Any]], Any, int]] = [
     *(
-        (false_alarm, (source, patients), 500)
+        (false_alarm, (source, patients), 300)
         for source in ("five covariates", "ICU")
         for patients in (300, 1876, 4000)
     ),
-    (right_model, 4000, 200),
-    *((planted, (fault, 4000), 100) for fault in list(FAULTS)[1:-1]),
-    (planted, ("trifle", 150_000), 10),
-    *((in_new_patients, (with_noise, penalty), 100) for with_noise in (False, True) for penalty in (None, "ridge")),
-    *((external, (patients, 1, 1), 500) for patients in (300, 4000)),
+    (right_model, 4000, 100),
+    *((planted, (fault, 4000), 50) for fault in list(FAULTS)[1:-1]),
+    (planted, ("trifle", 150_000), 5),
+    (in_new_patients, (False, None), 100),
+    *((in_new_patients, setting, 50) for setting in ((False, "ridge"), (True, None), (True, "ridge"))),
+    *((external, (patients, 1, 1), 300) for patients in (300, 4000)),
     *((external, (4000, *fault), 100) for fault in ((1.3, 1), (1, 1.4))),
 ]
 

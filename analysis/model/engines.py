@@ -84,6 +84,8 @@ def fit_pygam(solution: Solution) -> np.ndarray:
             return 1 / ours.density(ours.predictor(mu))
 
     class Gam(pygam.GAM):
+        coef_: np.ndarray
+
         def _on_loop_start(self, variables: dict[str, Any]) -> None:
             self._before = self.coef_
 

@@ -63,7 +63,7 @@ class KaplanMeier(Censoring):
         for number, curve in enumerate(self.curves):
             self.stratum[curve.members], self.at_exit[curve.members] = number, curve.at_exit
         self.at_end = np.array([curve.at_end for curve in self.curves])
-        self.reached = self.at_end.all(axis=0)
+        self.reached = self.at_end.min(axis=0) > 0
         self.population = sum(curve.population for curve in self.curves)
         self._shares = np.array([curve.population / self.population for curve in self.curves])
         self.seen = self._shares @ [curve.seen for curve in self.curves]
