@@ -45,8 +45,8 @@ def against(work: str, peer: str, ours: Measured, theirs: Measured, target: int 
     row(work, ours, peer, theirs, f"{ratio:,.1f}", outcome(str(target), ratio >= target) if target else "none", gap)
 
 
-def has_mgcv() -> bool:
-    probe = ["Rscript", "-e", "library(mgcv)"]
+def has_r(package: str) -> bool:
+    probe = ["Rscript", "-e", f"library({package})"]
     return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
 
 
@@ -57,7 +57,7 @@ def peers(parameters: Path, folder: Path) -> float | None:
     gam_seconds = None
     for peer, link, target in (("bam", "cloglog", 100), ("gam", "cloglog", None), ("bam", "logit", 5)):
         work, split = f"One ICU split, {link}", partial(job, "split", parameters, link)
-        if not has_mgcv():
+        if not has_r("mgcv"):
             row(work, split("ubre"), f"mgcv `{peer}` skipped: not installed", *[""] * 4)
             continue
         in_r = partial(measure, "Rscript", HERE / "mgcv.R", folder, peer, link)
@@ -67,6 +67,17 @@ def peers(parameters: Path, folder: Path) -> float | None:
         gap = agreement(f"{work}, {peer}", alike.values, theirs.values, 0.05 if peer == "bam" else 0.005)
         against(work, f"mgcv `{peer}`", ours, theirs, target, gap)
         gam_seconds = theirs.seconds if peer == "gam" else gam_seconds
+    work, resamples = "One ICU resample, scored at three times", 200
+
+    def one_resample() -> Measured:
+        whole = job("assess_icu", parameters, resamples)
+        return whole._replace(seconds=whole.seconds / resamples)
+
+    if has_r("riskRegression"):
+        ours, theirs = best_in_turns(one_resample, partial(measure, "Rscript", HERE / "riskregression.R", folder))
+        against(work, "riskRegression", ours, theirs, 25, agreement(work, ours.values, theirs.values, 0.01))
+    else:
+        row(work, one_resample(), "riskRegression skipped: not installed", *[""] * 4)
     work, fit = "Fit, 100,000 × 60", partial(job, "fit", 100_000, 60)
     if importlib.util.find_spec("comprisk"):
         ours, theirs = best_in_turns(fit, partial(job, "comprisk", 100_000, 60))
@@ -85,6 +96,11 @@ def limits(parameters: Path, folder: Path, gam_seconds: float | None) -> None:
         ("Calibration and scores, 200,000 × 365", job("validate", 200_000, 365), 30),
     ):
         row(work, ours, outcome(f"{seconds} s and 2 GB", ours.seconds < seconds and ours.megabytes < 2000))
+    exact = job("fit_exact", 1_000_000, 365)
+    agreement("The million's coefficients with exact times and the truth", exact.values, EFFECTS, 0.03)
+    is_met = exact.seconds < 3 * fitted.seconds and exact.megabytes < 2000
+    row("Fit, 1,000,000 × 365, exact times and five strata", exact, outcome("3 times the plain fit and 2 GB", is_met))
+    row("One ICU split with two `s()` terms", job("split", parameters, "cloglog", "ubre", 2), "none")
     for cores in ("all cores", "one core"):
         command = ("report", "--params", parameters, "--out", folder / "icu")
         (ours,) = best_in_turns(partial(subcal, *command, one_core=cores == "one core"))
@@ -114,6 +130,13 @@ def scaling(folder: Path) -> None:
         growth = [(each.seconds / base.seconds, each.megabytes / base.megabytes) for each in larger]
         row(work, base, *(f"time × {time:.1f}, memory × {memory:.1f}" for time, memory in growth))
     row("Its HTML", *(f"{each.values[0]:.2f} MB" for each in runs))
+    header("`assess`", "Time and memory", "Resamples drawn", "Time against the row above")
+    before = None
+    for patients in (2_000, 20_000, 200_000):
+        ours = job("assess", patients, 36)
+        growth = ours.seconds / before.seconds if before else None
+        row(f"{patients:,} × 36", ours, ours.values[0], outcome(f"× {growth:.1f}; 11", growth <= 11) if growth else "")
+        before = ours
 
 
 def main(sir3: str | None = None) -> None:

@@ -20,3 +20,9 @@ def registry(patients: int, horizon: int, seed: int = 1) -> pd.DataFrame:
     day, last_day = (1 + (horizon * values).astype(int) for values in (time, follow_up))
     frame = pd.DataFrame(covariates, columns=COVARIATES)
     return frame.assign(day=np.minimum(day, last_day), status=np.where(day > last_day, 0, np.where(has_event, 1, 2)))
+
+
+def with_exact_times(frame: pd.DataFrame) -> pd.DataFrame:
+    """Each patient leaves at some time of the last day, in one of five hospitals."""
+    rng = np.random.default_rng(0)
+    return frame.assign(day=frame["day"] - rng.random(len(frame)), hospital=rng.choice(list("abcde"), len(frame)))
