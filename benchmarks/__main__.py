@@ -131,11 +131,11 @@ def scaling(folder: Path) -> None:
         row(work, base, *(f"time × {time:.1f}, memory × {memory:.1f}" for time, memory in growth))
     row("Its HTML", *(f"{each.values[0]:.2f} MB" for each in runs))
     header("`assess`", "Time and memory", "Resamples drawn", "Time against the row above")
-    before = None
+    before: Measured | None = None
     for patients in (2_000, 20_000, 200_000):
         ours = job("assess", patients, 36)
-        growth = ours.seconds / before.seconds if before else None
-        row(f"{patients:,} × 36", ours, ours.values[0], outcome(f"× {growth:.1f}; 11", growth <= 11) if growth else "")
+        factor = ours.seconds / before.seconds if before else None
+        row(f"{patients:,} × 36", ours, ours.values[0], outcome(f"× {factor:.1f}; 11", factor <= 11) if factor else "")
         before = ours
 
 
