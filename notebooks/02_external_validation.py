@@ -119,10 +119,18 @@ update = analysis.read_recalibration(recalibration) if recalibration else None
 if update:
     source = published.updated(update) if published else update.apply(source)
 
+known, scored = range(1, cohort.horizon + 1), times
+if isinstance(source, analysis.Risks | analysis.Equation):
+    known = [period for period in source.times if period <= cohort.horizon]
+    scored = times or (known if len(known) <= 5 else None)
+has_hazards = len(known) == cohort.horizon
+
 # %%
 if learning:
     page.save_model(fitted)
-    present.cohort(page, development, analysis.complete_cases(development, formula, missing), formula, "learning")
+    learners = analysis.complete_cases(development, formula, missing)
+    present.cohort(page, development, learners, formula, "learning")
+    present.missing(page, development, learners, formula, name="learning_missing")
 if fitted:
     present.model(page, fitted)
     present.cohort_comparison(page, fitted, cohort)
@@ -142,7 +150,7 @@ if update:
 # - **Error.** The Brier score is the mean squared error. IPA is the share of it that the covariates remove.
 
 # %%
-result = analysis.assess(everyone, source, times, subgroups=subgroups or [])
+result = analysis.assess(everyone, source, scored, subgroups=subgroups or [])
 
 # %%
 present.performance(page, result)
@@ -159,8 +167,9 @@ diagnosis = analysis.diagnose(source, cohort, subgroups or [], censoring=censori
 present.checks(page, result)
 if result.centres:
     present.centres(page, result.centres)
-with page.folded("Observed and expected events, by time and subgroup"):
-    present.diagnosis(page, diagnosis)
+if len(known) > 1 or subgroups:
+    with page.folded("Observed and expected events, by time and subgroup"):
+        present.diagnosis(page, diagnosis)
 
 # %% [markdown]
 # ## Do the hazards match, period by period?
@@ -178,7 +187,7 @@ with page.folded("Observed and expected events, by time and subgroup"):
 calibration = None
 if fitted:
     calibration = analysis.calibrate(fitted, cohort, groups, censoring_from or "validation")
-elif not isinstance(source, analysis.Risks | analysis.Equation):
+elif has_hazards:
     calibration = analysis.calibrate_hazards(source, cohort, groups, censoring=censoring)
 
 # %%
@@ -212,6 +221,6 @@ present.verdict(page, result)
 # A paragraph to adapt for a paper:
 
 # %%
-present.external_methods(page, run.settings, cohort, fitted, result.times, result)
+present.external_methods(page, run.settings, cohort, fitted, result.times, result, has_hazards)
 run.provenance()
 run.finish()

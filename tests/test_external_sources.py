@@ -119,3 +119,37 @@ def test_a_model_of_the_first_format_notices_other_units():
     assert model.learning.moments["age"][0] == pytest.approx(frame["age"].mean(), abs=0.5)
     assert cautions(model, frame) == []
     assert cautions(model, frame.assign(age=12 * frame["age"])) == ["age"]
+
+
+@pytest.fixture(scope="module")
+def sampled():
+    """Exact times, late entry, a third of the non-cases, and censoring that depends on a risk factor."""
+    rng, size = np.random.default_rng(3), 24_000
+    x, ward = rng.standard_normal(size), rng.integers(2, size=size)
+    rate = 0.02 * np.exp(0.6 * x + 0.8 * ward)
+    time = rng.exponential(1 / rate)
+    status = np.where(time <= 10, 1, 2)
+    time, censored = np.where(status == 1, time, rng.exponential(15, size)), rng.exponential(np.where(ward, 7, 40))
+    frame = pd.DataFrame({"x": x, "z": x + rng.standard_normal(size), "ward": ward, "rate": rate}).assign(
+        day=np.minimum(time, censored),
+        status=np.where(censored < time, 0, status),
+        entered=np.maximum(rng.uniform(-4, 6, size), 0),
+        site=np.arange(size) % 4,
+        w=lambda frame: np.where(frame["status"] == 1, 1, 3),
+    )
+    frame = frame[(frame["entered"] < frame["day"]) & (rng.random(size) < 1 / frame["w"])]
+    design = {"entry": "entered", "weight": "w", "censoring_by": ["ward"], "centre": "site"}
+    return analysis.read_cohort(frame.assign(x=frame["x"].mask(frame["z"] > 1)), horizon=10, interval=1, **design)
+
+
+@pytest.mark.parametrize("kind", ["one horizon", "steps", "imputed"])
+def test_the_truth_is_found_in_every_centre_under_all_study_designs_at_once(sampled, kind):
+    rate = sampled.data["rate"].to_numpy()
+    source, options = {
+        "one horizon": (analysis.Risks([10], -np.expm1(-10 * rate)), {}),
+        "steps": (-np.expm1(-np.outer(rate, [0, 2, 0, 0, 3, 1, 0, 2, 0, 2])), {}),
+        "imputed": ("x + z + ward", {"missing": "impute"}),
+    }[kind]
+    result = analysis.assess(sampled, source, [10], 2, n_jobs=1, progress=False, **options)
+    assert result.verdict == "good"
+    assert_allclose(result.centres.pooled["estimate"][:2], 1, atol=0.07)

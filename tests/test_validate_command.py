@@ -97,7 +97,7 @@ def test_an_equation_is_recalibrated_saved_and_used_again(tmp_path):
     (tmp_path / "run.yaml").write_text(
         "data: cohort.csv\nequation: score.yaml\ntime: day\nevent: status\nweight: w\ncentre: site"
     )
-    assert main(["validate", "--parameters", str(tmp_path / "run.yaml"), "--out", str(tmp_path / "first")]) == 0
+    assert main(["validate", "--params", str(tmp_path / "run.yaml"), "--out", str(tmp_path / "first")]) == 0
     first = results_in(tmp_path / "first")
     assert first["summary"]["verdict"] == "poor"
     assert pd.DataFrame(first["tables"]["centres"])["patients"].tolist() == [300] * 3
@@ -111,3 +111,19 @@ def test_an_equation_is_recalibrated_saved_and_used_again(tmp_path):
     assert_allclose(scores[["risk_intercept", "risk_slope"]].iloc[0], [0, 1], atol=1e-5)
     saved = (analysis.read_recalibration(tmp_path / run / "recalibrated.yaml").table for run in ("first", "second"))
     assert_allclose(*saved, atol=1e-5)
+
+
+def test_risks_for_every_period_are_all_scored_and_give_the_hazards(tmp_path):
+    frame, hazards = draw(600, np.random.default_rng(2))
+    frame.rename_axis("id").to_csv(tmp_path / "cohort.csv")
+    risks = 1 - np.cumprod(1 - hazards, axis=1)[:, [4, 9, 14, 19]]
+    pd.DataFrame(risks, columns=[5, 10, 15, 20]).rename_axis("ID")[::-1].to_csv(tmp_path / "risks.csv")
+    files = [tmp_path / "cohort.csv", "--predictions", tmp_path / "risks.csv", "--out", tmp_path / "out"]
+    flags = ["--prediction-times=1,2,3,4", "--interval=5", "--time=day", "--event=status"]
+    assert main(list(map(str, ["validate", *files, *flags]))) == 0
+    results = results_in(tmp_path / "out")
+    assert_allclose(pd.DataFrame(results["tables"]["scores"])["expected"], risks.mean(axis=0))
+    coarse = 1 - np.prod(1 - hazards.reshape(-1, 4, 5), axis=2)
+    expected = analysis.calibrate_hazards(coarse, analysis.read_cohort(frame, horizon=4, interval=5))
+    assert results["summary"]["calibration"]["slope"] == pytest.approx(expected.slope)
+    assert "horizons" not in results["text"]

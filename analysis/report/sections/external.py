@@ -53,12 +53,12 @@ def cohort_comparison(page: Page, model: Model, cohort: Cohort) -> None:
 
     plain = model.design.plain
     values = model.design.matrix(cohort.table)[plain]
-    means = pd.DataFrame(
-        {"learning": learning.covariate_means[plain], "validation": values.mean(axis=1)},
-        model.coefficients.index,
+    mean = np.average(values, axis=1, weights=cohort.design.weight)
+    means = pd.DataFrame({"learning": learning.covariate_means[plain], "validation": mean}, model.coefficients.index)
+    deviation = np.sqrt(np.average((values - mean[:, None]) ** 2, axis=1, weights=cohort.design.weight))
+    means["difference_in_sd"] = (means["validation"] - means["learning"]) / np.where(
+        np.ptp(values, axis=1) > 0, deviation, np.nan
     )
-    deviation = values.std(axis=1)
-    means["difference_in_sd"] = (means["validation"] - means["learning"]) / np.where(deviation > 0, deviation, np.nan)
     counts = {
         "Patients": (learning.patients, len(cohort)),
         "Events of interest": (learning.events, cohort.events),
@@ -95,8 +95,8 @@ def external_methods(
     model: Model | None,
     times: list[int],
     result: Assessment | None = None,
+    has_hazards: bool = True,
 ) -> None:
-    has_hazards = not (settings.equation or settings.prediction_times or settings.recalibration)
     if model:
         origin = (
             f"{model_words(page, model, settings.smoothing if settings.learning else None)} The model learned from "
