@@ -14,12 +14,13 @@ def _steady(effect: Callable[[pd.DataFrame], pd.Series]) -> Fault:
     return lambda x, _: np.asarray(effect(x), dtype=float)[:, None]
 
 
-# Each fault's kind and term, and what it adds to the predictor, patients x periods. x3 and x4 are binary in two.
+# Each fault's kind and term, and what it adds to the predictor, patients x periods.
 FAULTS: dict[str, tuple[str, str, Fault]] = {
     "none": ("", "", _steady(lambda x: 0 * x["x0"])),
     "U-shape": ("nonlinear", "x3", _steady(lambda x: 0.35 * (x["x3"] ** 2 - 1))),
     "step": ("nonlinear", "x3", _steady(lambda x: 1.2 * (x["x3"] > 0) - 0.6)),
     "threshold": ("nonlinear", "x3", _steady(lambda x: 1.2 * np.maximum(x["x3"] - 0.5, 0) - 0.25)),
+    "logarithm": ("nonlinear", "x3", _steady(lambda x: 0.5 * np.log(x["x3"]))),
     "interaction": ("interaction", "x3:x4", _steady(lambda x: 0.6 * x["x3"] * x["x4"])),
     "binary interaction": ("interaction", "x3:x4", _steady(lambda x: 1.4 * x["x3"] * x["x4"] - 0.4)),
     "fading effect": ("time_varying", "x3", lambda x, t: np.outer(x["x3"], 0.9 - 0.09 * t)),
@@ -40,6 +41,8 @@ def draw(patients: int, seed: int, fault: str = "none") -> tuple[pd.DataFrame, n
     frame = pd.DataFrame(rng.standard_normal((patients, 5)), columns=FORMULA.split(" + "))
     if "binary" in fault:
         frame[["x3", "x4"]] = 1.0 * (frame[["x3", "x4"]] > 0)
+    if fault == "logarithm":
+        frame["x3"] = np.exp(1.2 * frame["x3"])
     frame["ward"] = rng.choice(list("abcd"), patients)
     predictor = np.log(0.015) - 0.06 * (periods - 5) + (frame.iloc[:, :3].to_numpy() @ [0.5, -0.4, 0.3])[:, None]
     rates = np.exp(predictor + FAULTS[fault][2](frame, periods))

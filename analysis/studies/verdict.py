@@ -26,14 +26,11 @@ def judge(findings: pd.DataFrame, scores: pd.DataFrame, failed_share: float = 0)
     latest = scores.loc[scores.index.max()]
     if np.isnan(latest["risk_slope"]):
         return "none", "There is no risk slope: the events are too few, or the predicted risks are all equal."
+    found = "Only faults too small to matter were found" if len(findings) else "No fault was found"
     if latest["events"] < FEW_EVENTS:
-        return "inconclusive", f"No fault was found, but {latest['events']:.0f} events are too few to rule one out."
+        return "inconclusive", f"{found}, but {latest['events']:.0f} events are too few to rule out a large one."
     for name, (least, most) in TOLERATED.items():
         lower, upper = latest[f"{name}_lower"], latest[f"{name}_upper"]
         if not least <= lower <= upper <= most:
-            return (
-                "inconclusive",
-                f"No fault was found, but {_WORDS[name]} may lie anywhere from {lower:.2f} to {upper:.2f}.",
-            )
-    found = "Only faults too small to matter were found" if len(findings) else "No fault was found"
+            return "inconclusive", f"{found}, but {_WORDS[name]} may lie anywhere from {lower:.2f} to {upper:.2f}."
     return "good", f"{found}, and the cohort is large enough to rule out a large error in level or slope."

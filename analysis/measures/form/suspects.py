@@ -50,6 +50,10 @@ def _indicators(codes: np.ndarray) -> np.ndarray:
     return standardised(1.0 * (codes[:, None] == np.unique(codes)[1:]))
 
 
+def _has_long_tail(values: np.ndarray) -> bool:
+    return bool(values.min() >= 0 and stats.skew(values) > 1.5)
+
+
 class Suspects:
     """`events` are the stretches' shares of the events."""
 
@@ -100,14 +104,17 @@ class Suspects:
         return Suspect("subgroup", str(cells.name), Edit(text), lambda: [[self.steady(_indicators(member))]])
 
     def bends(self, values: np.ndarray) -> list[list[Block]]:
-        """A broken line in the ranks, a square, and a step at each of some percentiles."""
+        """A broken line in the ranks; a square or, for a long tail, a logarithm; and a step at some percentiles."""
         distinct = np.unique(values)
         if len(distinct) <= _MOST_CATEGORIES:
             return [[self.steady(_indicators(values))]]
         rank = stats.rankdata(values) / len(values)
         line = standardised(np.maximum(rank[:, None] - [0, 0.1, 0.3, 0.5, 0.7, 0.9], 0))
         steps = [self.steady(standardised(1.0 * (values > cut))) for cut in np.unique(np.quantile(values, _CUTS))]
-        return [[self.steady(line)], [self.steady(standardised(standardised(values) ** 2))], steps]
+        curves = [standardised(values) ** 2]
+        if _has_long_tail(values):
+            curves.append(np.log(values) if values.min() > 0 else np.log1p(values))
+        return [[self.steady(line)], [self.steady(standardised(curve)) for curve in curves], steps]
 
     def _courses(self, columns: np.ndarray) -> list[list[Block]]:
         """Any course over the stretches, a trend, and a step after each stretch."""
@@ -142,7 +149,7 @@ class Suspects:
         distinct = len(np.unique(values))
         if distinct > 2:
             # Evenly spaced knots serve a long tail badly.
-            if distinct > _MOST_CATEGORIES and values.min() >= 0 and stats.skew(values) > 1.5:
+            if distinct > _MOST_CATEGORIES and _has_long_tail(values):
                 text = f"log({text})" if values.min() > 0 else f"log1p({text})"
             mend = f"s({text})" if distinct > _MOST_CATEGORIES else f"C({text})"
             yield Suspect("nonlinear", variable.name, Edit(mend, tuple(variable.factors)), partial(self.bends, values))

@@ -46,6 +46,11 @@ def _fault(page: Page, kind: str, term: str) -> str:
     return _FAULTS.get(kind, f"{kind.capitalize()}: {{}}").format(" and ".join(map(page.label, columns)))
 
 
+def _in_a_row(names: list[str]) -> str:
+    *first, last = (name[0].lower() + name[1:] for name in names)
+    return f"{', '.join(first)}, and {last}" if first else last
+
+
 def _prefix(result: Assessment) -> str:
     """In the calibration report, the plain names are those of one split's tables."""
     return "" if result.is_external else "assessed_"
@@ -67,7 +72,7 @@ def verdict(page: Page, result: Assessment) -> None:
     for position, time in enumerate(faults["time"]):
         side = "too high" if result.scores["observed_expected"][time] < 1 else "too low"
         names[position] = names[position].replace("too high or too low", side)
-    found = f"The checks found {'; '.join(name[0].lower() + name[1:] for name in names)}." if names else result.reason
+    found = f"The checks found {_in_a_row(names)}." if names else result.reason
     if faults["kind"].isin(_OF_FORM).any():
         found += " The numbers and the plot can hide such a fault, since its errors cancel between patients."
     if result.centres and result.centres.differs:
