@@ -19,7 +19,7 @@ def cell():
 
     def run(code):
         with capture_output() as shown:
-            shell.run_cell(code, store_history=True).raise_error()
+            shell.run_cell(code).raise_error()
         return "".join(output.data.get("text/html", "") for output in shown.outputs)
 
     with warnings.catch_warnings():

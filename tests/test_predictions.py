@@ -64,6 +64,13 @@ def test_risks_at_named_times(cohort, headers, times):
     assert_allclose(read.values, risks)
 
 
+@pytest.mark.parametrize("writer", ["to_csv", "to_excel"])
+def test_one_column_of_risks_beside_unnamed_ids(cohort, tmp_path, writer):
+    file = tmp_path / ("risks.csv" if writer == "to_csv" else "risks.xlsx")
+    getattr(pd.DataFrame({"risk": [0.3, 0.2, 0.1]}, index=IDS[::-1]), writer)(file)
+    assert_allclose(analysis.read_predictions(file, cohort, times=[2]).values.ravel(), [0.1, 0.2, 0.3])
+
+
 def test_a_long_table_of_risks_at_one_time(cohort):
     table = pd.DataFrame({"time": 730, "risk": [0.3, 0.2, 0.1], "pid": IDS[::-1]})
     assert_allclose(analysis.read_predictions(table, cohort, id="pid", times=[2]).values.ravel(), [0.1, 0.2, 0.3])
@@ -75,7 +82,7 @@ def test_a_long_table_of_risks_at_one_time(cohort):
         ([0.1, None, 0.3], {"times": [2]}, "blanks for 1 of 3 patients.*row 2.*period 2"),
         ([0.1, 0.2, 0.3], {"kind": "incidence"}, "prediction_times"),
         ([0.1, 0.2, 0.3], {"times": [730]}, "counts periods"),
-        ([0.1, 0.2, 0.3], {"times": [1, 2]}, "names 2 periods"),
+        ([0.1, 0.2, 0.3], {"times": [1, 2]}, "one period for each column"),
         ([0.1, 0.2, 0.3], {"times": [2], "kind": "hazard"}, "cannot be 'hazard'"),
     ],
 )

@@ -60,8 +60,8 @@ def _by_time(table: Table, columns: list[str], times: list[int]) -> list[str]:
     """A wide table's columns, one for each of `times`, earliest first."""
     if len(columns) != len(times):
         raise InputError(
-            f"prediction_times names {len(times)} periods, but {table.name} has {len(columns)} columns of values "
-            f"({listing(columns, 4)}). Name a period for each column, and an id column with the option id."
+            f"prediction_times is {listing(times)}, but the columns of values in {table.name} are "
+            f"{listing(columns, 4)}. Name one period for each column, and an id column with the option id."
         )
     numbers = _header_numbers(columns)
     # Headers may count in any unit. Where they agree with the times, their order is the safer one.

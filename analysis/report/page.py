@@ -95,8 +95,9 @@ class Page:
         self.event, self.competing, self.period = self.labels.event, self.labels.competing, self.labels.period
         self.label, self.by_time = self.labels.term, self.labels.by_time
         self._folds: list[list[str]] = []
-        self._cautioned: set[tuple[int, str]] = set()
-        if get_ipython():
+        self._cautioned = cautioned = set[str]()
+        if shell := get_ipython():
+            shell.events.register("pre_run_cell", lambda _: cautioned.clear())
             warnings.showwarning = partial(_as_caution, self)
             # Last, so that the user's own filters come first.
             warnings.simplefilter("always", SubcalWarning, append=True)
@@ -125,12 +126,11 @@ class Page:
 
     def warn(self, messages: Iterable[str]) -> None:
         """Show each as a caution: once in a cell, and so again when the cell is rerun."""
-        cell = getattr(get_ipython(), "execution_count", 0)
         for message in messages:
             if message not in self.record.content["warnings"]:
                 self.record.content["warnings"].append(message)
-            if (cell, message) not in self._cautioned:
-                self._cautioned.add((cell, message))
+            if message not in self._cautioned:
+                self._cautioned.add(message)
                 _display(paragraph_html(message, "Caution.", "warning"), caution=message)
 
     @contextmanager

@@ -181,7 +181,7 @@ def level_and_slope_checks(predictions: Predictions, scores: pd.DataFrame) -> It
     check, row, time = clearest("baseline", np.log(quotient) * quotient / scores["observed_expected_std_error"])
     if check.p_adjusted < LEVEL:
         given = predictions.risks([time])
-        size = Size.of(predictions, [time], given * row["observed_expected"], given)
+        size = Size.of(predictions, [time], given * row["observed_expected"], given)._replace(is_average=True)
         check = check._replace(size=size, mend=f"{mend}, slope=False)")
     yield check._replace(term="level")
     check, row, time = clearest("slope", (scores["risk_slope"] - 1) / scores["risk_slope_std_error"])

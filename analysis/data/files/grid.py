@@ -33,7 +33,12 @@ def _find_header(head: Sequence[Sequence[Any]], wanted: Collection[str]) -> int:
     if max(hits, default=0):
         return max(range(len(rows)), key=lambda i: (hits[i], len(rows[i]) > 2, -i))
     widest = max(map(len, rows), default=0)
-    return next((i for i, row in enumerate(rows) if len(row) > widest / 2), 0)
+    for i, row in enumerate(rows):
+        # pandas and R leave the corner above the row names empty.
+        lacks_corner = bool(row) and len(row) + 1 == widest and not tidy(head[i][0])
+        if len(row) > widest / 2 or (lacks_corner and all(_filled(cells[:1]) for cells in head[i + 1 :])):
+            return i
+    return 0
 
 
 def _has_row_names(rows: Sequence[Sequence[Any]], width: int) -> bool:

@@ -15,7 +15,8 @@ MATTERS = ((0.1, 1.25), (0.5, 1.15))
 class Size(NamedTuple):
     """`share` of the patients have a risk by `time` that is off by over LARGE_FACTOR, and a tenth by `factor`.
 
-    A fault that has evened out by then may still matter through its `earlier` size.
+    A fault that has evened out by then may still matter through its `earlier` size. A wrong level `is_average`:
+    it has one factor for all patients.
     """
 
     share: float
@@ -23,6 +24,7 @@ class Size(NamedTuple):
     time: int
     matters: bool
     earlier: "Size | None" = None
+    is_average: bool = False
 
     @classmethod
     def of(cls, predictions: Predictions, times: Any, right: np.ndarray, given: np.ndarray) -> "Size":
@@ -37,6 +39,8 @@ class Size(NamedTuple):
         return max(sizes, key=lambda size: (size.matters, size.share, size.factor))
 
     def __str__(self) -> str:
+        if self.is_average:
+            return f"on average the risk is off by {self.factor:.2f} times"
         if self.share >= 0.1:
             return f"for {self.share:.0%} of patients the risk is off by more than {LARGE_FACTOR} times"
         share = "under 1%" if self.share < 0.005 else f"{self.share:.0%}"
