@@ -9,10 +9,13 @@ from scipy import stats
 
 import analysis
 from analysis.measures.form.search import log_tail
+from analysis.measures.form.shifts import Block, Shifts
+from analysis.measures.predictions import Predictions
 from analysis.model.formula.editing import Edit
 from analysis.model.formula.terms import parse_formula
 from analysis.studies.resampling import Bootstrap
 from analysis.studies.verdict import judge
+from analysis.weights.periods import Weights
 from scripts import measure_verdict as script
 from scripts.known_truth import FAULTS, FORMULA, HORIZON, draw
 from scripts.measure_verdict import ICU, NOISE, assess, icu
@@ -78,6 +81,24 @@ def test_a_score_test_equals_statsmodels():
     assert assess(cohort, "x0 + x1", 1, 2).checks.set_index("term")["p_value"]["x0:x1"] == pytest.approx(
         p_value, rel=1e-3
     )
+
+
+def test_the_design_effect_is_the_sandwich_over_the_model_variance_in_statsmodels():
+    frame = draw(1000, 4)[0].assign(w=lambda rows: np.where(rows["x0"] > 0, 5, 1))
+    cohort = analysis.read_cohort(frame, horizon=1, interval=10, partial_periods="complete", weight="w")
+    rows, family = analysis.person_periods(cohort), sm.families.Binomial(sm.families.links.CLogLog())
+    peer = sm.GLM.from_formula("y ~ x0", rows, family=family, var_weights=rows["weight"])
+    beta = peer.fit().params.to_numpy()
+    inverse, scores = np.linalg.inv(-peer.hessian(beta)), peer.score_obs(beta)
+    shifts = Shifts(Predictions.of(np.full((1000, 1), 0.1), cohort), Weights(cohort), np.zeros(1, dtype=int))
+    effect = shifts.fit([Block(peer.exog, np.ones((1, 1)))]).design_effect(1)
+    assert effect == pytest.approx((inverse @ scores.T @ scores @ inverse)[1, 1] / inverse[1, 1], rel=0.01)
+
+
+def test_the_checks_share_one_error_rate():
+    checks = assess(cohort_with("interaction", 1000), FORMULA, HORIZON, 2).checks.set_index("term")
+    # Interactions have 24% of it, and five covariates make ten pairs.
+    assert checks["p_adjusted"]["x3:x4"] / checks["p_value"]["x3:x4"] == pytest.approx(10 / 0.24)
 
 
 def test_tails_stay_ordered_beyond_underflow():

@@ -16,6 +16,7 @@ from statsmodels.duration.survfunc import CumIncidenceRight
 
 import analysis
 from analysis import InputError, SubcalWarning
+from analysis.weights.censoring import KaplanMeier
 from scripts import measure_designs
 from scripts.known_truth import DESIGNS, draw_study, true_hazards
 from scripts.measure_designs import FORMULA, read
@@ -91,6 +92,25 @@ def test_strata_give_the_mean_of_their_own_incidences():
     cohort = read(frame, 5, censoring_by=["sick"])
     assert_allclose(analysis.aalen_johansen(cohort)["event"], sum(parts) / 1000)
     assert_allclose(analysis.fit(cohort, "1", "discrete").predict_incidence(cohort)[0], sum(parts) / 1000)
+
+
+def test_strata_weigh_towards_their_mean_curve_by_hand():
+    # After day 1, G is 1 for the 20 in stratum a, 1/2 for the 40 in b, and 2/3 on average.
+    cohort = cohort_of([2] + [3] * 39 + [1] * 20, [1] + [0] * 59, 2, g=["a"] * 20 + ["b"] * 40, censoring_by=["g"])
+    assert_allclose(weights_of(cohort)[[1, 20, 40]], [[1, 2 / 3], [1, 4 / 3], [1, 0]])
+
+
+def test_entry_inside_a_period_gives_it_a_whole_row():
+    cohort = cohort_of([1, 2, 3, 5, 5], [1, 2, 1, 0, 0], 3, e=[0, 0, 0, 1, 2.5], entry="e")
+    assert_allclose(weights_of(cohort)[2:, 2], 1)
+
+
+def test_expected_censorings_are_nelson_aalens_by_hand():
+    # One of four is censored on day 2, and one of two on day 3. A tied event comes first.
+    cohort = cohort_of([1, 2, 2, 3, 3, 5], [1, 2, 0, 1, 0, 0], 4)
+    censored, expected = KaplanMeier(cohort).censorings()
+    assert_allclose(censored, [0, 0, 1, 0, 1, 0])
+    assert_allclose(expected, [0, 0, 1 / 4, 1 / 4, 3 / 4, 3 / 4])
 
 
 def test_small_strata_give_no_wild_weights():

@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
+import statsmodels.api as sm
 from helpers import FORMULA, draw, reread
 from numpy.testing import assert_allclose
 from statsmodels.stats.multitest import multipletests
@@ -49,6 +51,22 @@ def test_an_effect_that_fades_with_time():
     # The estimate's standard error is about 0.12.
     assert_allclose(diagnosis.proportionality.loc["x1", "change"], -0.8, atol=0.4)
     assert_allclose(diagnosis.tests["p_holm"], multipletests(diagnosis.tests["p_value"], method="holm")[1])
+
+
+def test_proportionality_is_a_score_test_in_statsmodels(learning):
+    # Far from 0 and on another scale, so that neither can drop out of the test.
+    cohort = reread(learning.data.assign(x1=lambda rows: 60 + 15 * rows["x1"]))
+    rows = analysis.person_periods(cohort).query("weight > 0")
+    events = rows.groupby("period")["y"].sum() / rows["y"].sum()
+    extra = rows["x1"] * rows["period"].map(events.cumsum() - events / 2)
+    matrix = pd.get_dummies(rows["period"], dtype=float).join(rows[["x1", "x2"]])
+    family = sm.families.Binomial(sm.families.links.CLogLog())
+    fitted = sm.GLM(rows["y"], matrix, family, var_weights=rows["weight"]).fit(tol=1e-12)
+    larger = sm.GLM(rows["y"], matrix.assign(extra=extra), family, var_weights=rows["weight"])
+    start = np.append(fitted.params, 0)
+    step = np.linalg.solve(-larger.hessian(start, observed=False), larger.score(start))
+    found = analysis.diagnose(analysis.fit(cohort, "x1 + x2"), cohort).proportionality.loc["x1"]
+    assert_allclose(found[["change", "statistic"]], [step[-1], step @ larger.score(start)], rtol=1e-4)
 
 
 def test_a_correct_model_raises_few_false_alarms():

@@ -31,6 +31,8 @@ def test_discrete_baseline_equals_a_glm(learning, link, censoring):
     assert_allclose(model.coefficients[["lower", "upper"]], peer.conf_int().iloc[-4:], atol=1e-5)
     assert_allclose(model.baseline_curve()["estimate"], peer.params.iloc[:-4], atol=1e-6)
     assert (model.log_likelihood, model.edf) == pytest.approx((peer.llf, 13))
+    at_means = np.column_stack([np.eye(9), np.tile(learning.data[["x1", "x2", "x3", "x4"]].mean(), (9, 1))])
+    assert_allclose(model.baseline_curve()[["lower", "upper"]], peer.get_prediction(at_means).conf_int(), rtol=1e-5)
 
 
 def test_a_single_event_type_gives_the_ordinary_discrete_hazard_model(learning):

@@ -33,6 +33,16 @@ def test_scores_by_hand(six):
     assert row["concordance"] == pytest.approx((4 + 4 / 3 * (1 + 2 / 3)) / (5 + 4 / 3 * 11 / 3))
 
 
+@pytest.mark.parametrize(
+    ("name", "scale", "slope"),
+    [("observed_expected", np.log, np.reciprocal), ("auc", special.logit, lambda value: 1 / (value * (1 - value)))],
+)
+def test_intervals_follow_the_delta_method(model, validation, name, scale, slope):
+    row = analysis.score(model, validation, [6]).loc[6]
+    margin = 1.959964 * row[f"{name}_std_error"] * slope(row[name])
+    assert_allclose(scale(row[[f"{name}_lower", f"{name}_upper"]]) - scale(row[name]), [-margin, margin], rtol=1e-6)
+
+
 def test_net_benefit_by_hand(six):
     curve = analysis.decision_curve(as_hazards(RISKS, 4), six, 4, [0.2, 0.55])
     assert_allclose(curve["net_benefit"], [(7 / 3 - 8 / 3 / 4) / 6, 1 / 6])
