@@ -138,6 +138,18 @@ def test_noise_is_overfitting_and_the_ridge_mends_it():
     assert found(assess(cohort, formula, 30, 20, **result.mends)) == []
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_group_whose_risk_is_almost_certain_stays_so_when_corrected(seed):
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(rng.standard_normal((400, 5)), columns=FORMULA.split(" + "))
+    onset = rng.exponential(size=400) / (0.08 * np.exp(1.5 * frame["x0"]))
+    frame = frame.assign(day=np.minimum(np.ceil(onset), 11), status=1 * (onset <= 10))
+    # One survivor keeps the top group's odds finite.
+    frame.loc[frame["x0"].nlargest(30).index[-1], ["day", "status"]] = 11, 0
+    top = assess(analysis.read_cohort(frame, horizon=10), FORMULA, 10, 20).risk_calibration[10].groups.iloc[-1]
+    assert top["observed"] == pytest.approx(top["apparent"], abs=0.02)
+
+
 def test_failed_resamples_are_counted_and_explained():
     frame = draw(400, 1)[0].assign(rare=0.0)
     frame.loc[[frame.index[frame["status"] == 1][0], *frame.index[frame["status"] == 2][:8]], "rare"] = 1

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from analysis.data.cohort import Cohort
 from analysis.measures.intervals import Estimate
@@ -38,7 +39,7 @@ class Grid(NamedTuple):
 
 
 class Optimism(NamedTuple):
-    """At one time: resamples x (the CORRECTED measures, the curve's logits, the net benefits)."""
+    """At one time: resamples x (the CORRECTED measures, the curve's risks, the net benefits)."""
 
     grid: Grid
     draws: np.ndarray
@@ -69,14 +70,16 @@ class Optimism(NamedTuple):
         return scores
 
     def calibration(self, apparent: RiskCalibration) -> RiskCalibration:
-        """Groups and curve with their odds corrected. The column `apparent` keeps what was observed."""
-        logits = self.summary[0, len(CORRECTED) :][: len(self.grid.predicted)]
+        """Groups and curve, corrected. The column `apparent` keeps what was observed.
+
+        In risks and not in logits, whose optimism has no bounds near 0 and 1.
+        """
+        gaps = self.summary[0, len(CORRECTED) :][: len(self.grid.predicted)]
 
         def corrected(table: pd.DataFrame) -> pd.DataFrame:
-            factor = np.exp(-np.interp(table["predicted"], self.grid.predicted, logits))
-            risks = table.filter(like="observed")
-            moved = risks.mul(factor, axis=0)
-            return table.assign(**(moved / (moved + 1 - risks)), apparent=table["observed"])
+            gap = np.interp(table["predicted"], self.grid.predicted, gaps)
+            moved = table.filter(like="observed").sub(gap, axis=0).clip(0, 1)
+            return table.assign(**moved, apparent=table["observed"])
 
         return replace(apparent, groups=corrected(apparent.groups), curve=corrected(apparent.curve))
 
@@ -93,7 +96,9 @@ def _values(weights: Weights, risk: np.ndarray, grid: Grid) -> np.ndarray:
     curve = RiskCurve(outcome, risk)
     found = estimates(outcome, risk, curve)
     values = [found[name].value for name in CORRECTED]
-    return np.concatenate([values, curve.at(grid.predicted), net_benefit(outcome, risk, grid.thresholds)])
+    return np.concatenate(
+        [values, special.expit(curve.at(grid.predicted)), net_benefit(outcome, risk, grid.thresholds)]
+    )
 
 
 def _measure(grids: list[Grid], model: Model, fold: Fold) -> dict[str, Any]:

@@ -44,7 +44,8 @@ class Dependence(NamedTuple):
 
     @property
     def caution(self) -> str:
-        effect = f" and a typical patient's hazard by {self.shift:.0%}" if self.shift >= 0.005 else ""
+        # Only a fit knows the shift. Without it, a fit and a score give the same caution, which then shows once.
+        effect = "" if self.moves_incidence else f" and a typical patient's hazard by {self.shift:.0%}"
         mend = f"Set censoring_by={self.censoring_by!r}."
         if self.columns == [RISK]:
             likely = f", such as {listing(self.censoring_by)}" if self.censoring_by else ""
