@@ -45,6 +45,8 @@ def risk_calibration(page: Page, results: Mapping[int, RiskCalibration], prefix:
         "curve, with 95% intervals; on the dashed line, prediction and observation agree. The grey bars show which "
         "risks are common. The axes may leave out the highest 0.5% of them."
     )
+    if any(result.groups["observed"].isna().any() for result in results.values()):
+        caption += " A group has no point if the last of its patients was censored before that time."
     alt = f"Observed against predicted risk at times {', '.join(map(str, results))}."
     with page.drawing(f"{prefix}risk_calibration", caption, alt, len(results), width=width_for(len(results))) as axes:
         for ax, result in zip(axes, results.values(), strict=True):
