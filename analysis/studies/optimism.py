@@ -115,8 +115,8 @@ def bootstrap(
     study, numbers = Study(cohort, learner, Bootstrap(seed), partial(_measure, grids)), range(1, resamples + 1)
     first = _FIRST_RESAMPLES if cohort.events >= _MANY_EVENTS else resamples
     rows: list[dict[str, Any]] = []
-    for stage in filter(None, (numbers[:first], numbers[first:])):
-        rows += study.run(stage, "Resamples", workers)
+    while len(rows) < resamples:
+        rows += study.run(numbers[len(rows) : max(first, 2 * len(rows))], "Resamples", workers)
         draws = [row["optimism"] for row in rows if not row["failure"]]
         found = [Optimism(grid, np.array(own)) for grid, *own in zip(grids, *draws, strict=True)] if draws else []
         if len(draws) == len(rows) and all(

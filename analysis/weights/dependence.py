@@ -22,7 +22,7 @@ RISK = "the predicted risk"
 # The relative change of the incidence from which dependent censoring matters.
 NOTABLE_CHANGE = 0.03
 # So many patients show any dependence that could matter.
-_MOST_TESTED = 50_000
+_MOST_TESTED = 20_000
 
 
 class Dependence(NamedTuple):
