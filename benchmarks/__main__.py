@@ -106,8 +106,8 @@ def limits(parameters: Path, folder: Path, gam_seconds: float | None) -> None:
         (ours,) = best_in_turns(partial(subcal, *command, one_core=cores == "one core"))
         target = "mgcv skipped: not installed"
         if gam_seconds:
-            is_met = ours.seconds < 2 * gam_seconds and ours.megabytes < 1000
-            target = outcome(f"two `gam` splits ({2 * gam_seconds:.3g} s) and 1 GB", is_met)
+            is_met = ours.seconds < 3 * gam_seconds and ours.megabytes < 1000
+            target = outcome(f"three `gam` splits ({3 * gam_seconds:.3g} s) and 1 GB", is_met)
         row(f"The whole ICU report, {cores}", ours, target)
     row("`subcal --help`", f"{subcal('--help').seconds:.2g} s", "none")
 

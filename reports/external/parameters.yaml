@@ -3,7 +3,10 @@ data: null
 learning: null
 model: null
 predictions: null
+equation: null
+recalibration: null
 prediction_kind: null
+prediction_times: null
 id: null
 time: day
 start: null
@@ -14,6 +17,12 @@ event_of_interest: 1
 censored: 0
 horizon: 60
 interval: null
+entry: null
+weight: null
+centre: null
+censoring_by: null
+partial_periods: weighted
+missing_codes: null
 sheet: null
 encoding: null
 decimal: null
@@ -26,6 +35,8 @@ link: cloglog
 smoothing: ubre
 censoring: kaplan-meier
 std_errors: model
+penalty: null
+missing: drop
 censoring_from: null
 groups: 20
 times:

@@ -1,5 +1,6 @@
 format_version: 1
 data: null
+id: null
 time: day
 start: null
 end: null
@@ -9,6 +10,12 @@ event_of_interest: 1
 censored: 0
 horizon: 60
 interval: null
+entry: null
+weight: null
+centre: null
+censoring_by: null
+partial_periods: weighted
+missing_codes: null
 sheet: null
 encoding: null
 decimal: null
@@ -21,6 +28,8 @@ link: cloglog
 smoothing: ubre
 censoring: kaplan-meier
 std_errors: model
+penalty: null
+missing: drop
 censoring_from: null
 groups: 20
 times:
@@ -30,6 +39,7 @@ times:
 subgroups:
 - female
 - saps_ii
+resamples: 200
 splits: 100
 learning_fraction: 0.8
 compare: null
