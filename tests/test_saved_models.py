@@ -76,3 +76,14 @@ def test_a_changed_file_is_refused(model, tmp_path, monkeypatch, change, message
 def test_another_horizon_is_refused(model, validation):
     with pytest.raises(analysis.InputError, match="Read it with horizon 9"):
         analysis.calibrate(model, reread(validation.data, horizon=5))
+
+
+@pytest.mark.parametrize("twin", ["b.", "\uff42"])
+def test_categories_that_a_saved_model_tells_apart_keep_their_own_effects(learning, tmp_path, twin):
+    frame = learning.data.assign(ward=np.resize(["a", "b", "c"], len(learning)))
+    model = analysis.fit(reread(frame), "x1 + ward")
+    model.save(tmp_path / "model.json")
+    text = (tmp_path / "model.json").read_text(encoding="utf-8").replace('"c"', json.dumps(twin))
+    (tmp_path / "model.json").write_text(text, encoding="utf-8")
+    renamed = analysis.load_model(tmp_path / "model.json").predict_hazard(frame.replace({"ward": {"c": twin}}))
+    assert_allclose(renamed, model.predict_hazard(frame))

@@ -26,7 +26,6 @@ _MOST_WORDS = 5
 # Spelled out, as the one form that both of pandas' regex engines read alike, and quickly.
 _SPACES = "[\t-\r \x85\xa0\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]+"
 _PADDED = r"0\d+(\.\d+)?|\d+\.\d*[1-9]0+"
-_FULL_WIDTH = {0xFEE0 + code: code for code in range(ord("!"), ord("~") + 1)}
 _GENOTYPE = re.compile(r"(([a-z])\2)+")
 
 
@@ -50,9 +49,9 @@ def as_text(cells: pd.Series) -> pd.Series:
 
 
 def code_key(value: object) -> str:
-    """Equal for spellings of one code: 1, 1.0, "1" and TRUE; "Male ", "Male." and "male"."""
-    text = label(value).translate(_FULL_WIDTH)
-    folded = re.sub(r"(?<=[^\W\d])\.$", "", text.casefold())
+    """Equal for spellings of one code: 1, 1.0, "1" and TRUE; "Male " and "male"."""
+    text = label(value)
+    folded = text.casefold()
     if re.fullmatch(r"[+-]?\d{1,15}(\.\d*|,0{1,2})?", text):
         return label(float(text.replace(",", ".")))
     # AA, Aa and aa differ by case alone and mean different things.
