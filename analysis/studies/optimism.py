@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from analysis.data.cohort import Cohort
 from analysis.measures.intervals import Estimate
@@ -96,9 +95,7 @@ def _values(weights: Weights, risk: np.ndarray, grid: Grid) -> np.ndarray:
     curve = RiskCurve(outcome, risk)
     found = estimates(outcome, risk, curve)
     values = [found[name].value for name in CORRECTED]
-    return np.concatenate(
-        [values, special.expit(curve.at(grid.predicted)), net_benefit(outcome, risk, grid.thresholds)]
-    )
+    return np.concatenate([values, curve.at(grid.predicted), net_benefit(outcome, risk, grid.thresholds)])
 
 
 def _measure(grids: list[Grid], model: Model, fold: Fold) -> dict[str, Any]:

@@ -34,8 +34,8 @@ def _find_header(head: Sequence[Sequence[Any]], wanted: Collection[str]) -> int:
         return max(range(len(rows)), key=lambda i: (hits[i], len(rows[i]) > 2, -i))
     widest = max(map(len, rows), default=0)
     for i, row in enumerate(rows):
-        # pandas and R leave the corner above the row names empty.
-        lacks_corner = bool(row) and len(row) + 1 == widest and not tidy(head[i][0])
+        # pandas and R leave the corner above the row names empty, which of two columns is half.
+        lacks_corner = widest == 2 and len(row) == 1 and not tidy(head[i][0])
         if len(row) > widest / 2 or (lacks_corner and all(_filled(cells[:1]) for cells in head[i + 1 :])):
             return i
     return 0

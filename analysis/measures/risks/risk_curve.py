@@ -43,15 +43,15 @@ class RiskCurve:
         return np.array(columns[: self.size])
 
     def at(self, predicted: np.ndarray) -> np.ndarray:
-        """The logit of the observed risk."""
-        return self.fit.beta @ self._basis(transformed(predicted, "logit"))
+        """The observed risk."""
+        return special.expit(self.fit.beta @ self._basis(transformed(predicted, "logit")))
 
     def table(self) -> pd.DataFrame:
         """The curve with a pointwise 95% band, over the middle 99% of predicted risks."""
         lowest, highest = self.outcome.quantiles(self.risk, [0.005, 0.995])
         predicted = np.linspace(lowest, highest, 50)
         basis = self._basis(transformed(predicted, "logit"))
-        fitted, margin = self.at(predicted), Z * np.sqrt(np.sum(self.fit.covariance @ basis * basis, axis=0))
+        fitted, margin = self.fit.beta @ basis, Z * np.sqrt(np.sum(self.fit.covariance @ basis * basis, axis=0))
         observed, lower, upper = special.expit([fitted, fitted - margin, fitted + margin])
         return pd.DataFrame(
             {"predicted": predicted, "observed": observed, "observed_lower": lower, "observed_upper": upper}
