@@ -156,7 +156,8 @@ inspect({"Too extreme": at_true_level(stretch * logit(truth)), "Too flat": at_tr
 # groups and partly cancel. What is left looks like noise added to the predictions, which lowers the slope.
 #
 # The classic mistake is to fit the model with competing events taken as censored. That estimates the
-# cause-specific hazard, whose risk set is smaller, so the predictions are too high, and more so as time goes on.
+# cause-specific hazard, whose risk set is smaller, so the predictions are too high, and more so as time goes on. If
+# a caution about censoring appears, it comes from this mistake: the mend is the coding, and not `censoring_by`.
 
 # %%
 tilted = at_true_level(logit(truth) + np.log(tilt) * np.linspace(-1, 1, cohort.horizon))
