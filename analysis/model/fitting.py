@@ -34,7 +34,7 @@ _NOTABLE_SHIFT = 0.04
 
 
 @dataclass(frozen=True)
-class Learner:
+class FineGray:
     """A way to learn: `fit`'s arguments beside the cohort. Called on a cohort, it returns the model."""
 
     formula: str
@@ -62,7 +62,7 @@ class Learner:
             raise InputError(f"smoothing cannot be {self.smoothing!r}. Use 'ubre', 'reml' or a number from 0 up.")
 
     @classmethod
-    def of(cls, formula: str, options: dict[str, Any]) -> "Learner":
+    def of(cls, formula: str, options: dict[str, Any]) -> "FineGray":
         known = [field.name for field in fields(cls)[1:]]
         for name in options.keys() - known:
             raise InputError(f"There is no option {name!r}. {suggest(name, known)}")
@@ -190,7 +190,7 @@ def fit(
     Model
     """
     require_cohort(cohort)
-    learner = Learner(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty, missing)
+    learner = FineGray(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty, missing)
     model = learner.with_censoring_check(cohort)[0]
     warn_all(model.warnings)
     return model
@@ -211,7 +211,7 @@ def complete_cases(cohort: Cohort, formula: str, missing: str = "drop") -> Cohor
     Cohort
     """
     require_cohort(cohort)
-    complete, warnings = Learner(formula, missing=missing).usable(cohort)
+    complete, warnings = FineGray(formula, missing=missing).usable(cohort)
     warn_all(warnings)
     return complete
 

@@ -16,7 +16,7 @@ from analysis.measures.hazards import strata
 from analysis.measures.hazards.calibration import calibration, row_of
 from analysis.measures.hazards.person_periods import Cells
 from analysis.measures.predictions import Predictions
-from analysis.model.fitting import Learner
+from analysis.model.fitting import FineGray
 from analysis.studies.parallel import run_tasks
 from analysis.weights.periods import Weights
 
@@ -44,7 +44,7 @@ class Faults:
         reference, truth = scenario.draw(_REFERENCE_PATIENTS, seed=0)
         self.events_per_patient = reference.events / len(reference)
         mistaken = replace(reference, status=np.where(reference.status == COMPETING, CENSORED, reference.status))
-        self.mistaken_model = Learner(FORMULA, "discrete")(mistaken)
+        self.mistaken_model = FineGray(FORMULA, "discrete")(mistaken)
         weights = Weights(reference).table()[0]
 
         def surplus(shift: float, logits: np.ndarray) -> float:

@@ -15,7 +15,7 @@ from analysis.measures.hazards.calibration import Calibration, calibration, row_
 from analysis.measures.hazards.person_periods import Cells
 from analysis.measures.hazards.recalibration import ESTIMATES, P_VALUES
 from analysis.measures.predictions import Predictions
-from analysis.model.fitting import Learner
+from analysis.model.fitting import FineGray
 from analysis.studies.parallel import run_tasks
 from analysis.studies.resampling import inflation
 from analysis.studies.validation import model_cells
@@ -41,7 +41,7 @@ def _check(variant: str, sample: Cohort, truth: np.ndarray) -> tuple[Calibration
     cut = round(len(sample) * (0.8 if variant == "eighty" else 0.5))
     validation, truth = sample.subset(slice(cut, None)), truth[cut:]
     if variant != "true":
-        model = Learner(FORMULA, "pspline" if variant == "pspline" else "discrete")(sample.subset(slice(cut)))
+        model = FineGray(FORMULA, "pspline" if variant == "pspline" else "discrete")(sample.subset(slice(cut)))
         if variant != "patched":
             cells = model_cells(model, validation, "learning")[0]
             warned = np.isin(cells.weights.event_column + 1, model.empty_periods).any() or cautions.sparse_periods(

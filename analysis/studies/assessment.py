@@ -20,7 +20,7 @@ from analysis.measures.risks.risk_calibration import RiskCalibration, risk_calib
 from analysis.measures.risks.scores import at_times, score_cautions, score_table, times_for
 from analysis.measures.steps import pooling_note
 from analysis.model.fitted import Model
-from analysis.model.fitting import Learner
+from analysis.model.fitting import FineGray
 from analysis.model.formula.editing import Edit
 from analysis.model.formula.terms import complete_rows
 from analysis.studies import findings as checking
@@ -143,7 +143,7 @@ def assess(
         resampling = require_count("resamples", resamples, 2), require_count("seed", seed, 0)
         result = _of_formula(
             cohort,
-            Learner.of(formula, fit_options),
+            FineGray.of(formula, fit_options),
             times,
             subgroups,
             *resampling,
@@ -176,7 +176,7 @@ def _of_predictions(everyone: Cohort, source: Any, times: Any, subgroups: list[s
 
 
 def _of_formula(
-    everyone: Cohort, learner: Learner, times: Any, subgroups: list[str], resamples: int, seed: int, workers: Workers
+    everyone: Cohort, learner: FineGray, times: Any, subgroups: list[str], resamples: int, seed: int, workers: Workers
 ) -> Assessment:
     model, dependence = learner.with_censoring_check(everyone)
     predictions = Predictions.of(model, learner.usable(everyone)[0])
@@ -209,7 +209,7 @@ def _of_formula(
     return _concluded(result, checks, predictions)
 
 
-def _with_centres(result: Assessment, everyone: Cohort, source: Learner | Predictions, workers: Workers) -> Assessment:
+def _with_centres(result: Assessment, everyone: Cohort, source: FineGray | Predictions, workers: Workers) -> Assessment:
     if everyone.centre is None:
         return result
     try:

@@ -21,7 +21,7 @@ from analysis.measures.risks.observed_expected import observed_expected
 from analysis.measures.risks.regression import risk_slope
 from analysis.measures.risks.scores import check_times, times_for
 from analysis.model.fitted import Model
-from analysis.model.fitting import Learner
+from analysis.model.fitting import FineGray
 from analysis.studies.resampling import Fold, Study, Workers
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
@@ -132,23 +132,23 @@ def centre_study(
     require_cohort(cohort)
     if not isinstance(formula, str) and fit_options:
         raise InputError(f"Nothing is fitted to finished predictions. Leave out {listing(fit_options)}.")
-    source = Learner.of(formula, fit_options) if isinstance(formula, str) else Predictions.of(formula, cohort)
+    source = FineGray.of(formula, fit_options) if isinstance(formula, str) else Predictions.of(formula, cohort)
     study = study_centres(cohort, source, times, Workers(n_jobs, scheduler, progress))
     warn_all(study.warnings)
     return study
 
 
-def study_centres(everyone: Cohort, source: Learner | Predictions, times: Any, workers: Workers) -> CentreStudy:
+def study_centres(everyone: Cohort, source: FineGray | Predictions, times: Any, workers: Workers) -> CentreStudy:
     if everyone.centre is None:
         raise InputError("The cohort has no centres. Name their column with centre, in read_cohort.")
-    cohort, warnings = source.usable(everyone) if isinstance(source, Learner) else (source.cohort, source.warnings)
+    cohort, warnings = source.usable(everyone) if isinstance(source, FineGray) else (source.cohort, source.warnings)
     # From all patients, so that a centre shows even if none of its patients is usable.
     levels = pd.Index(pd.factorize(everyone.data[everyone.centre], sort=True)[1])
     member = levels.get_indexer(cohort.data[everyone.centre])
     present = np.unique(member).tolist()
     if len(present) < 2:
         raise InputError(f"All usable patients have the same {everyone.centre!r}. Leave out centre.")
-    if isinstance(source, Learner):
+    if isinstance(source, FineGray):
         if everyone.centre in source.columns:
             raise InputError(
                 f"A centre that is left out has no coefficient. Take {everyone.centre!r} out of the formula."
@@ -173,7 +173,7 @@ def study_centres(everyone: Cohort, source: Learner | Predictions, times: Any, w
             )
     columns = ["centre", "time", "patients", "events", "observed", "expected", *_COLUMNS, "information", "reason"]
     centres = pd.DataFrame(rows, columns=columns).set_index(["centre", "time"])
-    return _pooled(centres, isinstance(source, Learner), list(warnings))
+    return _pooled(centres, isinstance(source, FineGray), list(warnings))
 
 
 def _leave_out(member: np.ndarray, cohort: Cohort, number: int) -> Fold:

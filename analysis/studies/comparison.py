@@ -12,7 +12,7 @@ from analysis.base.display import Shown
 from analysis.base.errors import InputError, warn_all
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.measures.risks.scores import check_times
-from analysis.model.fitting import Learner
+from analysis.model.fitting import FineGray
 from analysis.studies.splits import SPLIT_MEASURES, split_study
 
 
@@ -61,7 +61,7 @@ def compare(
     if isinstance(formulas, str) or len(set(formulas)) < max(len(formulas), 2):
         raise InputError("compare needs a list of two or more different formulas.")
     for formula in formulas:
-        cohort, warnings = Learner(formula, missing=study_options.get("missing", "drop")).usable(cohort)
+        cohort, warnings = FineGray(formula, missing=study_options.get("missing", "drop")).usable(cohort)
         warn_all(warnings)
     times = check_times(times, cohort)
     studies = {

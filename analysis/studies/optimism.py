@@ -16,7 +16,7 @@ from analysis.measures.risks.risk_calibration import RiskCalibration
 from analysis.measures.risks.risk_curve import DISTANCES, RiskCurve
 from analysis.measures.risks.scores import MEASURES, estimates
 from analysis.model.fitted import Model, Z
-from analysis.model.fitting import Learner
+from analysis.model.fitting import FineGray
 from analysis.studies.resampling import Bootstrap, Fold, Study, Workers
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
@@ -106,7 +106,7 @@ def _measure(grids: list[Grid], model: Model, fold: Fold) -> dict[str, Any]:
 
 
 def bootstrap(
-    cohort: Cohort, learner: Learner, grids: list[Grid], resamples: int, seed: int, workers: Workers
+    cohort: Cohort, learner: FineGray, grids: list[Grid], resamples: int, seed: int, workers: Workers
 ) -> tuple[list[Optimism], list[str]]:
     """The optimism at each time, and each resample's failure or "". It stops early if there is plainly none."""
     study, numbers = Study(cohort, learner, Bootstrap(seed), partial(_measure, grids)), range(1, resamples + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from analysis.base.errors import InputError, require_count
 from analysis.data.cohort import Cohort
 from analysis.model.fitted import Model
-from analysis.model.fitting import Learner
+from analysis.model.fitting import FineGray
 from analysis.studies.parallel import run_tasks
 
 
@@ -67,7 +67,7 @@ class Study(NamedTuple):
     """`divide` and `measure` travel to the workers, so they must pickle."""
 
     cohort: Cohort
-    learner: Learner
+    learner: FineGray
     divide: Callable[[Cohort, Any], Fold]
     measure: Callable[[Model, Fold], dict[str, Any]]
 

@@ -15,7 +15,7 @@ from analysis.measures.risks.net_benefit import net_benefit_at_incidence
 from analysis.measures.risks.risk_curve import RiskCurve
 from analysis.measures.risks.scores import MEASURES, at_times, check_times, estimates
 from analysis.model.fitted import Model
-from analysis.model.fitting import Learner
+from analysis.model.fitting import FineGray
 from analysis.studies.resampling import Fold, RandomSplit, Study, Workers
 from analysis.studies.validation import model_cells
 from analysis.weights.dependence import dependent_censoring
@@ -105,7 +105,7 @@ def split_study(
     """
     require_cohort(cohort)
     require_choice("censoring_from", censoring_from, ("learning", "validation"))
-    learner, numbers = Learner.of(formula, fit_options), range(1, require_count("splits", splits) + 1)
+    learner, numbers = FineGray.of(formula, fit_options), range(1, require_count("splits", splits) + 1)
     cohort, warnings = learner.usable(cohort)
     split_cohort(cohort, learning_fraction, seed)
     # A fault of the whole cohort is the user's to mend, not a hundred failed splits.

@@ -6,7 +6,7 @@ import pandas as pd
 from analysis.data.cohort import Cohort
 from analysis.measures.intervals import quadratic_test
 from analysis.model.fitted import Model
-from analysis.model.fitting import Learner
+from analysis.model.fitting import FineGray
 from analysis.model.solver.newton import solve
 from analysis.weights.curve import ratio
 
@@ -18,7 +18,7 @@ def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
     effect does not raise an alarm. `change` is the approximate change of the coefficient from the first
     event to the last. An s() term is tested through its straight-line part, and a varying() one not at all.
     """
-    learner = Learner(model.formula, "discrete", model.link, censoring=model.censoring, missing=model.missing)
+    learner = FineGray(model.formula, "discrete", model.link, censoring=model.censoring, missing=model.missing)
     design, likelihood, beta, _, ridge, _ = learner.solve(cohort)
     weights = likelihood.weights
     events = np.bincount(weights.event_column, weights.event_weight, cohort.horizon) / weights.event_weight.sum()
