@@ -1,5 +1,7 @@
 """The exact solver against statsmodels and pygam, and its invariances."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from scipy.interpolate import BSpline
 
 import analysis
 from analysis import InputError
+from analysis.model.options import FIT_OPTIONS
 
 LINKS = {"cloglog": sm.families.links.CLogLog, "logit": sm.families.links.Logit, "probit": sm.families.links.Probit}
 
@@ -176,3 +179,19 @@ def test_models_that_cannot_be_fitted(learning, formula, options, message):
     frame = learning.data.eval("total = x1 + x2").assign(same=3, safe=learning.status == 0)
     with pytest.raises(InputError, match=message):
         analysis.fit(reread(frame), formula, **options)
+
+
+@pytest.mark.parametrize("link", ["cloglog", "logit"])
+def test_incidence_at_chosen_times_is_one_minus_the_product_of_the_hazards_complements(learning, link):
+    model = analysis.fit(learning, FORMULA, link=link)
+    hazards = model.predict_hazard(learning)
+    by_hand = [1 - np.prod(1 - hazards[:, :time], axis=1) for time in (7, 2)]
+    assert_allclose(model.predict_incidence(learning, times=[7, 2]).T, by_hand, rtol=1e-10)
+    with pytest.raises(InputError, match="from 1 to 9"):
+        model.predict_incidence(learning, times=10)
+
+
+def test_fit_takes_and_describes_every_declared_option():
+    parameters = inspect.signature(analysis.fit).parameters
+    assert list(parameters)[2:] == list(FIT_OPTIONS)
+    assert all(f"\n    {name} : " in inspect.getdoc(analysis.fit).replace("\n", "\n    ") for name in FIT_OPTIONS)

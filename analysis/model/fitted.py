@@ -1,16 +1,18 @@
 """A fitted model: its estimates and its predictions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from analysis.base.disk import PathLike
 from analysis.base.display import Shown
-from analysis.base.errors import InputError, suggest, warn_all
+from analysis.base.errors import InputError, require_count, suggest, warn_all
 from analysis.base.limits import HAZARD_FLOOR
 from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table, read_table
@@ -177,21 +179,36 @@ class Model(Shown):
 
     def predict_hazard(self, other: Cohort | pd.DataFrame) -> np.ndarray:
         """Subdistribution hazards, patients x horizon. A missing covariate gives NaN, unless the model imputes."""
+        return self._for_each_patient(other, self.hazards_of, self.horizon)
+
+    def _for_each_patient(
+        self, other: Cohort | pd.DataFrame, predict: Callable[[np.ndarray], np.ndarray], width: int
+    ) -> np.ndarray:
         if not isinstance(other, Cohort | pd.DataFrame):
             raise InputError(f"Predictions need a cohort or a DataFrame, not a {type(other).__name__}.")
         table = other.table if isinstance(other, Cohort) else read_table(other, keep_empty_rows=True)
         complete = complete_rows(self.formula, table)
         if complete.all() or self.missing == "impute":
-            return self.hazards_of(self.patient_parts(table))
+            return predict(self.patient_parts(table))
         warn_all([f"Patients with a missing covariate, and so no prediction: {np.count_nonzero(~complete):,}."])
-        hazards = np.full((len(complete), self.horizon), np.nan)
+        predictions = np.full((len(complete), width), np.nan)
         if complete.any():
-            hazards[complete] = self.hazards_of(self.patient_parts(replace(table, frame=table.frame[complete])))
-        return hazards
+            predictions[complete] = predict(self.patient_parts(replace(table, frame=table.frame[complete])))
+        return predictions
 
-    def predict_incidence(self, other: Cohort | pd.DataFrame) -> np.ndarray:
-        """The cumulative incidence by the end of each period, patients x horizon."""
-        return incidence_from(self.predict_hazard(other))
+    def predict_incidence(self, other: Cohort | pd.DataFrame, times: ArrayLike | None = None) -> np.ndarray:
+        """The cumulative incidence by the end of each of `times`, patients x times. By default, of every period."""
+        if times is None:
+            return incidence_from(self.predict_hazard(other))
+        periods = self._periods(times)
+        return self._for_each_patient(other, lambda parts: self.risks_of(parts, periods), len(periods))
+
+    def _periods(self, times: ArrayLike) -> np.ndarray:
+        about = "Each of times counts periods up to the model's horizon, so it"
+        periods = [require_count(about, time, 1, self.horizon) for time in np.ravel(times).tolist()]
+        if not periods:
+            raise InputError("times is empty. Name at least one period, or leave it out.")
+        return np.array(periods)
 
     def save(self, path: PathLike) -> None:
         """Write plain, versioned JSON that holds no patient's row."""

@@ -1,13 +1,11 @@
 """Fitting the discrete-time subdistribution hazard model."""
 
 import contextlib
-from dataclasses import dataclass, fields, replace
-from numbers import Real
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.base.errors import InputError, listing, require_choice, suggest, warn_all
+from analysis.base.errors import InputError, listing, warn_all
 from analysis.base.limits import HAZARD_FLOOR
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import COMPETING
@@ -17,13 +15,11 @@ from analysis.model.fitted import LearningSample, Model
 from analysis.model.formula import design as designs
 from analysis.model.formula.design import Design
 from analysis.model.formula.terms import formula_columns
+from analysis.model.options import Specification
 from analysis.model.shift import column_moments
-from analysis.model.solver.baseline import BASELINES
 from analysis.model.solver.likelihood import Likelihood
-from analysis.model.solver.links import LINKS
 from analysis.model.solver.newton import solve
-from analysis.model.solver.smoothing import CRITERIA
-from analysis.weights.censoring import METHODS, censoring_risk_sets, patients_at_risk
+from analysis.weights.censoring import censoring_risk_sets, patients_at_risk
 from analysis.weights.dependence import Dependence, dependent_censoring
 from analysis.weights.incidence import incidence_curves
 from analysis.weights.periods import Weights
@@ -34,39 +30,8 @@ _NOTABLE_SHIFT = 0.04
 
 
 @dataclass(frozen=True)
-class FineGray:
-    """A way to learn: `fit`'s arguments beside the cohort. Called on a cohort, it returns the model."""
-
-    formula: str
-    baseline: str = "pspline"
-    link: str = "cloglog"
-    smoothing: str | float = "ubre"
-    censoring: str = "kaplan-meier"
-    engine: str = "auto"
-    std_errors: str = "model"
-    penalty: str | None = None
-    missing: str = "drop"
-
-    def __post_init__(self) -> None:
-        require_choice("baseline", self.baseline, BASELINES)
-        require_choice("link", self.link, LINKS)
-        require_choice("censoring", self.censoring, METHODS)
-        require_choice("std_errors", self.std_errors, ("model", "sandwich"))
-        require_choice("missing", self.missing, ("drop", "impute"))
-        peer = "pygam" if self.baseline == "pspline" else "statsmodels"
-        require_choice(f"With the {self.baseline} baseline, engine", self.engine, ("auto", peer))
-        if self.penalty not in (None, "ridge"):
-            raise InputError(f"penalty cannot be {self.penalty!r}. Use 'ridge' or None.")
-        is_number = isinstance(self.smoothing, Real) and 0 <= float(self.smoothing) < np.inf
-        if not is_number and self.smoothing not in CRITERIA:
-            raise InputError(f"smoothing cannot be {self.smoothing!r}. Use 'ubre', 'reml' or a number from 0 up.")
-
-    @classmethod
-    def of(cls, formula: str, options: dict[str, Any]) -> "FineGray":
-        known = [field.name for field in fields(cls)[1:]]
-        for name in options.keys() - known:
-            raise InputError(f"There is no option {name!r}. {suggest(name, known)}")
-        return cls(formula, **options)
+class FineGray(Specification):
+    """subcal's own learner. Called on a cohort, it returns the fitted model."""
 
     @property
     def columns(self) -> list[str]:
@@ -147,15 +112,15 @@ class FineGray:
 def fit(
     cohort: Cohort,
     formula: str,
-    baseline: str = "pspline",
-    link: str = "cloglog",
-    smoothing: str | float = "ubre",
-    censoring: str = "kaplan-meier",
-    engine: str = "auto",
+    baseline: str = FineGray.baseline,
+    link: str = FineGray.link,
+    smoothing: str | float = FineGray.smoothing,
+    censoring: str = FineGray.censoring,
+    engine: str = FineGray.engine,
     *,
-    std_errors: str = "model",
-    penalty: str | None = None,
-    missing: str = "drop",
+    std_errors: str = FineGray.std_errors,
+    penalty: str | None = FineGray.penalty,
+    missing: str = FineGray.missing,
 ) -> Model:
     """Fit the subdistribution hazard model by weighted, penalised maximum likelihood.
 

@@ -15,7 +15,8 @@ from analysis.model.formula.encoding import Encoding
 from analysis.model.formula.imputation import Imputation
 from analysis.model.formula.splines import varying_basis
 from analysis.model.formula.terms import formula_columns, parse_formula, varying_factors
-from analysis.model.solver.baseline import BASELINES, Baseline, DiscreteBaseline, SplineBaseline
+from analysis.model.options import PEER_ENGINES
+from analysis.model.solver.baseline import Baseline, DiscreteBaseline, SplineBaseline
 from analysis.model.solver.links import LINKS
 from analysis.weights.censoring import METHODS
 
@@ -108,7 +109,7 @@ def _moments(content: dict[str, Any], design: Design) -> dict[str, list[float]]:
 
 
 def _baseline(content: dict[str, Any], horizon: int) -> Baseline:
-    require_choice("the baseline", content["kind"], BASELINES)
+    require_choice("the baseline", content["kind"], PEER_ENGINES)
     if content["kind"] == "pspline":
         return SplineBaseline(horizon)
     empty, certain = (

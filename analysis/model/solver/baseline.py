@@ -11,8 +11,6 @@ from analysis.model.solver.links import Link
 from analysis.weights.factored import FactoredSums
 from analysis.weights.periods import Weights
 
-BASELINES = ("pspline", "discrete")
-
 
 class Baseline(ABC):
     """`constant` are the coefficients that add 1 in every period, `penalised` the positions under penalty.

@@ -12,7 +12,6 @@ from analysis.model.solver.likelihood import Likelihood
 from analysis.model.solver.local import LocalLikelihood
 from analysis.model.solver.newton import DivergenceError, Point, maximise, solve
 
-CRITERIA = ("ubre", "reml")
 # Of log10(smoothing). At the top a term is a straight line; at the bottom it is all but unpenalised.
 HIGHEST, LOWEST = 8, -6
 _ROUGH, _PRECISE = 0.05, 1e-5
