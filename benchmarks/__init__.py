@@ -1,1 +1,1 @@
-"""Speed beside the peers, scaling, and simulated coverage. See docs/benchmark.md."""
+"""Speed and memory beside the peers, and their growth. See docs/benchmark.md."""

@@ -1,4 +1,4 @@
-"""python -m benchmarks.coverage simulates the coverage and false alarms that docs/method.md quotes."""
+"""python -m scripts.measure_coverage simulates the coverage and false alarms that docs/method.md quotes."""
 
 import warnings
 
