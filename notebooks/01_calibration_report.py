@@ -19,8 +19,8 @@
 # With `data = None` the notebook runs on a synthetic example. For your own cohort set `data`, `time`,
 # `event`, `horizon` and `formula`. `subcal report --help` explains every parameter.
 #
-# The cells without `page` are the analysis: with your parameters and `import analysis`, they run in any notebook.
-# The others word and draw its results, which `analysis.plots` can also draw on axes of your own.
+# The calls to `analysis` do the work, and run in any notebook. The calls to `present` word and draw their results,
+# which `analysis.plots` can also draw on axes of your own.
 
 # %% tags=["parameters"]
 data = None  # the cohort's file
@@ -52,6 +52,7 @@ link = "cloglog"
 smoothing = "ubre"
 censoring = "kaplan-meier"
 std_errors = "model"
+engine = "auto"  # or "pygam"
 
 censoring_from = None
 groups = 20
@@ -74,34 +75,25 @@ synthetic = False
 out = None  # a folder for the tables, figures and results
 
 # %%
-import sys
-from pathlib import Path
+from subcal import analysis
 
-sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
-
-import analysis
 from analysis.command.run import Run
 from analysis.report import present
 
 run = Run("report", globals())
-globals().update(run.parameters)  # the parameters, checked, and with the example's filled in
+settings = run.settings  # the parameters, checked, and with the example's filled in
 page = run.page
 
 # %% [markdown]
 # ## The cohort
 
 # %%
-outcome = dict(time=time, start=start, end=end, event=event, event_of_interest=event_of_interest, censored=censored)
-periods = dict(horizon=horizon, interval=interval, partial_periods=partial_periods)
-design = dict(id=id, centre=centre, entry=entry, weight=weight, censoring_by=censoring_by)
-file = dict(missing_codes=missing_codes, sheet=sheet, encoding=encoding, decimal=decimal, date_order=date_order)
-everyone = analysis.read_cohort(data, **outcome, **periods, **design, **file)
-cohort = everyone if missing == "impute" else analysis.complete_cases(everyone, formula)
+everyone = run.read()  # analysis.read_cohort, with the parameters above
+cohort = analysis.complete_cases(everyone, settings.formula, settings.missing)
 
 # %%
-run.check(everyone)
-present.cohort(page, everyone, cohort, formula, censoring=censoring)
-present.missing(page, everyone, cohort, formula)
+present.cohort(page, everyone, cohort, settings.formula, censoring=settings.censoring)
+present.missing(page, everyone, cohort, settings.formula)
 
 # %% [markdown]
 # ## Cumulative incidence
@@ -128,9 +120,7 @@ present.incidence(page, incidence)
 # Here $g$ is the link function, $\gamma_{0t}$ the baseline and $\gamma$ the covariates' effects.
 
 # %%
-options = dict(baseline=baseline, link=link, smoothing=smoothing, censoring=censoring, std_errors=std_errors)
-options |= dict(penalty=penalty, missing=missing)
-model = analysis.fit(everyone, formula, **options)
+model = analysis.fit(everyone, settings.formula, **run.fit_options)
 
 # %%
 page.save_model(model)
@@ -144,8 +134,15 @@ present.model(page, model)
 # about one time in twenty.
 
 # %%
-workers = dict(seed=seed, n_jobs=n_jobs, scheduler=scheduler)
-result = analysis.assess(everyone, formula, times, resamples, subgroups=subgroups or [], **workers, **options)
+result = analysis.assess(
+    everyone,
+    settings.formula,
+    settings.times,
+    settings.resamples,
+    subgroups=settings.subgroups or [],
+    **run.workers,
+    **run.fit_options,
+)
 
 # %%
 present.checks(page, result)
@@ -184,8 +181,15 @@ present.verdict(page, result)
 # calibrated. The *adjusted* tests allow for chance errors in the fitted coefficients.
 
 # %%
-splitting = dict(times=result.times, censoring_from=censoring_from or "learning", **workers, **options)
-study = analysis.split_study(cohort, formula, splits, learning_fraction, **splitting)
+splitting = dict(
+    splits=settings.splits,
+    learning_fraction=settings.learning_fraction,
+    times=result.times,
+    censoring_from=settings.censoring_from or "learning",
+    **run.workers,
+    **run.fit_options,
+)
+study = analysis.split_study(cohort, settings.formula, **splitting)
 
 # %%
 present.paper_summary(page, study, result)
@@ -194,15 +198,13 @@ present.paper_summary(page, study, result)
 # ### One split
 
 # %%
-import warnings
-
 example = next(iter(study.index[study["failure"] == ""]), None)
 if example:
-    learning, validation = analysis.split_cohort(cohort, learning_fraction, seed, example)
-    with warnings.catch_warnings(action="ignore"):  # each result keeps its own, in .warnings
-        learned = analysis.fit(learning, formula, **options)
-        calibration = analysis.calibrate(learned, validation, groups, splitting["censoring_from"])
-        diagnosis = analysis.diagnose(learned, validation, subgroups or [], proportionality_in=cohort)
+    learning, validation = analysis.split_cohort(cohort, settings.learning_fraction, settings.seed, example)
+    with page.without_cautions():  # each result keeps its own, in .warnings
+        learned = analysis.fit(learning, settings.formula, **run.fit_options)
+        calibration = analysis.calibrate(learned, validation, settings.groups, splitting["censoring_from"])
+        diagnosis = analysis.diagnose(learned, validation, settings.subgroups or [], proportionality_in=cohort)
 
 # %%
 if example:
@@ -224,11 +226,11 @@ if example:
     present.split_scores(page, study)
 
 # %%
-if compare:
-    comparison = analysis.compare(cohort, [formula, *compare], splits, learning_fraction, **splitting)
+if settings.compare:
+    comparison = analysis.compare(cohort, [settings.formula, *settings.compare], **splitting)
 
 # %%
-if compare:
+if settings.compare:
     present.comparison(page, comparison)
 
 # %% [markdown]
@@ -238,12 +240,12 @@ if compare:
 # model in pygam, or for a discrete baseline in statsmodels. A large cohort is checked on a part.
 
 # %% tags=["show-code"]
-engine = "pygam" if model.baseline == "pspline" else "statsmodels"
+library = "pygam" if model.baseline == "pspline" else "statsmodels"
 sample = analysis.paper.affordable_sample(cohort, len(model.parameters))
-with page.optional(f"The check against {engine}"), page.without_cautions():
-    exact = analysis.fit(sample, formula, **options)
-    peer = analysis.fit(sample, formula, engine=engine, **options)
-    present.engine_agreement(page, exact, peer, engine, sample)
+with page.optional(f"The check against {library}"), page.without_cautions():
+    exact = analysis.fit(sample, settings.formula, **run.fit_options | {"engine": "auto"})
+    peer = analysis.fit(sample, settings.formula, **run.fit_options | {"engine": library})
+    present.engine_agreement(page, exact, peer, library, sample)
 
 # %% [markdown]
 # ## Methods and provenance
@@ -251,6 +253,6 @@ with page.optional(f"The check against {engine}"), page.without_cautions():
 # A paragraph to adapt for a paper:
 
 # %%
-present.methods(page, run.settings, cohort, model, result, study)
+present.methods(page, settings, cohort, model, result, study)
 run.provenance()
 run.finish()

@@ -17,8 +17,7 @@
 # %% [markdown] tags=["notebook-only"]
 # Five replications give a quick look and no more. The paper has 100, and so has `subcal simulate`.
 #
-# Cells that call `analysis` do the work: with the parameters and `import analysis`, they run in any notebook.
-# Cells that call `present` only word and draw their results.
+# The calls to `analysis` do the work, and run in any notebook. The calls to `present` word and draw their results.
 
 # %% tags=["parameters"]
 replications = 5
@@ -33,17 +32,15 @@ title = None
 out = None  # a folder for the tables, figures and results
 
 # %%
-import sys
-from pathlib import Path
+from itertools import product
 
-sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
+from subcal import analysis
 
-import analysis
 from analysis.command.run import Run
 from analysis.report import present
 
 run = Run("simulate", globals())
-globals().update(run.parameters)  # the parameters, checked
+settings = run.settings  # the parameters, checked
 page = run.page
 
 # %% [markdown]
@@ -59,12 +56,12 @@ page = run.page
 # correct model, with a baseline coefficient for each period, and validates it on new patients.
 
 # %%
-scenarios = [analysis.Scenario(each_k, each_q, degree) for each_k in k for each_q in q for degree in censoring_degrees]
-workers = dict(seed=seed, n_jobs=n_jobs, scheduler=scheduler)
-study = analysis.paper.simulation_study(scenarios, replications, patients, **workers)
+designs = product(settings.k, settings.q, settings.censoring_degrees)
+scenarios = [analysis.Scenario(*design) for design in designs]
+study = analysis.paper.simulation_study(scenarios, settings.replications, settings.patients, **run.workers)
 
 # %%
-present.simulation_design(page, study, patients)
+present.simulation_design(page, study, settings.patients)
 
 # %% [markdown]
 # ## The paper's results
@@ -129,7 +126,7 @@ present.level(page, study)
 # Besides the paper's three tests, the figure has the reports' check of observed against expected by period.
 
 # %%
-power = analysis.paper.power_study(replications, **workers)
+power = analysis.paper.power_study(settings.replications, **run.workers)
 
 # %%
 present.power(page, power)
@@ -144,7 +141,8 @@ present.power(page, power)
 
 # %%
 variants = ["fitted", "true", "patched", "pspline"]
-corner = analysis.paper.simulation_study([analysis.paper.HARD_CORNER], replications, patients, variants, **workers)
+hard = [analysis.paper.HARD_CORNER]
+corner = analysis.paper.simulation_study(hard, settings.replications, settings.patients, variants, **run.workers)
 
 # %%
 present.hard_corner(page, corner)

@@ -7,6 +7,7 @@ import sys
 import tomllib
 from importlib.metadata import packages_distributions
 
+import jupytext
 import pytest
 from helpers import ROOT
 from packaging.requirements import Requirement
@@ -29,7 +30,7 @@ def test_every_imported_package_is_declared_with_a_lower_bound():
     declared = {canonicalize_name(each.name) for each in requirements if ">=" in str(each.specifier)}
     modules = {name for file in [*ROOT.glob("analysis/**/*.py"), *NOTEBOOKS] for name in imported_by(file)}
     providers = packages_distributions()
-    for module in modules - sys.stdlib_module_names - {"analysis"}:
+    for module in modules - sys.stdlib_module_names - {"analysis", "subcal"}:
         assert declared & {canonicalize_name(name) for name in providers[module]}, module
 
 
@@ -37,6 +38,8 @@ def test_every_imported_package_is_declared_with_a_lower_bound():
 def test_an_analysis_py_beside_a_notebook_does_not_hide_the_package(notebook, tmp_path):
     """Like JupyterLab's kernel, python -c looks in the working folder before the installed packages."""
     (tmp_path / "analysis.py").write_text("raise SystemExit('the file of the user was run')")
-    before = re.split(r"^(?:import|from) analysis\b", notebook.read_text(encoding="utf-8"), flags=re.MULTILINE)[0]
-    code = "\n".join(line for line in before.splitlines() if re.search(r"\b(sys|Path)\b", line))
-    subprocess.run([sys.executable, "-c", f"{code}\nfrom analysis import InputError"], cwd=tmp_path, check=True)
+    opening = next(cell for cell in jupytext.read(notebook).cells if re.search("^(from|import) ", cell.source, re.M))
+    last = re.search(r"^(from subcal )?import analysis", opening.source, re.M)
+    code = opening.source[: last.end()]
+    kept = [line for line in code.splitlines() if re.search(r"\b(sys|Path|analysis|subcal)\b", line)]
+    subprocess.run([sys.executable, "-c", "\n".join([*kept, "analysis.InputError"])], cwd=tmp_path, check=True)

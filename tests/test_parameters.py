@@ -180,4 +180,4 @@ def test_flags_files_and_notebooks_read_the_same_design(tmp_path, monkeypatch, p
 @pytest.mark.parametrize("command", ["report", "validate"])
 def test_every_argument_of_read_cohort_and_fit_is_a_parameter(command):
     arguments = {name for function in (analysis.read_cohort, analysis.fit) for name in signature(function).parameters}
-    assert arguments - {parameter.name for parameter in parameters_of(command)} == {"source", "cohort", "engine"}
+    assert arguments - {parameter.name for parameter in parameters_of(command)} == {"source", "cohort"}

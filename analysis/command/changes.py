@@ -23,7 +23,7 @@ class _Watcher:
         if changed and "Run(" not in cell.raw_cell:
             self.page.warn(
                 [
-                    f"Changed since the set-up cell ran: {', '.join(changed)}. Results may now mix old and new "
+                    f"Changed since the set-up cell ran: {', '.join(changed)}. Results may still use the old "
                     "values. Set parameters in their own cell, then choose Run All Cells."
                 ]
             )

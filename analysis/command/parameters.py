@@ -155,6 +155,7 @@ _ALL = (
     _P("smoothing", criterion, "ubre", _ON_DATA, "ubre, reml or a number"),
     _P("censoring", text, "kaplan-meier", _ON_DATA, "the estimator of G", ("kaplan-meier", "life-table")),
     _P("std_errors", text, "model", _ON_DATA, "sandwich clusters by patient", ("model", "sandwich")),
+    _P("engine", text, "auto", _ON_DATA, "what fits the model; auto is fastest", ("auto", "pygam", "statsmodels")),
     _P("penalty", penalty, None, _ON_DATA, "ridge shrinks the effects by a tuned amount", ("none", "ridge")),
     _P("missing", text, "drop", _ON_DATA, "what to do about missing covariates", ("drop", "impute")),
     _P(

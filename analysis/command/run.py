@@ -15,7 +15,7 @@ from analysis.base.disk import checksum, existing_file, user_path
 from analysis.base.limits import MAX_FILE_BYTES
 from analysis.command.changes import watch
 from analysis.command.parameter_file import UNSAVED, format_parameters, relative_paths
-from analysis.command.parameters import PATHS
+from analysis.command.parameters import PATHS, parameters_of
 from analysis.command.settings import complete, parse_given, unused_cautions, unused_labels
 from analysis.data.cohort import Cohort
 from analysis.data.outcomes import AbsentCodeError
@@ -53,16 +53,18 @@ class Run:
     """
 
     def __init__(self, command: str, variables: Mapping[str, Any]) -> None:
-        self.command, self._given = command, parse_given(command, variables)
-        self.parameters = values = complete(command, self._given)
-        self.settings = SimpleNamespace(**values)
+        self.command = command
+        self._declared = _declared(command, variables)
+        self._given = parse_given(command, {name: variables[name] for name in self._declared})
+        self.settings = SimpleNamespace(**complete(command, self._given))
+        self.parameters = values = vars(self.settings)
         words = {part: word for part in ("event", "competing", "period") if (word := values.get(f"{part}_label"))}
         self.page = Page(values["out"], values.get("synthetic", True), Labels(values.get("labels") or {}, **words))
         # What made the predictions comes before the cohort, and bare predictions after it.
         self.inputs = [_input(name, values[name]) for name in dict.fromkeys(_FIRST_INPUTS + PATHS) if self._reads(name)]
         self.page.record.inputs = [user_path(values[each["parameter"]]) for each in self.inputs]
         self.page.warn(unused_cautions(command, self._given))
-        watch(self.page, variables, values)
+        watch(self.page, variables, self._declared)
 
     def _reads(self, name: str) -> bool:
         return name != "out" and bool(self.parameters.get(name))
@@ -76,11 +78,19 @@ class Run:
 
     @property
     def fit_options(self) -> dict[str, Any]:
-        return {name: value for name, value in self._arguments_of(fit).items() if name != "formula"}
+        options = self._arguments_of(fit)
+        del options["formula"]
+        if "engine" not in self._declared:
+            del options["engine"]
+        return options
+
+    @property
+    def workers(self) -> dict[str, Any]:
+        return {name: self.parameters[name] for name in ("seed", "n_jobs", "scheduler")}
 
     def check(self, cohort: Cohort) -> None:
-        """Note whether the cohort is synthetic, and find a misspelt subgroup before a long calculation does."""
-        self.page.synthetic |= cohort.table.synthetic
+        """Take note of the run's main cohort, and find a misspelt subgroup before a long calculation does."""
+        self._take_note(cohort, is_fitted=self.command == "report")
         for name in self.settings.subgroups or []:
             cohort.table.check(name, as_codes=True)
         self.page.warn(unused_labels(self.settings.labels or {}, cohort.table.frame.columns))
@@ -90,12 +100,16 @@ class Run:
         if parameter == "learning" and self.settings.centre not in (self.settings.censoring_by or []):
             changes["centre"] = None  # A model from one hospital may be validated in many.
         cohort = read_cohort(self.parameters[parameter], **self.read_options | changes)
-        self.page.synthetic |= cohort.table.synthetic
         if parameter == "data":
             self.check(cohort)
-        if departures(cohort):
-            self._follow_design(is_fitted=parameter == "learning" or self.command == "report")
+        else:
+            self._take_note(cohort, is_fitted=True)
         return cohort
+
+    def _take_note(self, cohort: Cohort, is_fitted: bool) -> None:
+        self.page.synthetic |= cohort.table.synthetic
+        if departures(cohort):
+            self._follow_design(is_fitted)
 
     def _follow_design(self, is_fitted: bool) -> None:
         """A study design beyond the paper's overrules two options. The record holds what was used."""
@@ -175,6 +189,16 @@ class Run:
         self.page.record.save(
             command=self.command, synthetic=self.page.synthetic, parameters=values, versions=_versions()
         )
+
+
+def _declared(command: str, variables: Mapping[str, Any]) -> list[str]:
+    """The parameters that the notebook sets."""
+    names = [parameter.name for parameter in parameters_of(command) if parameter.name in variables]
+    earlier = variables.get("run")
+    if isinstance(earlier, Run) and "engine" in names and "engine" not in earlier._declared:
+        # Released notebooks have no such parameter, and a later cell of theirs uses the name for its own ends.
+        names.remove("engine")
+    return names
 
 
 def _input(parameter: str, path: str) -> dict[str, str]:

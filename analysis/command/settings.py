@@ -12,7 +12,7 @@ from analysis.command.parameters import PARAMETERS, SOURCES, parameters_of
 
 _EXAMPLES = {"report": "synthetic_icu.yaml", "validate": "synthetic_external.yaml"}
 _NEEDED = {"learning": ["horizon", "formula"], "predictions": ["horizon", "prediction_kind"]}
-_FITTING = ("formula", "baseline", "link", "smoothing", "std_errors", "penalty", "missing")
+_FITTING = ("formula", "baseline", "link", "smoothing", "std_errors", "engine", "penalty", "missing")
 
 
 def parse_given(command: str, given: Mapping[str, Any]) -> dict[str, Any]:
