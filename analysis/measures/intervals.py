@@ -1,57 +1,104 @@
-"""95% confidence intervals and the chi-squared test that several measures share."""
+"""Estimates with their 95% confidence intervals."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
-from scipy import special
+import pandas as pd
 
-from analysis.model.fitted import Z
+from analysis.data.cohort import Cohort
+from analysis.weights.variance import Variance, quantile_95, variance_of
 
-
-def wilson(proportion: Any, size: Any) -> tuple[Any, Any]:
-    """Wilson's score interval, which stays informative when there are no events."""
-    shrink = Z**2 / size
-    centre = (proportion + shrink / 2) / (1 + shrink)
-    margin = np.sqrt(shrink * np.maximum(proportion * (1 - proportion), 0) + shrink**2 / 4) / (1 + shrink)
-    return np.clip(centre - margin, 0, proportion), np.clip(centre + margin, proportion, 1)
+Scale = Literal["linear", "log", "logit"]
+Numbers = TypeVar("Numbers", float, np.ndarray, pd.Series)
 
 
 class Estimate(NamedTuple):
-    """A measure's value, and how to get its standard error, which resampling does not need.
+    """A measure's value, and how to get each patient's influence on it, which resampling does not need.
 
-    The interval is formed on the `scale`: linear, log, logit, or distance, which is linear and stops at 0.
+    The interval is symmetric on the `scale`. Without a scale, a table shows the value alone. `ddof` is as in
+    `variance_of`.
     """
 
     value: float
-    error: Callable[[], float] | None = None
-    scale: str = "linear"
+    influence: Callable[[], np.ndarray]
+    scale: Scale | None
+    cohort: Cohort = None  # type: ignore[assignment]  # ALIAS
+    ddof: int = 0
+
+    @classmethod
+    def unknown(cls, cohort: Cohort) -> "Estimate":
+        """A measure that these patients cannot give."""
+        return cls(np.nan, lambda: np.full(len(cohort), np.nan), "linear", cohort)
+
+    def minus(self, other: "Estimate") -> "Estimate":
+        """The paired difference from an estimate in the same patients."""
+
+        def influence() -> np.ndarray:
+            return self.influence() - other.influence()
+
+        return self._replace(value=self.value - other.value, influence=influence, scale="linear")
+
+    def variance(self) -> Variance:
+        return variance_of(self.influence(), self.cohort, self.ddof)
 
     def columns(self, name: str) -> dict[str, float]:
-        if self.error is None:
+        """The value, its standard error and its limits, as cells of a table's row."""
+        if self.scale is None:
             return {name: self.value}
-        value, error = np.float64(self.value), self.error()
-        ends = np.array([-Z, Z]) * error
-        with np.errstate(all="ignore"):
-            if self.scale == "log":
-                lower, upper = value * np.exp(ends / value)
-            elif self.scale == "logit":
-                lower, upper = 1 / (1 + (1 - value) / value * np.exp(-ends / (value * (1 - value))))
-            else:
-                lower, upper = value + ends
-        if self.scale == "distance":
-            return {name: value, f"{name}_lower": np.maximum(lower, 0), f"{name}_upper": upper}
-        return {name: value, f"{name}_std_error": error, f"{name}_lower": lower, f"{name}_upper": upper}
+        if self.cohort is None:  # ALIAS
+            error = float(self.influence())
+            if self.scale == "distance":  # type: ignore[comparison-overlap]
+                return Distance(self.value, lambda: quantile_95() * error).columns(name)
+            return interval_columns(name, self.value, error, self.scale)
+        variance = self.variance()
+        return interval_columns(name, self.value, variance.std_error, self.scale, variance.df)
 
 
-UNKNOWN = Estimate(np.nan, lambda: np.nan)
+class Distance(NamedTuple):
+    """A distance between two curves, which has no derivative at 0. Its interval is value ± margin, cut off at 0."""
+
+    value: float
+    margin: Callable[[], float]
+
+    def columns(self, name: str) -> dict[str, float]:
+        margin = self.margin()
+        lower = np.maximum(self.value - margin, 0)
+        return {name: self.value, f"{name}_lower": lower, f"{name}_upper": self.value + margin}
 
 
-def quadratic_test(score: np.ndarray, variance: np.ndarray) -> tuple[float, int, float]:
-    """Statistic, degrees of freedom and p-value, leaving out directions without variance."""
-    values, vectors = np.linalg.eigh(variance)
-    usable = values > max(1e-9 * values.max(initial=0), 1e-8)
-    if not usable.any():
-        return np.nan, 0, np.nan
-    statistic = float(np.sum((score @ vectors[:, usable]) ** 2 / values[usable]))
-    return statistic, int(usable.sum()), float(special.chdtrc(usable.sum(), statistic))
+def interval_columns(
+    name: str, value: float, std_error: float, scale: Scale = "linear", df: float = np.inf
+) -> dict[str, float]:
+    """A value with its standard error and 95% limits, as cells of a table's row.
+
+    By the delta method the limits are g^-1(g(value) ± q g'(value) std_error), where g is the `scale` and q the
+    quantile for `df` degrees of freedom.
+    """
+    value = np.float64(value)
+    margins = np.array([-1, 1]) * quantile_95(df) * std_error
+    with np.errstate(all="ignore"):
+        if scale == "log":
+            limits = value * np.exp(margins / value)
+        elif scale == "logit":
+            odds_against = (1 - value) / value
+            logit_margins = margins / (value * (1 - value))
+            limits = 1 / (1 + odds_against * np.exp(-logit_margins))
+        else:
+            limits = value + margins
+    return {name: value, f"{name}_std_error": std_error, f"{name}_lower": limits[0], f"{name}_upper": limits[1]}
+
+
+def wilson(proportion: Numbers, size: Numbers | float, df: float = np.inf) -> tuple[Numbers, Numbers]:
+    """Wilson's 95% score interval, which stays informative when there are no events.
+
+    For a proportion p of n trials, and with k = q² / n for the quantile q, the limits are
+    (p + k / 2 ± sqrt(k p (1 - p) + k² / 4)) / (1 + k).
+    """
+    k = quantile_95(df) ** 2 / size
+    centre = (proportion + k / 2) / (1 + k)
+    binomial_variance = np.maximum(proportion * (1 - proportion), 0)
+    margin = np.sqrt(k * binomial_variance + k**2 / 4) / (1 + k)
+    lower = np.clip(centre - margin, 0, proportion)
+    upper = np.clip(centre + margin, proportion, 1)
+    return lower, upper

@@ -14,7 +14,7 @@ _FLAT = HAZARD_FLOOR / 10
 _SHARE_FLAT = 0.1
 
 
-def stretch_ends(hazards: np.ndarray, cohort: Cohort) -> tuple[int, ...] | None:
+def band_ends(hazards: np.ndarray, cohort: Cohort) -> tuple[int, ...] | None:
     """The last periods of stretches in which every risk rises, by about equal amounts. None if there are no steps.
 
     Hazards of 0 in periods that really have no event are no steps: they are right as they stand.
@@ -34,6 +34,9 @@ def stretch_ends(hazards: np.ndarray, cohort: Cohort) -> tuple[int, ...] | None:
         if not np.logical_and.reduceat(is_flat, [0, *inner], axis=1).any():
             break
     return (*inner.tolist(), int(last))
+
+
+stretch_ends = band_ends  # ALIAS
 
 
 def pooling_note(ends: tuple[int, ...]) -> str:

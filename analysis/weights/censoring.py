@@ -7,7 +7,7 @@ import numpy as np
 from analysis.base.errors import InputError, require_choice
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import CENSORED, COMPETING, EVENT
-from analysis.weights.curve import from_end, ratio
+from analysis.weights.arrays import cumsum_from_end, ratio
 from analysis.weights.strata import censoring_curves
 
 METHODS = ("kaplan-meier", "life-table")
@@ -108,10 +108,12 @@ def estimate_censoring(cohort: Cohort, censoring: Any = "kaplan-meier") -> Censo
 
 def patients_at_risk(cohort: Cohort) -> np.ndarray:
     """How many patients each period sees."""
-    followed = from_end(cohort.counts().sum(axis=0))[:-1]
+    followed = cumsum_from_end(cohort.counts().sum(axis=0))[:-1]
     if cohort.design.entry is None:
         return followed
-    return followed - from_end(np.bincount(cohort.design.entry.astype(np.intp), minlength=cohort.horizon + 1))[1:]
+    return (
+        followed - cumsum_from_end(np.bincount(cohort.design.entry.astype(np.intp), minlength=cohort.horizon + 1))[1:]
+    )
 
 
 def censoring_risk_sets(cohort: Cohort) -> tuple[np.ndarray, np.ndarray]:

@@ -5,17 +5,7 @@ import numpy as np
 from analysis.base.errors import InputError
 from analysis.data.cohort import Cohort
 from analysis.data.outcomes import CENSORED
-
-
-def ratio(numerator: np.ndarray | float, denominator: np.ndarray, otherwise: float = 0) -> np.ndarray:
-    """The quotient, or `otherwise` where the denominator is 0."""
-    result = np.full(np.broadcast(numerator, denominator).shape, float(otherwise))
-    return np.divide(numerator, denominator, out=result, where=denominator > 0)
-
-
-def from_end(values: np.ndarray) -> np.ndarray:
-    """Cumulative sums along the last axis, from its end."""
-    return values[..., ::-1].cumsum(axis=-1)[..., ::-1]
+from analysis.weights.arrays import cumsum_from_end, ratio
 
 
 class Curve:
@@ -87,9 +77,9 @@ class Curve:
         """
         pull = np.bincount(self._exit, by_exit, len(self._at_risk))
         pull[self._ends[1:-1]] += by_end
-        onwards = from_end(pull)
+        onwards = cumsum_from_end(pull)
         # A late entrant stands for 1 / S patients at time 0, so S also sets the size of the stratum.
-        later = onwards[0] * from_end(self._arrivals) / self.population
+        later = onwards[0] * cumsum_from_end(self._arrivals) / self.population
         surviving = ratio(np.append(onwards[1:], 0) - later, self._survivors)
         exposure = np.cumsum(surviving - ratio(onwards - later, self._at_risk))
         own = exposure[self._exit] - exposure[self._entry] - ~self._is_censored * surviving[self._exit]

@@ -13,11 +13,12 @@ from analysis.base.limits import MAX_CATEGORIES
 from analysis.data.cohort import Cohort
 from analysis.data.design import with_censoring_by
 from analysis.data.outcomes import EVENT
+from analysis.weights.arrays import ratio
 from analysis.weights.censoring import KaplanMeier
-from analysis.weights.curve import ratio
 from analysis.weights.incidence import incidence_curves
 
-LEVEL = 0.005
+FALSE_ALARM_RATE = 0.005
+LEVEL = FALSE_ALARM_RATE  # ALIAS
 RISK = "the predicted risk"
 # The relative change of the incidence from which dependent censoring matters.
 NOTABLE_CHANGE = 0.03
@@ -89,7 +90,11 @@ def related_to_censoring(cohort: Cohort, chance: KaplanMeier, names: Iterable[st
     variance = ([residual**2, case * exposure] @ values**2).max(axis=0)
     p_values = special.chdtrc(1, ratio((residual @ values) ** 2, variance * (variance > 1e-18))) * len(owners)
     strongest_last = np.argsort(-p_values)
-    found = {owners[position]: float(p_values[position]) for position in strongest_last if p_values[position] < LEVEL}
+    found = {
+        owners[position]: float(p_values[position])
+        for position in strongest_last
+        if p_values[position] < FALSE_ALARM_RATE
+    }
     return {name: found[name] for name in names if name in found}
 
 

@@ -7,7 +7,7 @@ that many share. So cumulative sums over periods give everything in O(patients x
 import numpy as np
 from scipy import sparse
 
-from analysis.weights.curve import from_end
+from analysis.weights.arrays import cumsum_from_end
 from analysis.weights.periods import Rows, Weights
 
 
@@ -15,12 +15,15 @@ class FactoredSums:
     """Runs end in slots: horizon + 1 for each stratum's followed periods, and as many for the carried ones."""
 
     def __init__(self, weights: Weights) -> None:
-        self._followed, self._seen = weights.followed, weights.seen
-        strata, width = len(weights.followed), weights.cohort.horizon + 1
+        self._followed, self._seen = weights.followed_weight, weights.observed_in_period
+        strata, width = len(weights.followed_weight), weights.cohort.horizon + 1
         start = weights.stratum * width
-        runs = [(start + weights.last, weights.case), (strata * width + weights.last, weights.carried)]
-        if weights.first is not None:
-            runs.append((start + weights.first, -weights.case))
+        runs = [
+            (start + weights.last_event_free, weights.sampling_weight),
+            (strata * width + weights.last_event_free, weights.competing_weight),
+        ]
+        if weights.periods_before_entry is not None:
+            runs.append((start + weights.periods_before_entry, -weights.sampling_weight))
         self._slots = np.column_stack([slot.astype(np.int32) for slot, _ in runs])
         self._values = np.column_stack([value for _, value in runs])
         pointers = np.arange(0, self._slots.size + 1, len(runs), dtype=np.int32)
@@ -40,5 +43,5 @@ class FactoredSums:
         """matrix' @ diag(by_patient) @ weights, for a matrix of patients x columns."""
         self._by_slot.data = self._values.ravel() * by_patient.repeat(self._values.shape[1])
         sums = (self._by_slot @ matrix).T.reshape(matrix.shape[1], len(self._followed) + 1, -1)
-        followed = (from_end(sums[:, :-1, 1:]) * self._followed).sum(axis=1)
+        followed = (cumsum_from_end(sums[:, :-1, 1:]) * self._followed).sum(axis=1)
         return followed + sums[:, -1, :-1].cumsum(axis=1) * self._seen

@@ -5,8 +5,8 @@ import pandas as pd
 
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import COMPETING, EVENT
+from analysis.weights.arrays import ratio
 from analysis.weights.censoring import Censoring, KaplanMeier, patients_at_risk
-from analysis.weights.curve import ratio
 
 
 def incidence_curves(cohort: Cohort, censoring: Censoring | None = None) -> np.ndarray:

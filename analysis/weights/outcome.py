@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from analysis.data.outcomes import EVENT
+from analysis.weights.arrays import ratio
 from analysis.weights.censoring import KaplanMeier
-from analysis.weights.curve import ratio
 from analysis.weights.periods import Weights
+from analysis.weights.variance import variance_of
 
 
 class Outcome:
@@ -22,19 +23,23 @@ class Outcome:
         censoring = weights.censoring
         assert isinstance(censoring, KaplanMeier), "a risk is scored with the cohort's own G"
         self._followed = weights.is_followed(slice(None), time)[:, 0]
-        self.case = (self.cohort.status == EVENT) & (self.cohort.period <= time)
+        self.is_case = (self.cohort.status == EVENT) & (self.cohort.period <= time)
         at_end = censoring.at_end[:, time - 1]
-        followed = self._followed * weights.case * ratio(1, at_end)[weights.stratum]
-        self.weight = (followed + weights.at_exit * (self.cohort.period <= time)) / censoring.population
+        followed = self._followed * weights.sampling_weight * ratio(1, at_end)[weights.stratum]
+        self.weight = (followed + weights.exit_weight * (self.cohort.period <= time)) / censoring.population
         self.is_observed = bool(censoring.reached[time - 1])
-        self.incidence = float(self.weight @ self.case)
+        self.incidence = float(self.weight @ self.is_case)
         # Late entrants are survivors, so then only the outcomes' weights restore the population at time 0.
-        self.mix = weights.case / weights.case.sum() if weights.first is None else self.weight
+        self.population_share = (
+            weights.sampling_weight / weights.sampling_weight.sum()
+            if weights.periods_before_entry is None
+            else self.weight
+        )
 
     @cached_property
     def cases_and_controls(self) -> tuple[np.ndarray, np.ndarray]:
         """The positions of those that have weight."""
-        return np.flatnonzero(self.case), np.flatnonzero((self.weight > 0) & ~self.case)
+        return np.flatnonzero(self.is_case), np.flatnonzero((self.weight > 0) & ~self.is_case)
 
     def incidence_among(self, members: np.ndarray) -> tuple[float, float]:
         """A group's incidence and its variance, or NaN if nobody in it is followed for long enough.
@@ -48,17 +53,17 @@ class Outcome:
         if not (whole.is_observed and total):
             return np.nan, np.nan
         share = whole.weight * members / total
-        incidence = float(share @ whole.case)
-        return incidence, whole.std_error(share * (whole.case - incidence)) ** 2
+        incidence = float(share @ whole.is_case)
+        return incidence, whole.std_error(share * (whole.is_case - incidence)) ** 2
 
     def influence(self, direct: np.ndarray) -> np.ndarray:
         """Each patient's whole influence on a measure, from its derivative in the log of each patient's weight."""
-        by_end = np.zeros(self.weights.followed.shape)
+        by_end = np.zeros(self.weights.followed_weight.shape)
         by_end[:, self.time - 1] = np.bincount(self.weights.stratum, direct * self._followed, len(by_end))
         return direct + self.weights.censoring.influence(direct * ~self._followed, by_end)
 
     def std_error(self, direct: np.ndarray) -> float:
-        return root_sum_of_squares(self.influence(direct))
+        return variance_of(self.influence(direct), self.cohort, ddof=1).std_error
 
     def mean(self, values: np.ndarray) -> tuple[float, np.ndarray]:
         """The weighted mean, and its `direct` derivative."""
@@ -67,24 +72,19 @@ class Outcome:
 
     def mix_influence(self, values: np.ndarray) -> np.ndarray:
         """Each patient's influence on mix @ values."""
-        direct = self.mix * (values - self.mix @ values)
-        return direct if self.weights.first is None else self.influence(direct)
+        direct = self.population_share * (values - self.population_share @ values)
+        return direct if self.weights.periods_before_entry is None else self.influence(direct)
 
     def quantiles(self, values: np.ndarray, shares: np.ndarray | list[float]) -> np.ndarray:
         """Of the patients' values, by linear interpolation, as if each row were repeated by its weight."""
-        if self.weights.first is None and self.cohort.design.weight is None:
+        if self.weights.periods_before_entry is None and self.cohort.design.weight is None:
             ordered, position = np.sort(values), np.multiply(shares, len(values) - 1)
             below, above = ordered[position.astype(int)], ordered[np.ceil(position).astype(int)]
             return below + (above - below) * (position % 1)
         order = np.argsort(values)
-        order = order[self.mix[order] > 0]
-        reached = np.cumsum(self.mix[order]) * self.weights.case.sum()
+        order = order[self.population_share[order] > 0]
+        reached = np.cumsum(self.population_share[order]) * self.weights.sampling_weight.sum()
         position = np.multiply(shares, reached[-1] - 1)
         ranks = np.searchsorted(reached, [np.floor(position) + 0.5, np.floor(position) + 1.5])
         below, above = values[order].take(ranks, mode="clip")
         return below + (above - below) * (position % 1)
-
-
-def root_sum_of_squares(influence: np.ndarray) -> float:
-    """The standard error that follows from the patients' influences."""
-    return float(np.sqrt(influence @ influence * len(influence) / max(len(influence) - 1, 1)))

@@ -10,8 +10,8 @@ from analysis.base.errors import InputError, listing
 from analysis.base.limits import BLOCK_CELLS, MAX_PERSON_PERIOD_ROWS
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import CENSORED, COMPETING, EVENT
+from analysis.weights.arrays import ratio
 from analysis.weights.censoring import estimate_censoring
-from analysis.weights.curve import ratio
 
 Rows = slice | np.ndarray
 
@@ -32,20 +32,26 @@ class Weights:
     def __init__(self, cohort: Cohort, censoring: Any = "kaplan-meier") -> None:
         self.cohort, self.censoring = cohort, (chance := estimate_censoring(cohort, censoring))
         design, self.periods = cohort.design, np.arange(1, cohort.horizon + 1)
-        self.case = np.ones(len(cohort)) if design.weight is None else design.weight
-        self.first = None if design.entry is None else design.entry.astype(np.intp)
+        self.sampling_weight = np.ones(len(cohort)) if design.weight is None else design.weight
+        self.periods_before_entry = None if design.entry is None else design.entry.astype(np.intp)
         last = np.where(cohort.status == CENSORED, chance.time.astype(np.intp), cohort.period - 1)
-        self.last = np.minimum(last, cohort.horizon)
+        self.last_event_free = np.minimum(last, cohort.horizon)
         # A period whose end nobody reaches would hold its events alone, so it has no rows at all.
-        self.stratum, self.seen = chance.stratum, chance.seen * chance.reached
+        self.stratum, self.observed_in_period = chance.stratum, chance.seen * chance.reached
         # A curve from other patients can be 0 where these are still followed.
-        self.followed = ratio(chance.seen, chance.at_end, otherwise=1) * chance.reached
-        self.at_exit = ratio(self.case, chance.at_exit) * (cohort.status != CENSORED)
-        self.carried = self.at_exit * (cohort.status == COMPETING)
+        self.followed_weight = ratio(chance.seen, chance.at_end, otherwise=1) * chance.reached
+        self.exit_weight = ratio(self.sampling_weight, chance.at_exit) * (cohort.status != CENSORED)
+        self.competing_weight = self.exit_weight * (cohort.status == COMPETING)
         rows = np.flatnonzero(cohort.status == EVENT)
         self.event_rows = rows = rows[chance.reached[cohort.period[rows] - 1]]
         self.event_column = cohort.period[rows] - 1
-        self.event_weight = self.case[rows] * ratio(chance.seen[self.event_column], chance.at_exit[rows], otherwise=1)
+        self.event_weight = self.sampling_weight[rows] * ratio(
+            chance.seen[self.event_column], chance.at_exit[rows], otherwise=1
+        )
+
+    @property
+    def case(self) -> np.ndarray:  # ALIAS
+        return self.sampling_weight
 
     @property
     def need_robust_errors(self) -> bool:
@@ -63,24 +69,31 @@ class Weights:
         return cautions
 
     @property
-    def event_size(self) -> float:
+    def mean_event_weight(self) -> float:
         """The mean weight of an event."""
         return float(self.event_weight.mean()) if self.event_weight.size else 1.0
 
     def is_followed(self, rows: Rows, periods: np.ndarray | int) -> np.ndarray:
         """Patients x periods: whether a patient is seen event-free at the period's end."""
-        followed = self.last[rows, None] >= periods
-        return followed if self.first is None else followed & (self.first[rows, None] < periods)
+        followed = self.last_event_free[rows, None] >= periods
+        return (
+            followed
+            if self.periods_before_entry is None
+            else followed & (self.periods_before_entry[rows, None] < periods)
+        )
 
     def event_free(self, rows: Rows = slice(None), columns: Rows = slice(None)) -> np.ndarray:
         """Patients x periods: the weights of the rows without an event of interest."""
-        weights, followed = np.multiply.outer(self.carried[rows], self.seen[columns]), self.followed[:, columns]
-        if self.first is not None:
-            weights *= self.periods[columns] > self.last[rows, None]
+        weights, followed = (
+            np.multiply.outer(self.competing_weight[rows], self.observed_in_period[columns]),
+            self.followed_weight[:, columns],
+        )
+        if self.periods_before_entry is not None:
+            weights *= self.periods[columns] > self.last_event_free[rows, None]
         if len(followed) > 1:
             followed = followed[self.stratum[rows]]
         if self.cohort.design.weight is not None:
-            followed = followed * self.case[rows, None]
+            followed = followed * self.sampling_weight[rows, None]
         np.copyto(weights, followed, where=self.is_followed(rows, self.periods[columns]))
         return weights
 
@@ -107,8 +120,8 @@ class Weights:
             followed = terms * self.is_followed(rows, self.periods[columns])
             direct.append(terms.sum(axis=2))
             by_exit.append(direct[-1] - followed.sum(axis=2))
-            by_stratum = by_stratum + (self.stratum[rows] == np.arange(len(self.followed))[:, None]) @ followed
-        by_end = np.zeros((len(direct[0]), *self.followed.shape))
+            by_stratum = by_stratum + (self.stratum[rows] == np.arange(len(self.followed_weight))[:, None]) @ followed
+        by_end = np.zeros((len(direct[0]), *self.followed_weight.shape))
         by_end[:, :, columns] = by_stratum
         return np.hstack(direct) + list(map(self.censoring.influence, np.hstack(by_exit), by_end))
 

@@ -11,7 +11,8 @@ from analysis.measures import cautions
 from analysis.measures.hazards.groups import hazard_groups
 from analysis.measures.hazards.person_periods import Cells
 from analysis.measures.hazards.recalibration import ESTIMATES, TESTS, calibration_row, fit_recalibration
-from analysis.model.fitted import Model, Z
+from analysis.model.fitted import Model
+from analysis.weights.variance import quantile_95
 
 MOST_GROUPS = 1000
 
@@ -54,8 +55,8 @@ class Calibration(Shown):
             {
                 "estimate": estimate,
                 "std_error": error,
-                "lower": estimate - Z * error,
-                "upper": estimate + Z * error,
+                "lower": estimate - quantile_95() * error,
+                "upper": estimate + quantile_95() * error,
             }
         )
 
@@ -79,7 +80,7 @@ def calibration(cells: Cells, groups: int = 20, inflation: float | None = None) 
         patients=len(cohort),
         excluded=predictions.excluded,
         events=len(cells.event_hazard),
-        expected=cells.expected / cells.weights.event_size,
+        expected=cells.expected / cells.weights.mean_event_weight,
         events_near_zero=int(np.count_nonzero(cells.event_hazard < cautions.TINY_HAZARD)),
         warnings=warnings,
     )

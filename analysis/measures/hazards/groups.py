@@ -6,7 +6,7 @@ import pandas as pd
 from analysis.measures.hazards.percentiles import percentiles
 from analysis.measures.hazards.person_periods import Cells
 from analysis.measures.intervals import wilson
-from analysis.weights.curve import ratio
+from analysis.weights.arrays import ratio
 
 
 def merge_limits(limits: np.ndarray) -> np.ndarray:

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from analysis.data.cohort import Cohort
-from analysis.measures.intervals import quadratic_test
 from analysis.model.fitted import Model
 from analysis.model.fitting import FineGray
 from analysis.model.solver.newton import solve
-from analysis.weights.curve import ratio
+from analysis.weights.arrays import ratio
+from analysis.weights.variance import Variance
 
 
 def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
@@ -39,8 +39,8 @@ def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
         if design.columns[columns[0]].parts in modelled:
             continue
         positions = likelihood.baseline.size + np.array(columns[:1] if term in design.smooths else columns)
-        test = quadratic_test(
-            score[positions], variance[np.ix_(positions, positions)] * max(effects[positions].mean(), usual)
+        test = Variance(variance[np.ix_(positions, positions)] * max(effects[positions].mean(), usual)).wald_test(
+            score[positions]
         )
         change = np.nan
         if len(columns) == test[1] == 1:

@@ -12,10 +12,10 @@ from analysis.base.errors import InputError
 from analysis.base.limits import MAX_CATEGORIES
 from analysis.data.cohort import Cohort
 from analysis.data.files.cells import label
-from analysis.measures.intervals import quadratic_test
 from analysis.measures.predictions import Predictions
-from analysis.weights.curve import ratio
+from analysis.weights.arrays import ratio
 from analysis.weights.periods import Weights
+from analysis.weights.variance import Variance
 
 FEWEST_EXPECTED = 5
 _MOST_STRETCHES = 15
@@ -30,7 +30,7 @@ class Strata(NamedTuple):
     by_period: bool = False
 
 
-def stretches(
+def time_bands(
     predictions: Predictions, weights: Weights, most: int = _MOST_STRETCHES, ends: Sequence[int] = ()
 ) -> Strata:
     """Runs of periods with similar numbers of expected events, enough in each for a chi-squared test.
@@ -38,7 +38,7 @@ def stretches(
     For predictions `between` some times, those `ends` name the runs.
     """
     expected = np.sum([(h * weights.table(rows)[0]).sum(axis=0) for rows, h in predictions.blocks()], axis=0)
-    enough = max(FEWEST_EXPECTED * weights.event_size, expected.sum() / most)
+    enough = max(FEWEST_EXPECTED * weights.mean_event_weight, expected.sum() / most)
     member, held, stratum = np.zeros(len(expected), dtype=int), 0.0, 0
     for period, remaining in enumerate(expected[::-1].cumsum()[::-1]):
         if held >= enough and remaining >= enough:
@@ -48,6 +48,9 @@ def stretches(
     last = np.array(ends or weights.periods)[np.diff(member, append=stratum + 1) > 0]
     names = [f"{start + 1}–{end}" if end > start + 1 else f"{end}" for start, end in pairwise([0, *last])]
     return Strata(names, member, by_period=True)
+
+
+stretches = time_bands  # ALIAS
 
 
 def subgroups(cohort: Cohort, name: str) -> Strata:
@@ -110,7 +113,7 @@ def compare_strata(
     table = pd.DataFrame(
         {
             "observed": counts,
-            "expected": expected * ratio(counts, observed, otherwise=1 / weights.event_size),
+            "expected": expected * ratio(counts, observed, otherwise=1 / weights.mean_event_weight),
             "ratio": own,
             "ratio_lower": np.nan_to_num(special.gammaincinv(observed / effect, 0.025)) / divisor,
             "ratio_upper": special.gammaincinv(observed / effect + 1, 0.975) / divisor,
@@ -127,4 +130,4 @@ def compare_strata(
     pooled = max(np.count_nonzero(worth < FEWEST_EXPECTED), np.searchsorted(worth[order].cumsum(), FEWEST_EXPECTED) + 1)
     pooling = np.vstack([np.eye(size)[order[:pooled]].sum(axis=0), np.eye(size)[order[pooled:]]])
     contrast = pooling[1:] - np.outer(pooling[1:] @ expected, np.ones(size)) / expected.sum()
-    return table, quadratic_test(contrast @ observed, contrast @ covariance @ contrast.T)
+    return table, Variance(contrast @ covariance @ contrast.T).wald_test(contrast @ observed)

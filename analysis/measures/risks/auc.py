@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from analysis.measures.intervals import UNKNOWN, Estimate
+from analysis.measures.intervals import Estimate
 from analysis.weights.outcome import Outcome
 
 
@@ -13,15 +13,15 @@ def mass_below(mass: np.ndarray) -> np.ndarray:
 
 def auc(outcome: Outcome, rank: np.ndarray) -> Estimate:
     """Cumulative cases against dynamic controls, among whom are patients with a competing event."""
-    cases, controls = outcome.weight * outcome.case, outcome.weight * ~outcome.case
+    cases, controls = outcome.weight * outcome.is_case, outcome.weight * ~outcome.is_case
     if not (cases.any() and controls.any()):
-        return UNKNOWN
+        return Estimate.unknown(outcome.cohort)
     cases, controls = cases / cases.sum(), controls / controls.sum()
     beaten = mass_below(np.bincount(rank, controls))[rank]
     value = cases @ beaten
 
-    def error() -> float:
+    def influence() -> np.ndarray:
         beaten_by = 1 - mass_below(np.bincount(rank, cases))[rank]
-        return outcome.std_error(cases * (beaten - value) + controls * (beaten_by - value))
+        return outcome.influence(cases * (beaten - value) + controls * (beaten_by - value))
 
-    return Estimate(value, error, "logit")
+    return Estimate(value, influence, "logit", outcome.cohort, ddof=1)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from analysis.measures.intervals import UNKNOWN, Estimate
+from analysis.measures.intervals import Estimate
 from analysis.measures.risks.auc import mass_below
-from analysis.weights.curve import ratio
-from analysis.weights.outcome import Outcome, root_sum_of_squares
+from analysis.weights.arrays import ratio
+from analysis.weights.outcome import Outcome
 
 _CELLS_AT_ONCE = 2**22
 
@@ -18,7 +18,7 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> Estimate:
     The controls are those with a competing event by s, and those observed event-free through s.
     """
     weights, ranks = outcome.weights, rank.max() + 1
-    cases = np.flatnonzero(outcome.case)
+    cases = np.flatnonzero(outcome.is_case)
     columns, position = np.unique(outcome.cohort.period[cases] - 1, return_inverse=True)
     step = max(1, _CELLS_AT_ONCE // len(rank))
 
@@ -28,7 +28,7 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> Estimate:
             some, inside = columns[first : first + step], position // step == first // step
             yield (
                 some,
-                (weights.event_free(columns=some) * ratio(1, weights.seen[some])).T,
+                (weights.event_free(columns=some) * ratio(1, weights.observed_in_period[some])).T,
                 cases[inside],
                 position[inside] - first,
             )
@@ -41,17 +41,17 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> Estimate:
     for some, controls, own, period in chunks():
         mass = by_rank(np.arange(len(some))[:, None], rank, controls)
         beaten[own], met[own] = mass_below(mass)[period, rank[own]], mass.sum(axis=1)[period]
-    pairs = weights.at_exit @ met
+    pairs = weights.exit_weight @ met
     if not pairs:
-        return UNKNOWN
-    value = weights.at_exit @ beaten / pairs
+        return Estimate.unknown(outcome.cohort)
+    value = weights.exit_weight @ beaten / pairs
 
-    def error() -> float:
-        influence = outcome.influence(weights.at_exit * (beaten - value * met))
+    def total_influence() -> np.ndarray:
+        influence = outcome.influence(weights.exit_weight * (beaten - value * met))
         for some, controls, own, period in chunks():
-            mass = by_rank(period, rank[own], weights.at_exit[own])
+            mass = by_rank(period, rank[own], weights.exit_weight[own])
             terms = controls * ((1 - value) * mass.sum(axis=1, keepdims=True) - mass_below(mass))[:, rank]
             influence += weights.influence([(slice(None), terms.T[None])], some)[0]
-        return root_sum_of_squares(influence / pairs)
+        return influence / pairs
 
-    return Estimate(value, error, "logit")
+    return Estimate(value, total_influence, "logit", outcome.cohort, ddof=1)

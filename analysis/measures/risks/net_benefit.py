@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.measures.intervals import Estimate
-from analysis.weights.curve import from_end
+from analysis.weights.arrays import cumsum_from_end
 from analysis.weights.outcome import Outcome
 
 
@@ -16,7 +16,9 @@ def net_benefit(outcome: Outcome, risk: np.ndarray, thresholds: np.ndarray) -> n
     A patient is treated if the risk is at least the threshold.
     """
     reached, width = np.searchsorted(thresholds, risk, side="right"), len(thresholds) + 1
-    false, true = from_end(np.bincount(reached + width * outcome.case, outcome.weight, 2 * width).reshape(2, width))
+    false, true = cumsum_from_end(
+        np.bincount(reached + width * outcome.is_case, outcome.weight, 2 * width).reshape(2, width)
+    )
     return true[1:] - false[1:] * thresholds / (1 - thresholds)
 
 
@@ -33,8 +35,11 @@ def default_thresholds(outcome: Outcome, risk: np.ndarray) -> np.ndarray:
 def decision_table(outcome: Outcome, risk: np.ndarray, thresholds: np.ndarray) -> pd.DataFrame:
     rows = []
     for threshold in thresholds:
-        gain = np.where(outcome.case, 1, -threshold / (1 - threshold))
+        gain = np.where(outcome.is_case, 1, -threshold / (1 - threshold))
         value, direct = outcome.mean(gain * (risk >= threshold))
         others = {"treat_all": outcome.weight @ gain, "treat_none": 0.0}
-        rows.append(Estimate(value, partial(outcome.std_error, direct)).columns("net_benefit") | others)
+        rows.append(
+            Estimate(value, partial(outcome.influence, direct), "linear", outcome.cohort, ddof=1).columns("net_benefit")
+            | others
+        )
     return pd.DataFrame(rows, pd.Index(thresholds, name="threshold"))

@@ -8,6 +8,7 @@ from analysis.measures.intervals import Estimate
 from analysis.model.solver.links import LINKS, Link
 from analysis.model.solver.newton import DivergenceError, Point, maximise
 from analysis.weights.outcome import Outcome
+from analysis.weights.variance import variance_of
 
 _FEWEST_CASES = 5
 # A remaining step of this size is taken without a check, and leaves an error of its square.
@@ -49,18 +50,22 @@ class Regression:
         return Point(beta, value, np.asarray(gradient), np.asarray(curvature))
 
     @cached_property
-    def covariance(self) -> np.ndarray:
-        """The sandwich, with the influence of G."""
+    def influence(self) -> np.ndarray:
+        """Patients x coefficients, with the influence on G."""
         if np.isnan(self.beta).any():
-            return np.full((len(self.beta),) * 2, np.nan)
+            return np.full((len(self.outcome.cohort), len(self.beta)), np.nan)
         scores = np.zeros((len(self.beta), len(self.outcome.weight)))
         for rows, terms, basis, offset, weight in self._sides:
             scores[:, rows] = basis * weight * terms(self.beta @ basis + offset)[1]
         influence = np.linalg.solve(self._evaluate(self.beta).information, list(map(self.outcome.influence, scores)))
-        return influence @ influence.T
+        return influence.T
+
+    @cached_property
+    def covariance(self) -> np.ndarray:
+        return variance_of(self.influence, self.outcome.cohort).covariance
 
     def estimate(self, position: int) -> Estimate:
-        return Estimate(self.beta[position], lambda: float(np.sqrt(self.covariance[position, position])))
+        return Estimate(self.beta[position], lambda: self.influence[:, position], "linear", self.outcome.cohort)
 
 
 def risk_slope(outcome: Outcome, risk: np.ndarray) -> dict[str, Estimate]:

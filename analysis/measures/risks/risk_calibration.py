@@ -35,9 +35,11 @@ def risk_calibration(outcome: Outcome, risk: np.ndarray, groups: int) -> RiskCal
     for members in (group == number for number in np.unique(group)):
         observed, variance = outcome.incidence_among(members)
         size = observed * (1 - observed) / variance if variance > 1e-20 else np.count_nonzero(outcome.weight[members])
-        mix = outcome.mix[members]
+        mix = outcome.population_share[members]
         predicted = np.average(risk[members], weights=mix if mix.any() else None)
-        rows.append((predicted, observed, *wilson(observed, max(size, 1)), members.sum(), outcome.case[members].sum()))
+        rows.append(
+            (predicted, observed, *wilson(observed, max(size, 1)), members.sum(), outcome.is_case[members].sum())
+        )
     columns = ["predicted", "observed", "observed_lower", "observed_upper", "patients", "events"]
     counts, edges = np.histogram(risk, bins=40, range=(0, max(risk.max(), 1e-9)))
     return RiskCalibration(

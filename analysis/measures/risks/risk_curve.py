@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from analysis.measures.intervals import Estimate
+from analysis.measures.intervals import Distance
 from analysis.measures.risks.regression import Regression, transformed
-from analysis.model.fitted import Z
 from analysis.model.solver.links import LINKS
 from analysis.weights.outcome import Outcome
+from analysis.weights.variance import quantile_95
 
 DISTANCES = ("ici", "e50", "e90")
 _DRAWS = 1000
@@ -51,20 +51,25 @@ class RiskCurve:
         lowest, highest = self.outcome.quantiles(self.risk, [0.005, 0.995])
         predicted = np.linspace(lowest, highest, 50)
         basis = self._basis(transformed(predicted, "logit"))
-        fitted, margin = self.fit.beta @ basis, Z * np.sqrt(np.sum(self.fit.covariance @ basis * basis, axis=0))
+        fitted, margin = (
+            self.fit.beta @ basis,
+            quantile_95() * np.sqrt(np.sum(self.fit.covariance @ basis * basis, axis=0)),
+        )
         observed, lower, upper = special.expit([fitted, fitted - margin, fitted + margin])
         return pd.DataFrame(
             {"predicted": predicted, "observed": observed, "observed_lower": lower, "observed_upper": upper}
         )
 
-    def distances(self) -> dict[str, Estimate]:
+    def distances(self) -> dict[str, Distance]:
         """The mean, median and 90th percentile of the gap between curve and prediction."""
         gaps = np.abs(special.expit(self.fit.beta @ self.basis) - self.risk)
-        values = zip(DISTANCES, [self.outcome.mix @ gaps, *self.outcome.quantiles(gaps, [0.5, 0.9])], strict=True)
-        return {name: Estimate(value, partial(self._error, name), "distance") for name, value in values}
+        values = zip(
+            DISTANCES, [self.outcome.population_share @ gaps, *self.outcome.quantiles(gaps, [0.5, 0.9])], strict=True
+        )
+        return {name: Distance(value, partial(self._margin, name)) for name, value in values}
 
-    def _error(self, name: str) -> float:
-        return self._margins[DISTANCES.index(name)] / Z
+    def _margin(self, name: str) -> float:
+        return self._margins[DISTANCES.index(name)]
 
     @cached_property
     def _margins(self) -> np.ndarray:

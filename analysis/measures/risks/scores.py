@@ -10,7 +10,7 @@ from analysis.base.errors import InputError, require_count
 from analysis.data.cohort import Cohort
 from analysis.data.outcomes import EVENT
 from analysis.measures import cautions
-from analysis.measures.intervals import Estimate
+from analysis.measures.intervals import Distance, Estimate
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.auc import auc
 from analysis.measures.risks.brier import brier
@@ -77,10 +77,11 @@ def require_observed(outcome: Outcome) -> None:
         raise InputError(f"Nobody is followed through period {outcome.time}. {mend}")
 
 
-def estimates(outcome: Outcome, risk: np.ndarray, curve: RiskCurve | None) -> dict[str, Estimate]:
+def estimates(outcome: Outcome, risk: np.ndarray, curve: RiskCurve | None) -> dict[str, Estimate | Distance]:
     """Every measure at one time. Without the calibration `curve`, only those that are quick at many times."""
     rank = np.unique(risk, return_inverse=True)[1]
-    found = {"auc": auc(outcome, rank)} | brier(outcome, risk) | observed_expected(outcome, risk)
+    found: dict[str, Estimate | Distance] = {}
+    found |= {"auc": auc(outcome, rank)} | brier(outcome, risk) | observed_expected(outcome, risk)
     if curve is None:
         return found
     return found | {"concordance": concordance(outcome, rank)} | curve.distances() | risk_slope(outcome, risk)
@@ -90,7 +91,7 @@ def score_table(predictions: Predictions, times: Sequence[int], quick: bool = Fa
     """With `quick`, the quick measures, and an empty row for a time through which nobody is followed."""
     rows = []
     for outcome, risk in at_times(predictions, times):
-        rows.append(row := {"time": outcome.time, "events": outcome.case.sum()})
+        rows.append(row := {"time": outcome.time, "events": outcome.is_case.sum()})
         if quick and not outcome.is_observed:
             continue
         require_observed(outcome)
