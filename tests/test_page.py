@@ -8,6 +8,7 @@ from IPython.core.interactiveshell import InteractiveShell
 from IPython.utils.capture import capture_output
 from nbformat import v4
 
+from analysis.report.blocks import Caution, Data, Fold, Paragraph, Table
 from analysis.report.html import to_html
 from analysis.report.page import Page
 
@@ -98,3 +99,23 @@ def test_the_verdict_leads_and_a_caution_appears_once():
     page = to_html(v4.new_notebook(cells=cells), None, is_lesson=False)
     assert page.count("Few events.") == page.count("<h1") == 1
     assert page.index("The verdict.") < page.index("Few events.") < page.index("The question.")
+
+
+def test_blocks_keep_their_order_and_a_caution_leaves_its_fold(cell):
+    page = Page()
+    with capture_output() as captured:
+        page.say("first", "One.", "Lead.")
+        with page.folded("Detail"):
+            page.table("numbers", pd.DataFrame({"risk": [0.12345]}), "Risks.")
+            page.warn(["Few events."])
+        page.say("first", "Again.")
+    read = [block for block in page.blocks if not isinstance(block, Data)]
+    assert [type(block) for block in read] == [Paragraph, Fold, Table, Caution, Paragraph]
+    assert read[2].rows == [["0.123"]]
+    assert page.record.content["text"] == {"first": "Again."}
+    assert page.record.content["warnings"] == ["Few events."]
+    assert page.record.content["tables"] == {"numbers": [{"risk": 0.12345}]}
+    _, caution, fold, _ = (output.data["text/html"] for output in captured.outputs)
+    assert "<details" not in caution
+    assert "<summary>Detail</summary>" in fold
+    assert ">0.123<" in fold

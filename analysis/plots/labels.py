@@ -4,6 +4,9 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 ESTIMATE_NAMES = {"intercept": "Intercept a", "slope": "Slope b", "offset_intercept": "Intercept, given b = 1"}
 IDEALS = {"intercept": 0, "slope": 1, "offset_intercept": 0}
 TEST_NAMES = {"overall": "(i) Overall", "in_the_large": "(ii) In the large", "refinement": "(iii) Refinement"}
@@ -57,8 +60,21 @@ class Labels:
         wrapped = re.fullmatch(r"(?:C|factor|varying)\(`?(.+?)`?\)", name)
         return self.columns.get(name, self.term(wrapped[1]) if wrapped else name)
 
+    def time(self, period: int) -> str:
+        """The end of a period, in words that can follow "by", "at" or "up to"."""
+        return f"{self.period} {period}"
+
     def by_time(self, time: int) -> str:
-        return f"By {self.period} {time}"
+        return f"By {self.time(time)}"
+
+    def elapsed(self, periods: ArrayLike) -> np.ndarray:
+        """Where the ends of these periods lie on an axis of time."""
+        return np.asarray(periods)
+
+    @property
+    def time_title(self) -> str:
+        """The title of an axis or a column of times."""
+        return sentence(self.period)
 
 
 LabelsLike = Labels | Mapping[str, str] | None

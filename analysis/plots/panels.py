@@ -10,6 +10,8 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.rcsetup import cycler
 
+from analysis.plots.labels import Labels
+
 # Okabe and Ito's colours, safe for colour-blind readers. Series also differ by line style or marker.
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#5F5F5F"
 SERIES: list[dict[str, Any]] = [
@@ -82,6 +84,12 @@ def as_percent(axis: Any) -> None:
 
 def whole_ticks(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+
+
+def time_axis(ax: Axes, labels: Labels) -> None:
+    """Name and mark a horizontal axis whose values come from `labels.elapsed`."""
+    name_axes(ax, xlabel=labels.time_title)
+    whole_ticks(ax.xaxis)
 
 
 def plain_log(axis: Any) -> None:

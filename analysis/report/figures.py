@@ -1,8 +1,9 @@
 """Laying out a report's figures, and turning them into files."""
 
 import io
+import math
 import warnings
-from typing import Any
+from typing import Literal
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -13,13 +14,17 @@ from analysis.plots.panels import AS_TEXT, GREY, report_style
 
 WIDTH = 7.5
 _DPI = 200
+Sharing = bool | Literal["none", "all", "row", "col"]
 
 
-def grid(panels: int, across: int, height: float, width: float = WIDTH, **sharing: Any) -> tuple[Figure, list[Axes]]:
+def grid(
+    panels: int, across: int, height: float, width: float = WIDTH, sharex: Sharing = False, sharey: Sharing = False
+) -> tuple[Figure, list[Axes]]:
     """A figure and its panels, in rows of `across` that each have the `height`."""
-    columns, rows = min(panels, across), -(-panels // across)
+    columns = min(panels, across)
+    rows = math.ceil(panels / across)
     figure = Figure(figsize=(width, height * rows), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    axes = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).flat)
     for spare in axes[panels:]:
         spare.remove()
     return figure, axes[:panels]
@@ -33,9 +38,11 @@ def width_for(panels: int) -> float:
 def label_once(axes: list[Axes]) -> None:
     """Keep the y label only at the left edge, and only the first legend."""
     for position, ax in enumerate(axes):
-        if (place := ax.get_subplotspec()) and not place.is_first_col():
+        place = ax.get_subplotspec()
+        if place and not place.is_first_col():
             ax.set_ylabel("")
-        if position and (legend := ax.get_legend()):
+        legend = ax.get_legend()
+        if legend and position > 0:
             legend.remove()
 
 
