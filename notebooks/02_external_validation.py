@@ -55,6 +55,7 @@ baseline = "pspline"
 link = "cloglog"
 smoothing = "ubre"
 censoring = "kaplan-meier"
+engine = "auto"  # or "pygam"
 std_errors = "model"
 
 censoring_from = None

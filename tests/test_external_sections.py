@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import analysis
 from analysis.report import present
 from analysis.report.page import Page
-from benchmarks.external import draw, read
+from scripts.measure_external import draw, read
 
 
 @pytest.fixture(scope="module")

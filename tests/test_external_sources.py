@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import analysis
 from analysis.measures.predictions import Predictions
-from benchmarks.external import HORIZON, as_steps, draw, read
+from scripts.measure_external import HORIZON, as_steps, draw, read
 
 BREAST = {"time": "years", "event_of_interest": "rec", "censored": "censor"}
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import analysis
 from analysis.command.cli import main
-from benchmarks.external import draw
+from scripts.measure_external import draw
 
 
 def three_routes(folder, learning, validation, reading, fitting, times):

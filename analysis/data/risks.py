@@ -1,12 +1,15 @@
 """Predicted risks that are known at a few horizons only."""
 
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from analysis.base.display import Shown
 from analysis.base.errors import InputError, listing, require_count
+from analysis.data.hazards import incidence_from_hazards
 
 # Other software's arithmetic lets a flat incidence wobble by about this much.
 ROUNDING = 1e-12
@@ -51,9 +54,32 @@ class Risks(Shown):
         """The risks by every period that hazards, patients x horizon, imply."""
         if np.ndim(hazards) != 2:
             raise InputError("Expected Risks, or hazards with a row a patient and a column a period.")
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values = -np.expm1(np.log1p(-np.asarray(hazards, dtype=float)).cumsum(axis=1))
-        return cls(tuple(range(1, values.shape[1] + 1)), values)
+        with np.errstate(invalid="ignore"):
+            values = incidence_from_hazards(np.asarray(hazards, dtype=float))
+        horizon = values.shape[1]
+        return cls(tuple(range(1, horizon + 1)), values)
+
+    def predict_incidence(self, patients: Sized, times: ArrayLike | None = None) -> np.ndarray:
+        """Look up the risks.
+
+        Parameters
+        ----------
+        patients : Cohort or DataFrame
+            The patients that the risks belong to, in the same order.
+        times : sequence of int, optional
+            Some of the risks' own times.
+
+        Returns
+        -------
+        array
+            Patients x times. By default there is a column for every period up to the last time, with NaN where the
+            risk is unknown.
+        """
+        if len(patients) != len(self.values):
+            raise InputError(
+                f"There are risks for {len(self.values):,} patients, but the cohort has {len(patients):,}."
+            )
+        return at_times(self.values, self.times, times)
 
     def __repr__(self) -> str:
         periods = "period" if len(self.times) == 1 else "periods"
@@ -61,4 +87,18 @@ class Risks(Shown):
 
     def _tables(self) -> list[pd.DataFrame]:
         frame = pd.DataFrame(self.values, columns=pd.Index(self.times, name="time"))
-        return [frame.describe(percentiles=[0.05, 0.5, 0.95]).T[["mean", "5%", "50%", "95%"]]]
+        summary = frame.describe(percentiles=[0.05, 0.5, 0.95]).T
+        return [summary[["mean", "5%", "50%", "95%"]]]
+
+
+def at_times(risks: np.ndarray, known: Sequence[int], times: ArrayLike | None) -> np.ndarray:
+    """Of risks by the `known` periods, those by `times`. Without `times`, every period, with NaN where unknown."""
+    if times is None:
+        by_period = np.full((len(risks), known[-1]), np.nan)
+        by_period[:, np.array(known) - 1] = risks
+        return by_period
+    periods = np.ravel(times).tolist()
+    unknown = [period for period in periods if period not in known]
+    if unknown:
+        raise InputError(f"There are no risks for period {listing(unknown)}. Choose times from {listing(known)}.")
+    return risks[:, np.searchsorted(known, periods)]

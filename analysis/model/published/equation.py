@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from analysis.base.disk import PathLike
 from analysis.base.display import Shown
@@ -13,7 +14,7 @@ from analysis.base.errors import InputError, listing, warn_all
 from analysis.data.cohort import Cohort
 from analysis.data.files.cells import code_key
 from analysis.data.files.table import Table, read_table
-from analysis.data.risks import Risks
+from analysis.data.risks import Risks, at_times
 from analysis.model.formula.terms import complete_rows
 from analysis.model.published.terms import Part, fixed_factor, parse_term, require_listed
 from analysis.model.published.typed_file import by_period, entries, number, read_typed, write_typed
@@ -110,19 +111,21 @@ class Equation(Shown):
             pd.Index(dict.fromkeys(name for stratum in self.strata for name in stratum.figures()), name="term")
         )
 
-    def predict_incidence(self, other: Cohort | pd.DataFrame) -> np.ndarray:
+    def predict_incidence(self, other: Cohort | pd.DataFrame, times: ArrayLike | None = None) -> np.ndarray:
         """Predict each patient's risk.
 
         Parameters
         ----------
         other : Cohort or DataFrame
             Patients with the equation's covariates, in its units and codes.
+        times : sequence of int, optional
+            Some of the equation's own times.
 
         Returns
         -------
         array
-            Patients x horizon, as from a model. Periods outside `times`, and patients with a missing
-            covariate, get NaN.
+            Patients x times. By default there is a column for every period, with NaN where the equation gives no
+            risk. Patients with a missing covariate get NaN too.
         """
         if not isinstance(other, Cohort | pd.DataFrame):
             raise InputError(f"Predictions need a cohort or a DataFrame, not a {type(other).__name__}.")
@@ -130,11 +133,10 @@ class Equation(Shown):
         complete = complete_rows(self.formula, table)
         if not complete.all():
             warn_all([f"Patients with a missing covariate, and so no prediction: {np.count_nonzero(~complete):,}."])
-        incidence = np.full((len(complete), self.horizon), np.nan)
+        risks = np.full((len(complete), len(self.times)), np.nan)
         if complete.any():
-            risks = self.risks(replace(table, frame=table.frame[complete]))
-            incidence[np.ix_(complete, np.array(self.times) - 1)] = risks.values
-        return incidence
+            risks[complete] = self.risks(replace(table, frame=table.frame[complete])).values
+        return at_times(risks, self.times, times)
 
     def updated(self, update: RiskUpdate) -> "Equation":
         """The equation with an update from `recalibrate_risk` applied. It then predicts the update's times only."""
