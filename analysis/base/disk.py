@@ -1,22 +1,19 @@
 """Reading and writing files, with errors that a user can act on."""
 
-import bz2
 import codecs
-import gzip
+import contextlib
 import hashlib
-import lzma
 import os
 import re
-from collections.abc import Callable
+import stat
 from pathlib import Path
-from typing import Any
 
 from analysis.base.errors import InputError, suggest
-from analysis.base.limits import MAX_FILE_BYTES
+from analysis.base.limits import MAX_FILE_BYTES, check_size
+from analysis.base.packed import read_bytes
 
 PathLike = str | os.PathLike[str]
 
-_PACKED: dict[str, Callable[[Path], Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,35 +21,50 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Python's "surrogateescape" keeps a byte that is no UTF-8 as the character 0xDC00 + byte.
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("windows-1252", "replace") for byte in range(128, 256)}
 
 
 def user_path(path: PathLike) -> Path:
     """The path with ~ as the home folder. A name such as Excel's ~$book.xlsx stays as it is."""
-    first, *_ = Path(path).parts or ("",)
-    return Path(os.path.expanduser(path) if re.fullmatch(r"~[\w.-]*", first) else path)
+    parts = Path(path).parts
+    if parts and re.fullmatch(r"~[\w.-]*", parts[0]):
+        return Path(os.path.expanduser(path))
+    return Path(path)
+
+
+def _advice_on_absence(file: Path) -> str:
+    """A neighbour with a like name, if the folder can be listed."""
+    neighbours = []
+    with contextlib.suppress(OSError, ValueError):
+        neighbours = sorted(os.listdir(file.parent))
+    return suggest(file.name, neighbours) if neighbours else "Check the path."
 
 
 def existing_file(path: PathLike, most_bytes: int) -> Path:
+    """The path of a file that can be read, and is not too large."""
     file = user_path(path)
-    if file.is_dir():
-        raise InputError(f"{str(path)!r} is a folder. Name a file in it.")
-    if not file.is_file():
-        folder = file.parent
-        neighbours = sorted(entry.name for entry in folder.iterdir()) if folder.is_dir() else []
-        advice = suggest(file.name, neighbours) if neighbours else "Check the path."
-        raise InputError(f"There is no file {str(path)!r}. {advice}")
-    if not os.access(file, os.R_OK):
-        raise InputError(f"You have no permission to read {file.name}. Change that, or use a copy.")
-    check_size(file.name, file.stat().st_size, most_bytes)
-    return file
-
-
-def check_size(name: str, size: int, most_bytes: int) -> None:
-    if size > most_bytes:
+    try:
+        facts = file.stat()
+    except PermissionError:
         raise InputError(
-            f"{name} holds {size / 2**20:,.0f} MiB; the limit for such a file is {most_bytes / 2**20:,.0f} "
-            "MiB. Check that it is the right file; of a data file, keep only the columns that you need."
-        )
+            f"You have no permission to open the folder of {str(path)!r}. Change that, or use a copy of the file."
+        ) from None
+    except (OSError, ValueError):
+        raise InputError(f"There is no file {str(path)!r}. {_advice_on_absence(file)}") from None
+    if stat.S_ISDIR(facts.st_mode):
+        raise InputError(f"{str(path)!r} is a folder. Name a file in it.")
+    if not stat.S_ISREG(facts.st_mode):
+        raise InputError(f"{str(path)!r} is a pipe or a device. Save its content as a file, and name that.")
+    try:
+        file.open("rb").close()
+    except PermissionError:
+        raise InputError(
+            f"You have no permission to read {file.name}. Change that, close the program that has locked it, or "
+            "use a copy."
+        ) from None
+    check_size(file.name, facts.st_size, most_bytes)
+    return file
 
 
 def checksum(file: Path) -> str:
@@ -60,49 +72,51 @@ def checksum(file: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _unpacked(file: Path) -> bytes:
-    if (opener := _PACKED.get(file.suffix.lower())) is None:
-        return file.read_bytes()
-    content = bytearray()
-    with opener(file) as stream:
-        while block := stream.read(2**24):
-            content += block
-            check_size(f"{file.name}, unpacked,", len(content), MAX_FILE_BYTES)
-    return bytes(content)
+def _likely_encodings(content: bytes, named: str | None) -> list[str]:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return [encoding]
+    if named:
+        return [named]
+    # In UTF-16 every other byte of Latin text is 0.
+    head = content[:200]
+    if head.count(0) > len(head) / 5:
+        zeros_come_second = head[1::2].count(0) > head[::2].count(0)
+        return ["utf-16-le" if zeros_come_second else "utf-16-be"]
+    return ["utf-8", "windows-1252"]
 
 
-def _mostly_utf8(raw: bytes) -> str:
+def _mostly_utf8(content: bytes) -> str | None:
     """The text, if stray bytes are its only fault. Read wholly as Windows-1252, Süd would have two spellings."""
-    text = raw.decode("utf-8", "surrogateescape")
-    strays = sum(map(len, re.findall("[\udc80-\udcff]+", text)))
-    if len(raw) - len(text) < strays:
-        return ""
-    return text.translate({0xDC00 + byte: bytes([byte]).decode("windows-1252", "replace") for byte in range(128, 256)})
+    text = content.decode("utf-8", "surrogateescape")
+    stray_bytes = sum(len(run) for run in re.findall("[\udc80-\udcff]+", text))
+    continuation_bytes = len(content) - len(text)
+    if continuation_bytes < stray_bytes:
+        return None
+    return text.translate(_STRAY_BYTES)
 
 
-def read_text(file: Path, encoding: str | None = None) -> tuple[str, str]:
-    """The file's text and the name of its encoding."""
-    raw = _unpacked(file)
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
-    head = raw[:200]
-    if marked or encoding:
-        candidates = [marked or str(encoding)]
-    elif head.count(0) > len(head) / 5:
-        candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    else:
-        candidates = ["utf-8", "windows-1252"]
+def _decoded(content: bytes, encoding: str) -> tuple[str | None, str]:
+    """The text, or None if it is not in this encoding; and the encoding's name for a reader."""
+    try:
+        return content.decode(encoding), encoding.removesuffix("-sig")
+    except UnicodeError:
+        if encoding == "utf-8":
+            return _mostly_utf8(content), "utf-8 mixed with windows-1252"
+        return None, encoding
+    except LookupError:
+        raise InputError(f"The encoding {encoding!r} is unknown. Try utf-8 or windows-1250.") from None
+
+
+def read_text(file: Path, encoding: str | None = None, most_bytes: int = MAX_FILE_BYTES) -> tuple[str, str]:
+    """The file's text and the name of its encoding. Of a packed file, `most_bytes` limits the unpacked size."""
+    content = read_bytes(file, most_bytes)
+    candidates = _likely_encodings(content, encoding)
     for candidate in candidates:
-        try:
-            text = raw.decode(candidate)
-        except UnicodeError:
-            if candidate != "utf-8" or not (text := _mostly_utf8(raw)):
-                continue
-            candidate = "utf-8 mixed with windows-1252"
-        except LookupError:
-            raise InputError(f"The encoding {candidate!r} is unknown. Try utf-8 or windows-1250.") from None
-        if "\0" not in text:
+        text, name = _decoded(content, candidate)
+        if text is not None and "\0" not in text:
             # Old Windows programs end a file with Ctrl-Z.
-            return text.lstrip("\ufeff").rstrip("\x1a"), candidate.removesuffix("-sig")
+            return text.lstrip("\ufeff").rstrip("\x1a"), name
     raise InputError(
         f"{file.name} is not text in {' or '.join(candidates)}. Save it as UTF-8, name its encoding with "
         "the option encoding, or give it the file ending of its format."

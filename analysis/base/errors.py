@@ -3,7 +3,6 @@
 import difflib
 import warnings
 from collections.abc import Iterable
-from typing import Any
 
 
 class InputError(ValueError):
@@ -13,7 +12,7 @@ class InputError(ValueError):
         """Jupyter shows this in place of a traceback."""
         return [f"InputError: {self}"]
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """Come back from a worker without __init__, whose arguments differ among subclasses."""
         return type(self).__new__, (type(self), *self.args), vars(self)
 
@@ -22,15 +21,25 @@ class SubcalWarning(UserWarning):
     """A result was computed, but there is something to know before trusting it."""
 
 
-def warn_all(messages: Iterable[str]) -> None:
+class ColumnWarning(SubcalWarning):
+    """A column that nothing has used so far has doubtful values. They are quoted only once it is used."""
+
+
+def warn_all(messages: Iterable[str], category: type[SubcalWarning] = SubcalWarning) -> None:
     for message in messages:
-        warnings.warn(message, SubcalWarning, stacklevel=3)
+        warnings.warn(message, category, stacklevel=3)
 
 
 def listing(values: Iterable[object], most: int = 20) -> str:
     items = [repr(value) if isinstance(value, str) else str(value) for value in values]
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(items[:most]) + more
+
+
+def rows_named(numbers: Iterable[object], most: int = 3) -> str:
+    """Such as "rows 5, 9, 12 and 2 more". A message points to patients in this way, and never by their ids."""
+    rows = list(numbers)
+    return f"{'row' if len(rows) == 1 else 'rows'} {listing(rows, most)}"
 
 
 def suggest(name: object, known: Iterable[object]) -> str:
@@ -53,7 +62,8 @@ def require_count(name: str, value: object, least: int = 1, most: int | None = N
         count = int(value)  # type: ignore[call-overload]
     except (TypeError, ValueError, OverflowError):
         count = None
-    if count is None or count != value or isinstance(value, bool) or not least <= count <= (most or count):
+    is_whole = count is not None and count == value and not isinstance(value, bool)
+    if not is_whole or not least <= count <= (most or count):
         span = f"from {least} to {most:,}" if most else f"of at least {least}"
         raise InputError(f"{name} must be a whole number {span}, not {value!r}.")
     return count

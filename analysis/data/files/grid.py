@@ -13,6 +13,7 @@ import pandas as pd
 
 from analysis.base.disk import read_text
 from analysis.base.errors import InputError
+from analysis.base.limits import MAX_FILE_BYTES
 from analysis.data.files.cells import tidy
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
@@ -122,7 +123,7 @@ def read_delimited(
     file: Path, wanted: Collection[str], encoding: str | None, notes: list[str]
 ) -> tuple[pd.DataFrame, str]:
     """Every cell of a text table as text, and the separator."""
-    text, encoding = read_text(file, encoding)
+    text, encoding = read_text(file, encoding, MAX_FILE_BYTES)
     declared = re.match(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', text, re.IGNORECASE)
     if declared:
         separator, text = declared[1], text[declared.end() :]

@@ -7,9 +7,8 @@ from functools import reduce
 from pathlib import Path, PurePosixPath
 from xml.etree import ElementTree
 
-from analysis.base.disk import check_size
 from analysis.base.errors import InputError
-from analysis.base.limits import MAX_FILE_BYTES
+from analysis.base.limits import MAX_FILE_BYTES, check_size
 from analysis.data.files.grid import frame_from_rows
 from analysis.data.files.raw import Raw, choose
 
