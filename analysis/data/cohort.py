@@ -51,6 +51,8 @@ class Cohort(Shown):
         How the source was read, and what to know before trusting it.
     centre, id : str or None
         The columns that name each patient's centre, and the patient.
+    longest_follow_up : float or None
+        The source's longest time, in periods, before the cut at the horizon.
     """
 
     table: Table
@@ -65,6 +67,7 @@ class Cohort(Shown):
     design: StudyDesign = field(default_factory=StudyDesign)
     centre: str | None = None
     id: str | None = None
+    longest_follow_up: float | None = None
 
     def __len__(self) -> int:
         return len(self.period)

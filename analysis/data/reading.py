@@ -1,6 +1,7 @@
 """From a file or DataFrame to a cohort."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -18,7 +19,7 @@ from analysis.data.files.rows import last_row_cautions
 from analysis.data.files.table import Table, read_table
 from analysis.data.outcomes import CENSORED, EVENT, classify, event_codes, first_event
 from analysis.data.patients import check_ids, id_columns
-from analysis.data.times import days_between, in_periods
+from analysis.data.times import days_between, in_periods, shortfall_advice
 
 
 def _check_horizon(horizon: Any, interval: Any) -> int:
@@ -180,6 +181,9 @@ def read_cohort(
     interval = None if interval is None else float(interval)
     id = None if id is None else label(id)
     cohort = Cohort(table, period, status, horizon, interval, outcome_columns, codes, notes, warnings, id=id)
+    cohort = replace(cohort, longest_follow_up=float(exact.max()))
     cohort = read_design(cohort, exact, entry, weight, censoring_by, partial_periods, centre)
+    if advice := shortfall_advice(cohort):
+        cohort.warnings.append(advice)
     warn_all(cohort.warnings)
     return cohort

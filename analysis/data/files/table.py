@@ -1,6 +1,6 @@
 """Any supported file or DataFrame as a table of typed columns, with a record of how it was read."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -41,6 +41,10 @@ class Table:
         labels = {name: self.value_labels[name] for name in names if name in self.value_labels}
         written = {name: self.written[name] for name in names if name in self.written}
         return Table(self.frame[list(names)], value_labels=labels, synthetic=self.synthetic, written=written)
+
+    def cautions(self, names: Iterable[str]) -> list[str]:
+        """What to know about the values of these columns. The cautions quote values, so ask only for used columns."""
+        return [self.merged[name] for name in dict.fromkeys(map(label, names)) if name in self.merged]
 
     def check(self, name: str, as_codes: bool = False) -> str:
         """The column's tidy name, if it can be used. Only codes and ids may mix numbers and text."""
@@ -126,10 +130,12 @@ def read_table(
     keep_empty_rows: bool = False,
     missing_codes: MissingCodes = None,
     spared: Collection[str] = (),
+    arrange: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
 ) -> Table:
     """Read a table. The `wanted` column names help to find its header and separator.
 
-    Missing codes that name no column leave the `wanted` and the `spared` columns alone.
+    Missing codes that name no column leave the `wanted` and the `spared` columns alone. `arrange` may turn the
+    table, before its cells are given a meaning.
     """
     if decimal is not None:
         require_choice("decimal", decimal, ".,")
@@ -142,6 +148,8 @@ def read_table(
         raw = read_file(file, wanted, sheet, encoding, notes)
         name, synthetic = file.name, checksum(file) in synthetic_checksums()
 
+    if arrange is not None:
+        raw.frame = arrange(raw.frame.rename(columns=label))
     names = pd.Index([label(column) for column in raw.frame.columns], dtype="str")
     for twin in names[names.duplicated()]:
         raw.unusable[twin] = f"{name} has more than one column {twin!r}. Rename all but one."
