@@ -14,7 +14,6 @@ from analysis.measures.predictions import Predictions
 from analysis.model.formula.editing import Edit
 from analysis.model.formula.terms import parse_formula
 from analysis.studies.resampling import Bootstrap
-from analysis.studies.verdict import judge
 from analysis.weights.periods import Weights
 from scripts import measure_verdict as script
 from scripts.known_truth import FAULTS, FORMULA, HORIZON, draw
@@ -204,23 +203,3 @@ def test_a_finished_model_has_its_form_checked_in_other_patients():
     assert found(analysis.assess(cohort_with("interaction"), model)) == [["interaction", "x3:x4"]]
     with pytest.raises(analysis.InputError, match="'penalty' has no effect"):
         analysis.assess(cohort_with(), model, penalty="ridge")
-
-
-@pytest.mark.parametrize(
-    ("size", "change", "failed", "verdict"),
-    [
-        (None, {}, 0, "good"),
-        (None, {"events": 99}, 0, "inconclusive"),
-        (None, {"risk_slope_lower": 0.7}, 0, "inconclusive"),
-        (None, {"observed_expected_upper": 1.3}, 0, "inconclusive"),
-        (None, {"risk_slope": np.nan}, 0, "none"),
-        (None, {}, 0.6, "none"),
-        (0.19, {"events": 50}, 0, "mixed"),
-        (0.2, {}, 0, "poor"),
-    ],
-)
-def test_the_rules_are_those_of_the_manual(size, change, failed, verdict):
-    findings = pd.DataFrame({"size": [size], "matters": size is not None, "kind": "nonlinear", "description": ""})
-    row = {"events": 100, "risk_slope": 1, "risk_slope_lower": 0.75, "risk_slope_upper": 1.33}
-    row |= {"observed_expected_lower": 0.8, "observed_expected_upper": 1.25}
-    assert judge(findings, pd.DataFrame(row | change, [5]), failed)[0] == verdict

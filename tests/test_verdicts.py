@@ -1,36 +1,27 @@
 """The verdict's rules, as docs/reading.md states them."""
 
+import numpy as np
+import pandas as pd
 import pytest
-from helpers import draw
-from scipy import special
 
-import analysis
-from analysis.released.verdict import grade_external, grade_splits
+from analysis.studies.verdict import judge
 
 
 @pytest.mark.parametrize(
-    ("level", "slope", "rejected", "events", "flagged", "grade"),
+    ("size", "change", "failed", "verdict"),
     [
-        (1, 1, 0.05, 300, False, "good"),
-        (1, 1, 0.05, 30, False, "inconclusive"),
-        (1, 1, 0.05, 300, True, "mixed"),
-        (1, 0.85, 0.05, 300, False, "mixed"),
-        (1, 0.85, 0.05, 30, False, "inconclusive"),
-        (1, 1, 0.2, 30, False, "mixed"),
-        (1, 0.6, 0.2, 30, False, "poor"),
-        (1, 1, 0.6, 300, False, "poor"),
+        (None, {}, 0, "good"),
+        (None, {"events": 99}, 0, "inconclusive"),
+        (None, {"risk_slope_lower": 0.7}, 0, "inconclusive"),
+        (None, {"observed_expected_upper": 1.3}, 0, "inconclusive"),
+        (None, {"risk_slope": np.nan}, 0, "none"),
+        (None, {}, 0.6, "none"),
+        (0.19, {"events": 50}, 0, "mixed"),
+        (0.2, {}, 0, "poor"),
     ],
 )
-def test_splits(level, slope, rejected, events, flagged, grade):
-    assert grade_splits(level, slope, rejected, events, flagged) == grade
-
-
-@pytest.mark.parametrize(
-    ("patients", "shift", "grade"),
-    [(5000, 0, "good"), (130, 0, "inconclusive"), (5000, 0.5, "poor"), (5000, -0.1, "mixed")],
-)
-def test_external(patients, shift, grade):
-    cohort, truth = draw(patients, seed=1)
-    assert (
-        grade_external(analysis.calibrate_hazards(special.expit(special.logit(truth) + shift), cohort), False) == grade
-    )
+def test_the_rules_are_those_of_the_manual(size, change, failed, verdict):
+    findings = pd.DataFrame({"size": [size], "matters": size is not None, "kind": "nonlinear", "description": ""})
+    row = {"events": 100, "risk_slope": 1, "risk_slope_lower": 0.75, "risk_slope_upper": 1.33}
+    row |= {"observed_expected_lower": 0.8, "observed_expected_upper": 1.25}
+    assert judge(findings, pd.DataFrame(row | change, [5]), failed)[0] == verdict

@@ -290,45 +290,52 @@ def _corrected(result: Assessment, optimism: list[Optimism], failures: list[str]
 def _concluded(result: Assessment, checks: list[Check], predictions: Predictions) -> Assessment:
     if result.centres:
         checks.append(checking.centre_check(predictions, result.centres))
-    formula, rows, mends = result.model.formula if result.model else "1", [], dict[str, Any]()
-    for check in checks:
-        if size := check.size:
-            text = check.mend
-            if isinstance(check.mend, Edit):
-                text, arguments = (
-                    check.mend.applied_to(formula),
-                    {"formula": check.mend.applied_to(mends.get("formula", formula))},
-                )
-            else:
-                arguments = check.mend if isinstance(check.mend, dict) else {}
-                text = (
-                    ", ".join(f"{name}={json.dumps(value, ensure_ascii=False)}" for name, value in arguments.items())
-                    or text
-                )
-            mends |= arguments if size.matters else {}
-            rows.append(
-                (
-                    check.kind,
-                    check.term,
-                    size.share,
-                    text,
-                    size.matters,
-                    check.p_adjusted,
-                    size.time,
-                    str(size),
-                    size.factor,
-                )
-            )
+    formula = result.model.formula if result.model else "1"
+    faults = [check for check in checks if check.size]
+    findings = _findings_table(faults, formula)
+    failed_share = result.failures.sum() / max(result.resamples, 1)
+    verdict, reason = judge(findings, result.scores, failed_share)
+    mends = _all_mends(faults, formula)
+    return replace(result, verdict=verdict, reason=reason, findings=findings, mends=mends, checks=_checks_table(checks))
+
+
+def _mend_text(check: Check, formula: str) -> str:
+    if isinstance(check.mend, Edit):
+        return check.mend.applied_to(formula)
+    if isinstance(check.mend, dict):
+        return ", ".join(f"{name}={json.dumps(value, ensure_ascii=False)}" for name, value in check.mend.items())
+    return check.mend
+
+
+def _all_mends(faults: list[Check], formula: str) -> dict[str, object]:
+    """The mends that matter, with all edits in one formula."""
+    mends: dict[str, object] = {}
+    for fault in faults:
+        if not (fault.size and fault.size.matters):
+            continue
+        if isinstance(fault.mend, Edit):
+            formula = fault.mend.applied_to(formula)
+            mends["formula"] = formula
+        elif isinstance(fault.mend, dict):
+            mends |= fault.mend
+    return mends
+
+
+def _findings_table(faults: list[Check], formula: str) -> pd.DataFrame:
+    rows = []
+    for fault in faults:
+        size = fault.size
+        assert size is not None
+        mend = _mend_text(fault, formula)
+        row = (fault.kind, fault.term, size.share, mend, size.matters, fault.p_adjusted, size.time)
+        rows.append((*row, str(size), size.factor))
     columns = ["kind", "term", "size", "mend", "matters", "p_value", "time", "description", "factor"]
     findings = pd.DataFrame(rows, columns=columns).astype({"size": float, "matters": bool})
-    findings = findings.sort_values(["matters", "size", "factor"], ascending=False, ignore_index=True).drop(
-        columns="factor"
-    )
-    made = [
-        (check.kind, check.term, check.p_value, check.p_adjusted) for check in checks if not np.isnan(check.p_value)
-    ]
-    table = pd.DataFrame(made, columns=["kind", "term", "p_value", "p_adjusted"]).sort_values(
-        "p_value", ignore_index=True
-    )
-    verdict, reason = judge(findings, result.scores, result.failures.sum() / max(result.resamples, 1))
-    return replace(result, verdict=verdict, reason=reason, findings=findings, mends=mends, checks=table)
+    findings = findings.sort_values(["matters", "size", "factor"], ascending=False, ignore_index=True)
+    return findings.drop(columns="factor")
+
+
+def _checks_table(checks: list[Check]) -> pd.DataFrame:
+    rows = [(check.kind, check.term, check.p_value, check.p_adjusted) for check in checks]
+    table = pd.DataFrame(rows, columns=["kind", "term", "p_value", "p_adjusted"])
+    return table.dropna(subset="p_value").sort_values("p_value", ignore_index=True)

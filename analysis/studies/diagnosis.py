@@ -10,6 +10,7 @@ import pandas as pd
 from analysis.base.display import Shown
 from analysis.base.errors import InputError, warn_all
 from analysis.data.cohort import Cohort
+from analysis.measures.form.search import ERROR_RATE
 from analysis.measures.hazards import strata
 from analysis.measures.hazards.proportionality import proportionality
 from analysis.measures.predictions import Predictions
@@ -64,36 +65,52 @@ def diagnose(
     -------
     Diagnosis
     """
-    # statsmodels takes a second to import, which workers need not spend.
-    from statsmodels.stats.multitest import multipletests
-
     predictions = Predictions.of(model, validation)
     ends = predictions.period_ends
     if len(ends) < validation.horizon:
         predictions = predictions.between(ends)
     weights = Weights(predictions.cohort, censoring or predictions.censoring)
-    warnings, tests = list(predictions.warnings), {}
+    warnings = list(predictions.warnings)
+    tests: dict[tuple[str, str], tuple[float, int, float]] = {}
+
     stretches = strata.stretches(predictions, weights, ends=ends)
-    by_period, tests["period", "all"] = strata.compare_strata(predictions, weights, stretches)
+    by_period, test = strata.compare_strata(predictions, weights, stretches)
+    tests["period", "all"] = test
+
+    if isinstance(subgroups, str):
+        subgroups = [subgroups]
     tables = {}
-    for name in [subgroups] if isinstance(subgroups, str) else subgroups:
+    for name in subgroups:
         groups = strata.subgroups(predictions.cohort, name)
-        tables[name], tests["subgroup", name] = strata.compare_strata(predictions, weights, groups)
+        table, test = strata.compare_strata(predictions, weights, groups)
+        tables[name] = table
+        tests["subgroup", name] = test
     by_subgroup = pd.concat(tables, names=["subgroup", "level"]) if tables else by_period.iloc[:0]
 
-    terms = pd.DataFrame(columns=["change", "statistic", "df", "p_value"])
+    trends = pd.DataFrame(columns=["change", "statistic", "df", "p_value"])
     if isinstance(model, Model) and model.design.columns:
+        cohort = validation if proportionality_in is None else proportionality_in
         try:
-            cohort = validation if proportionality_in is None else proportionality_in
-            terms = proportionality(model, model.usable(cohort)[0])
+            trends = proportionality(model, model.usable(cohort)[0])
         except InputError as error:
             warnings.append(f"Proportionality was not tested, since refitting the formula failed. {error}")
-    for term, row in terms.iterrows():
+    for term, row in trends.iterrows():
         tests["proportionality", str(term)] = (row["statistic"], int(row["df"]), row["p_value"])
+
+    warn_all(warnings)
+    return Diagnosis(by_period.rename_axis("periods"), by_subgroup, trends, _with_holm(tests), warnings)
+
+
+def _with_holm(tests: dict[tuple[str, str], tuple[float, int, float]]) -> pd.DataFrame:
+    """The tests as a table, flagged by Holm's step-down correction over those that could be made."""
+    # statsmodels takes a second to import, which workers need not spend.
+    from statsmodels.stats.multitest import multipletests
+
     index = pd.MultiIndex.from_tuples(list(tests), names=["check", "of"])
     table = pd.DataFrame(list(tests.values()), index, ["statistic", "df", "p_value"])
-    made = table["p_value"].dropna()
-    table["p_holm"] = pd.Series(multipletests(made, method="holm")[1], made.index) if len(made) else np.nan
-    table["flagged"] = table["p_holm"] < 0.05
-    warn_all(warnings)
-    return Diagnosis(by_period.rename_axis("periods"), by_subgroup, terms, table, warnings)
+    table["p_holm"] = np.nan
+    is_made = table["p_value"].notna()
+    if is_made.any():
+        table.loc[is_made, "p_holm"] = multipletests(table["p_value"][is_made], method="holm")[1]
+    table["flagged"] = table["p_holm"] < ERROR_RATE
+    return table

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from analysis.data.files.cells import label
-from analysis.measures.form.search import LEVEL, search
+from analysis.measures.form.search import ERROR_RATE, search
 from analysis.measures.form.shifts import Block, Shifts
 from analysis.measures.form.size import Size, shifted_risks
 from analysis.measures.form.suspects import Suspect, Suspects, standardised
@@ -87,7 +87,7 @@ def form_checks(
     for accepted, listed in searches:
         for found, pair in search(shifts, accepted, [(each, shares[each.kind] / counts[each.kind]) for each in listed]):
             kind, term, edit, _ = found.suspect
-            check = Check(kind, term, float(np.exp(found.log_p)), found.weight)
+            check = Check(kind, term, float(np.exp(found.log_p)), found.share)
             if pair:
                 size = _size(predictions, times, periods, stretch, pair)
                 if kind == "time_varying" and not size.matters:
@@ -110,7 +110,7 @@ def baseline_check(predictions: Predictions, times: list[int]) -> Check:
     spans = stretches(predictions, weights, _BASELINE_STRETCHES)
     table, (_, _, p_value) = compare_strata(predictions, weights, spans, is_learning=True)
     check = Check("baseline", "baseline", p_value, OWN_SHARES["baseline"])
-    if not check.p_adjusted < LEVEL:
+    if not check.p_adjusted < ERROR_RATE:
         return check
     shifts = np.log(np.maximum(table["ratio"].fillna(1).to_numpy(), 1e-9))
     right = shifted_risks(predictions, times, spans.member, shifts[None])
@@ -134,7 +134,7 @@ def censoring_check(
         "censoring",
         ", ".join(found.columns),
         found.p_value,
-        dependence.LEVEL / LEVEL,
+        dependence.LEVEL / ERROR_RATE,
         size._replace(matters=True),
         mend,
     )
@@ -179,13 +179,13 @@ def level_and_slope_checks(predictions: Predictions, scores: pd.DataFrame) -> It
 
     quotient = scores["observed_expected"].where(scores["observed"] > 0)
     check, row, time = clearest("baseline", np.log(quotient) * quotient / scores["observed_expected_std_error"])
-    if check.p_adjusted < LEVEL:
+    if check.p_adjusted < ERROR_RATE:
         given = predictions.risks([time])
         size = Size.of(predictions, [time], given * row["observed_expected"], given)._replace(is_average=True)
         check = check._replace(size=size, mend=f"{mend}, slope=False)")
     yield check._replace(term="level")
     check, row, time = clearest("slope", (scores["risk_slope"] - 1) / scores["risk_slope_std_error"])
-    if check.p_adjusted < LEVEL:
+    if check.p_adjusted < ERROR_RATE:
         size = slope_size(predictions, time, row["risk_slope"])
         size = size._replace(matters=size.matters or row["risk_slope_upper"] < OVERFITTED_SLOPE)
         check = check._replace(size=size, mend=f"{mend})")

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,13 @@ from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
 
 CORRECTED = (*MEASURES, "risk_slope", "risk_intercept")
+NEGLIGIBLE = {"risk_slope": 0.02, "auc": 0.003}
 _SCALES = {"auc": "logit", "concordance": "logit", "brier": "logit", "observed_expected": "log"}
-_FIRST_RESAMPLES, _MANY_EVENTS = 20, 1000
-_NIL = {"risk_slope": 0.02, "auc": 0.003}
+# From this many events on, the bootstrap starts with a few resamples and may stop early.
+_MANY_EVENTS = 1000
+_FIRST_RESAMPLES = 20
 # The bootstrap finds too little of a large optimism. Intervals allow for an error of this share of it.
-_DOUBT = 1 / 3
+_SHARE_IN_DOUBT = 1 / 3
 
 
 class Grid(NamedTuple):
@@ -38,33 +40,44 @@ class Grid(NamedTuple):
 
 
 class Optimism(NamedTuple):
-    """At one time: resamples x (the CORRECTED measures, the curve's risks, the net benefits)."""
+    """The optimism at one time.
+
+    Each resample's model is measured in its own patients and in the original ones. The optimism is the mean of the
+    difference, and a corrected measure is the apparent one minus its optimism. `differences` has a row for each
+    resample, and its columns are the CORRECTED scores, the calibration curve's risks and the net benefits.
+
+    References
+    ----------
+    Harrell (2015), Regression Modeling Strategies, as given in the manual of R's pminternal (`boot_optimism`).
+    """
 
     grid: Grid
-    draws: np.ndarray
+    differences: np.ndarray
 
-    @property
-    def summary(self) -> np.ndarray:
-        """The mean and its Monte Carlo error. The wildest twentieth is drawn in, since a slope has no bounds."""
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            draws = np.clip(self.draws, *np.nanquantile(self.draws, [0.025, 0.975], axis=0, method="nearest"))
-            return np.array(
-                [np.nanmean(draws, axis=0), np.nanstd(draws, axis=0) / np.sqrt(np.isfinite(draws).sum(axis=0))]
-            )
-
-    def of(self, measure: str) -> np.ndarray:
-        return self._replace(draws=self.draws[:, [CORRECTED.index(measure)]]).summary[:, 0]
+    def of(self, score: str) -> tuple[float, float]:
+        """One score's optimism, and its Monte Carlo error."""
+        mean, monte_carlo_error = _winsorised_mean(self.differences[:, [CORRECTED.index(score)]])
+        return mean[0], monte_carlo_error[0]
 
     def scores(self, apparent: pd.Series) -> pd.Series:
+        """A row of scores, corrected.
+
+        The variance adds the squares of the score's own error, the Monte Carlo error and a third of the optimism.
+        """
         scores = apparent.copy()
-        for name, mean, noise in zip(CORRECTED, *self.summary, strict=False):
-            value, scale = apparent[name] - mean, _SCALES.get(name, "linear")
+        for name in CORRECTED:
+            optimism, monte_carlo_error = self.of(name)
+            value = apparent[name] - optimism
             if name in DISTANCES:
-                value, own, scale = np.maximum(value, 0), (apparent[f"{name}_upper"] - apparent[name]) / Z, "distance"
+                value = np.maximum(value, 0)
+                scale = "distance"
+                own_error = (apparent[f"{name}_upper"] - apparent[name]) / Z
             else:
-                own = apparent[f"{name}_std_error"]
-            error = np.linalg.norm([own, noise, _DOUBT * mean])
-            for column, corrected in Estimate(value, partial(float, error), scale).columns(name).items():
+                scale = _SCALES.get(name, "linear")
+                own_error = apparent[f"{name}_std_error"]
+            std_error = np.linalg.norm([own_error, monte_carlo_error, _SHARE_IN_DOUBT * optimism])
+            estimate = Estimate(value, partial(float, std_error), scale)
+            for column, corrected in estimate.columns(name).items():
                 scores[column] = corrected
         return scores
 
@@ -73,51 +86,92 @@ class Optimism(NamedTuple):
 
         In risks and not in logits, whose optimism has no bounds near 0 and 1.
         """
-        gaps = self.summary[0, len(CORRECTED) :][: len(self.grid.predicted)]
+        first = len(CORRECTED)
+        optimism, _ = _winsorised_mean(self.differences[:, first : first + len(self.grid.predicted)])
 
         def corrected(table: pd.DataFrame) -> pd.DataFrame:
-            gap = np.interp(table["predicted"], self.grid.predicted, gaps)
-            moved = table.filter(like="observed").sub(gap, axis=0).clip(0, 1)
+            at_predicted = np.interp(table["predicted"], self.grid.predicted, optimism)
+            moved = table.filter(like="observed").sub(at_predicted, axis=0).clip(0, 1)
             return table.assign(**moved, apparent=table["observed"])
 
         return replace(apparent, groups=corrected(apparent.groups), curve=corrected(apparent.curve))
 
     def decisions(self, apparent: pd.DataFrame) -> pd.DataFrame:
-        mean = self.summary[0, -len(self.grid.thresholds) :]
-        moved = {name: apparent[name] - mean for name in ("net_benefit", "net_benefit_lower", "net_benefit_upper")}
+        """A decision curve, corrected. The column `apparent` keeps the net benefit that was observed."""
+        optimism, _ = _winsorised_mean(self.differences[:, -len(self.grid.thresholds) :])
+        moved = apparent[["net_benefit", "net_benefit_lower", "net_benefit_upper"]].sub(optimism, axis=0)
         return apparent.assign(**moved, apparent=apparent["net_benefit"])
 
 
-def _values(weights: Weights, risk: np.ndarray, grid: Grid) -> np.ndarray:
+def _winsorised_mean(differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean and its Monte Carlo error. They are winsorised at 5%, since a slope has no bounds."""
+    # A measure that no resample could estimate stays NaN.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        lowest, highest = np.nanquantile(differences, [0.025, 0.975], axis=0, method="nearest")
+        winsorised = np.clip(differences, lowest, highest)
+        resamples = np.isfinite(winsorised).sum(axis=0)
+        return np.nanmean(winsorised, axis=0), np.nanstd(winsorised, axis=0) / np.sqrt(resamples)
+
+
+def is_negligible(optimism: Optimism) -> bool:
+    """Whether each score's optimism is below its limit by two Monte Carlo errors."""
+    for score, limit in NEGLIGIBLE.items():
+        mean, monte_carlo_error = optimism.of(score)
+        # An unknown optimism is not negligible either.
+        if not abs(mean) + 2 * monte_carlo_error < limit:
+            return False
+    return True
+
+
+def _measures(weights: Weights, risk: np.ndarray, grid: Grid) -> np.ndarray:
+    """All that is corrected, in the order of `Optimism.differences`."""
     outcome = Outcome(weights, grid.time)
     if not outcome.is_observed:
         return np.full(len(CORRECTED) + len(grid.predicted) + len(grid.thresholds), np.nan)
     curve = RiskCurve(outcome, risk)
-    found = estimates(outcome, risk, curve)
-    values = [found[name].value for name in CORRECTED]
+    scores = estimates(outcome, risk, curve)
+    values = [scores[name].value for name in CORRECTED]
     return np.concatenate([values, curve.at(grid.predicted), net_benefit(outcome, risk, grid.thresholds)])
 
 
-def _measure(grids: list[Grid], model: Model, fold: Fold) -> dict[str, Any]:
+def _measure_resample(grids: list[Grid], model: Model, fold: Fold) -> dict[str, list[np.ndarray]]:
+    """At each time, the measures in the resample minus those in the original patients."""
     risks = Predictions.of(model, fold.validation).risks([grid.time for grid in grids])
-    own, new = Weights(fold.learning), Weights(fold.validation)
-    pairs = zip(risks, grids, strict=True)
-    return {"optimism": [_values(own, risk[fold.learners], grid) - _values(new, risk, grid) for risk, grid in pairs]}
+    resample = Weights(fold.learning)
+    original = Weights(fold.validation)
+    differences = []
+    for risk, grid in zip(risks, grids, strict=True):
+        differences.append(_measures(resample, risk[fold.learners], grid) - _measures(original, risk, grid))
+    return {"differences": differences}
 
 
 def bootstrap(
     cohort: Cohort, learner: FineGray, grids: list[Grid], resamples: int, seed: int, workers: Workers
 ) -> tuple[list[Optimism], list[str]]:
-    """The optimism at each time, and each resample's failure or "". It stops early if there is plainly none."""
-    study, numbers = Study(cohort, learner, Bootstrap(seed), partial(_measure, grids)), range(1, resamples + 1)
-    first = _FIRST_RESAMPLES if cohort.events >= _MANY_EVENTS else resamples
-    rows: list[dict[str, Any]] = []
-    while len(rows) < resamples:
-        rows += study.run(numbers[len(rows) : max(first, 2 * len(rows))], "Resamples", workers)
-        draws = [row["optimism"] for row in rows if not row["failure"]]
-        found = [Optimism(grid, np.array(own)) for grid, *own in zip(grids, *draws, strict=True)] if draws else []
-        if len(draws) == len(rows) and all(
-            np.abs(each.of(name)) @ [1, 2] < nil for each in found for name, nil in _NIL.items()
-        ):
-            break
-    return found, [row["failure"] for row in rows]
+    """The optimism at each time, and each resample's failure or "".
+
+    With many events the number of resamples doubles, and stops as soon as the optimism is negligible.
+    """
+    study = Study(cohort, learner, Bootstrap(seed), partial(_measure_resample, grids))
+    goal = min(_FIRST_RESAMPLES, resamples) if cohort.events >= _MANY_EVENTS else resamples
+    failures: list[str] = []
+    differences: list[list[np.ndarray]] = []
+    while True:
+        for row in study.run(range(len(failures) + 1, goal + 1), "Resamples", workers):
+            failures.append(row["failure"])
+            if not row["failure"]:
+                differences.append(row["differences"])
+        by_time = _by_time(grids, differences)
+        can_stop_early = not any(failures) and all(map(is_negligible, by_time))
+        if goal == resamples or can_stop_early:
+            return by_time, failures
+        goal = min(2 * goal, resamples)
+
+
+def _by_time(grids: list[Grid], differences: list[list[np.ndarray]]) -> list[Optimism]:
+    if not differences:
+        return []
+    by_time = []
+    for position, grid in enumerate(grids):
+        by_time.append(Optimism(grid, np.array([resample[position] for resample in differences])))
+    return by_time

@@ -10,16 +10,21 @@ from analysis.measures.form.shifts import Block, Fit, Shifts
 from analysis.measures.form.suspects import Suspect
 from analysis.model.solver.newton import DivergenceError
 
-LEVEL = 0.05
+# The chance that all checks together raise a false alarm.
+ERROR_RATE = 0.05
 _MOST_FAULTS = 12
 _MOST_CONFIRMED = 6
 
 
 class Evidence(NamedTuple):
-    """`log_p` allows for the suspect's shapes. `weight` is its share of the error rate over all checks."""
+    """The test of one suspect, by Bonferroni's rule.
+
+    `log_p` allows for the number of `shapes` that were tried, of which `block` was the best. `share` is the
+    suspect's share of the error rate.
+    """
 
     suspect: Suspect
-    weight: float
+    share: float
     log_p: float
     block: Block | None = None
     df: int = 0
@@ -27,17 +32,26 @@ class Evidence(NamedTuple):
 
     @property
     def log_adjusted(self) -> float:
-        return self.log_p - np.log(self.weight)
+        return self.log_p - np.log(self.share)
 
     @property
     def is_fault(self) -> bool:
-        return bool(self.log_adjusted < np.log(LEVEL))
+        return bool(self.log_adjusted < np.log(ERROR_RATE))
+
+
+class Confirmed(NamedTuple):
+    """Evidence from a likelihood ratio, and the larger of its two fits."""
+
+    evidence: Evidence
+    fit: Fit
 
 
 def log_tail(statistic: float, df: int) -> float:
     """The log p-value of a chi-squared statistic, also where the p-value underflows."""
-    if p_value := special.chdtrc(df, max(statistic, 0)):
+    p_value = special.chdtrc(df, max(statistic, 0))
+    if p_value > 0:
         return float(np.log(p_value))
+    # The first term of the incomplete gamma function's asymptotic series.
     return float((df / 2 - 1) * np.log(statistic / 2) - statistic / 2 - special.gammaln(df / 2))
 
 
@@ -46,55 +60,91 @@ def search(
 ) -> Iterator[tuple[Evidence, tuple[np.ndarray, np.ndarray] | None]]:
     """The evidence on each suspect and, for a fault, the shifts with and without it.
 
-    A score test screens, and a likelihood ratio must agree: each alone is too eager where events are few.
+    Each suspect comes with its share of the error rate. A score test screens, and a likelihood ratio must agree:
+    each alone is too eager where events are few.
     """
     fit = shifts.fit(accepted)
-    for round_ in range(_MOST_FAULTS + 1):
-        usual = (fit.scores.sum(axis=1) ** 2).sum() / fit.information.sum() if shifts.weights.need_robust_errors else 1
-        screened = sorted((_screen(fit, usual, *each) for each in suspects), key=lambda own: own[0].log_adjusted)
-        cleared: list[Evidence] = []
-        faults: list[tuple[Evidence, Fit]] = []
-        for candidates in screened:
-            found, larger = candidates[0], fit
-            if found.is_fault and round_ < _MOST_FAULTS and len(faults) < _MOST_CONFIRMED:
-                # One outlier can blow up the score test of the wrong shape, so each family is fitted.
-                confirmed = (_confirm(shifts, fit, usual, each) for each in candidates if each.is_fault)
-                found, larger = min(confirmed, key=lambda pair: pair[0].log_p)
-                faults += [(found, larger)] if found.is_fault else []
-            cleared.append(found)
+    for found_so_far in range(_MOST_FAULTS + 1):
+        evidence, faults = _test_all(shifts, fit, suspects, may_confirm=found_so_far < _MOST_FAULTS)
         if not faults:
-            yield from ((found, None) for found in cleared)
+            for cleared in evidence:
+                yield cleared, None
             return
-        fault, larger = min(faults, key=lambda pair: pair[0].log_adjusted)
-        yield fault, (larger.shifts, fit.shifts)
-        suspects = [each for each in suspects if each[0] is not fault.suspect]
-        # The shape that shows a fault best need not hold all of it, and the rest would pass for other faults.
-        general = [family[0] for family in fault.suspect.shapes()[:2]]
-        fit = shifts.fit([*larger.blocks, *general], larger.point.beta) if len(general) > 1 else larger
+        fault, larger = min(faults, key=lambda confirmed: confirmed.evidence.log_adjusted)
+        yield fault, (larger.cells.shifts, fit.cells.shifts)
+        suspects = [(suspect, share) for suspect, share in suspects if suspect is not fault.suspect]
+        fit = _allowing_for(shifts, larger, fault.suspect)
 
 
-def _screen(fit: Fit, design_effect: float, suspect: Suspect, weight: float) -> list[Evidence]:
-    """The best shape of each family, and the best of them first."""
-    candidates, families = [], suspect.shapes()
+def _test_all(
+    shifts: Shifts, fit: Fit, suspects: list[tuple[Suspect, float]], may_confirm: bool
+) -> tuple[list[Evidence], list[Confirmed]]:
+    """The evidence on every suspect, and the faults that a likelihood ratio confirms."""
+    design_effect = _usual_design_effect(shifts, fit)
+    screened = [_screen(fit, design_effect, suspect, share) for suspect, share in suspects]
+    screened.sort(key=lambda families: families[0].log_adjusted)
+    evidence: list[Evidence] = []
+    faults: list[Confirmed] = []
+    for families in screened:
+        best = families[0]
+        if best.is_fault and may_confirm and len(faults) < _MOST_CONFIRMED:
+            # One outlier can blow up the score test of the wrong shape, so each family is fitted.
+            fitted = [_confirm(shifts, fit, design_effect, family) for family in families if family.is_fault]
+            confirmed = min(fitted, key=lambda each: each.evidence.log_p)
+            best = confirmed.evidence
+            if best.is_fault:
+                faults.append(confirmed)
+        evidence.append(best)
+    return evidence, faults
+
+
+def _allowing_for(shifts: Shifts, larger: Fit, fault: Suspect) -> Fit:
+    """The shape that shows a fault best need not hold all of it, and the rest would pass for other faults."""
+    families = fault.shapes()
+    if len(families) == 1:
+        return larger
+    most_general = [family[0] for family in families[:2]]
+    return shifts.fit([*larger.blocks, *most_general], larger.point.beta)
+
+
+def _usual_design_effect(shifts: Shifts, fit: Fit) -> float:
+    """By how much the study's weights inflate the variance of a common shift."""
+    if not shifts.weights.need_robust_errors:
+        return 1.0
+    patient_scores = fit.cells.scores.sum(axis=1)
+    return float(np.sum(patient_scores**2) / fit.cells.information.sum())
+
+
+def _screen(fit: Fit, design_effect: float, suspect: Suspect, share: float) -> list[Evidence]:
+    """The best shape of each family by its score test, and the best of them first."""
+    families = suspect.shapes()
+    best_of_each = []
     for family in families:
-        best = Evidence(suspect, weight, 0.0)
-        for block in (block for block in family if block.size):
-            (statistic, df), shapes = fit.score_test(block), len(families) * len(family)
-            if df and (log_p := log_tail(statistic / design_effect, df) + np.log(shapes)) < best.log_p:
-                best = Evidence(suspect, weight, log_p, block, df, shapes)
+        shapes = len(families) * len(family)
+        best = Evidence(suspect, share, log_p=0.0)
+        for block in family:
+            if not block.size:
+                continue
+            statistic, df = fit.score_test(block)
+            if not df:
+                continue
+            log_p = log_tail(statistic / design_effect, df) + np.log(shapes)
+            if log_p < best.log_p:
+                best = Evidence(suspect, share, log_p, block, df, shapes)
         # Blocks are large, so only those that may be needed are kept.
-        candidates.append(best if best.is_fault else best._replace(block=None))
-    return sorted(candidates, key=lambda found: found.log_p)
+        best_of_each.append(best if best.is_fault else best._replace(block=None))
+    return sorted(best_of_each, key=lambda evidence: evidence.log_p)
 
 
-def _confirm(shifts: Shifts, fit: Fit, design_effect: float, found: Evidence) -> tuple[Evidence, Fit]:
-    assert found.block is not None
+def _confirm(shifts: Shifts, fit: Fit, design_effect: float, screened: Evidence) -> Confirmed:
+    """The likelihood ratio test of a screened shape. It ranks strong faults better than the score test does."""
+    assert screened.block is not None
     try:
-        larger = shifts.fit([*fit.blocks, found.block], fit.point.beta)
+        larger = shifts.fit([*fit.blocks, screened.block], fit.point.beta)
     except DivergenceError:
-        return found._replace(log_p=0.0), fit
+        return Confirmed(screened._replace(log_p=0.0), fit)
     if shifts.weights.need_robust_errors:
-        design_effect = max(design_effect, larger.design_effect(found.block.size) / found.df)
-    log_p = log_tail(2 * (larger.point.value - fit.point.value) / design_effect, found.df) + np.log(found.shapes)
-    # Once the score test has passed, the likelihood ratio ranks the strong faults better.
-    return found._replace(log_p=min(log_p, 0)), larger
+        design_effect = max(design_effect, larger.design_effect(screened.block.size) / screened.df)
+    likelihood_ratio = 2 * (larger.point.value - fit.point.value)
+    log_p = log_tail(likelihood_ratio / design_effect, screened.df) + np.log(screened.shapes)
+    return Confirmed(screened._replace(log_p=min(log_p, 0)), larger)

@@ -7,13 +7,20 @@ from typing import NamedTuple
 from analysis.model.formula.expression import Factor
 from analysis.model.formula.terms import parse_formula, varying_factors
 
+_UP_TO_A_COMMA = re.compile(r"(?:`[^`]*`|[^,`])+")
+_ONE_CALL = re.compile(r"\w+\([^()]*\)")
+
 
 def quoted(column: str) -> str:
-    return column if column.isascii() and column.isidentifier() and not keyword.iskeyword(column) else f"`{column}`"
+    """A column's name as a formula needs it, in backticks unless it is a plain word."""
+    is_plain = column.isascii() and column.isidentifier() and not keyword.iskeyword(column)
+    return column if is_plain else f"`{column}`"
 
 
 def spelling(factor: Factor) -> str:
-    return quoted(factor.text) if factor.text == factor.tree else factor.text
+    """A factor as it is written in a formula."""
+    is_column = factor.text == factor.tree
+    return quoted(factor.text) if is_column else factor.text
 
 
 def inner_text(factor: Factor) -> str:
@@ -22,9 +29,10 @@ def inner_text(factor: Factor) -> str:
         return spelling(factor)
     if isinstance(factor.tree, str):
         return quoted(factor.tree)
+    arguments = factor.text[factor.text.index("(") + 1 : -1]
     # Functions inside take one argument, so the first comma outside backticks ends it.
-    inner = re.findall(r"(?:`[^`]*`|[^,`])+", factor.text[factor.text.index("(") + 1 : -1])[0]
-    return inner if re.fullmatch(r"\w+\([^()]*\)", inner) else f"I({inner})"
+    inner = _UP_TO_A_COMMA.findall(arguments)[0]
+    return inner if _ONE_CALL.fullmatch(inner) else f"I({inner})"
 
 
 class Edit(NamedTuple):
@@ -35,12 +43,14 @@ class Edit(NamedTuple):
 
     def applied_to(self, formula: str) -> str:
         terms = parse_formula(formula)
+        if not terms:
+            return self.term
         if not self.replaces:
-            return f"{formula.strip()} + {self.term}" if terms else self.term
-        texts = [
-            self.term if len(term) == 1 and term[0] in self.replaces else ":".join(map(spelling, term))
-            for term in terms
-        ]
-        return " + ".join(
-            dict.fromkeys([*texts, *(f"varying({spelling(factor)})" for factor in varying_factors(formula))])
-        )
+            return f"{formula.strip()} + {self.term}"
+        texts = []
+        for term in terms:
+            is_replaced = len(term) == 1 and term[0] in self.replaces
+            texts.append(self.term if is_replaced else ":".join(map(spelling, term)))
+        for factor in varying_factors(formula):
+            texts.append(f"varying({spelling(factor)})")
+        return " + ".join(dict.fromkeys(texts))

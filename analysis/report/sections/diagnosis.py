@@ -22,12 +22,15 @@ def _check_name(page: Page, check: str, of: str) -> str:
 
 
 def findings(page: Page, result: Diagnosis | None) -> list[str]:
-    flagged = [] if result is None else result.tests.index[result.tests["flagged"]]
+    if result is None:
+        return []
+    flagged = result.tests.index[result.tests["flagged"]]
     return [_check_name(page, check, of) for check, of in flagged]
 
 
 def diagnosis(page: Page, result: Diagnosis) -> None:
-    tests, found = result.tests, findings(page, result)
+    tests = result.tests
+    found = findings(page, result)
     made = f"{count(int(tests['p_value'].count()), 'check')}, with Holm's correction,"
     if found:
         page.say("diagnosis", f"{made} found {'; '.join(found)}.", "Look closer.")
@@ -56,7 +59,8 @@ def diagnosis(page: Page, result: Diagnosis) -> None:
 
 
 def _strata(page: Page, result: Diagnosis, by: str, table: pd.DataFrame, noun: str) -> None:
-    name, labels = f"by_{by}", stratum_names(result, by, page.labels)
+    name = f"by_{by}"
+    labels = stratum_names(result, by, page.labels)
     if len(table) <= _MOST_PLOTTED:
         off = ((table["ratio_lower"] > 1) | (table["ratio_upper"] < 1)).sum()
         finding = f"Intervals that exclude 1: {off} of {len(table)}."
