@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import analysis
-from analysis.measures.pooling import departures, pool
-from benchmarks.external import FORMULA, HORIZON, centres, draw, read
+from analysis.measures.pooling import homogeneity_tests, pool
+from scripts.measure_external import FORMULA, HORIZON, centres, draw, read
 
 
 def test_equal_variances_pool_to_the_t_interval():
@@ -93,7 +93,7 @@ def test_differences_are_found_and_not_invented(fault, least, most):
 def test_two_centres_are_compared_by_their_difference(left_out):
     """Left out, each of two centres carries the whole difference."""
     estimates = np.array([0.5, -0.5]) if left_out else np.array([0.5, 0])
-    p_all, p_each = departures(estimates, np.array([0.03, 0.03]), left_out)
+    p_all, p_each = homogeneity_tests(estimates, np.array([0.03, 0.03]), left_out)
     assert_allclose([p_all, *p_each], 2 * stats.norm.sf(0.5 / np.sqrt(0.06)))
 
 

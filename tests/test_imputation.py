@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import analysis
-from benchmarks.external import FORMULA, draw, imputation, read, with_gaps
+from scripts.measure_external import FORMULA, draw, imputation, read, with_gaps
 
 
 @pytest.fixture(scope="module")

@@ -1,32 +1,38 @@
-"""What a measure sees of a model, of bare hazards or of risks at a few horizons: predictions for a cohort."""
+"""What a measure sees of any predictor: its predictions for one cohort."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from analysis.base.errors import InputError, listing
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.design import with_period_ends
-from analysis.data.predictions import check_probabilities
-from analysis.data.risks import Risks
+from analysis.data.hazards import hazards_from_incidence, incidence_from_hazards
 from analysis.measures.steps import stretch_ends
-from analysis.model.fitted import Model, incidence_from
-from analysis.model.formula.design import complete_cases
-from analysis.model.formula.terms import formula_columns
-from analysis.model.published.equation import Equation
+from analysis.model.fitted import Model
+from analysis.model.predictor import Predictor, Source, Times, as_predictor, capabilities
 from analysis.model.shift import other_units
 from analysis.model.solver.links import LINKS
 from analysis.weights.periods import patient_blocks
 
+# Single-precision arithmetic can put a probability this far outside 0 to 1.
+_ROUNDING = 1e-6
+
 
 @dataclass(frozen=True, eq=False)
 class Predictions:
-    """Bare hazards, patients x horizon. Other kinds keep other `values`, but always a row for each patient.
+    """Hazards, patients x horizon. The subclasses keep other `values`, but always a row for each patient.
 
-    `excluded` patients had no prediction. `censoring` is the estimator of G that goes with the predictions.
+    Attributes
+    ----------
+    cohort : Cohort
+        The patients who have a prediction. `excluded` counts the others.
+    censoring : str
+        The estimator of the censoring distribution that goes with the predictions.
+    covariates : list of str
+        The columns that the predictions are known to rest on.
     """
 
     cohort: Cohort
@@ -34,95 +40,118 @@ class Predictions:
     excluded: int = 0
     warnings: list[str] = field(default_factory=list)
     censoring: str = "kaplan-meier"
+    covariates: list[str] = field(default_factory=list)
 
     @staticmethod
-    def of(source: Any, validation: Cohort) -> "Predictions":
+    def of(source: Source, validation: Cohort, times: Times | None = None) -> "Predictions":
+        """A predictor's predictions for a cohort. If only some `times` will be scored, naming them can save work."""
         require_cohort(validation)
-        if isinstance(source, Model):
-            return ModelPredictions.made_by(source, validation)
-        if isinstance(source, Equation):
-            cohort, warnings = complete_cases(validation, source.formula)
-            predictions = RiskPredictions.given(source.risks(cohort.table), cohort)
-            return replace(predictions, excluded=len(validation) - len(cohort), warnings=warnings)
-        if isinstance(source, Risks):
-            return RiskPredictions.given(source, validation)
-        return Predictions(validation, check_probabilities(source, validation, "hazards"))
+        predictor = as_predictor(source, validation)
+        offers = capabilities(predictor)
+        if offers.model:
+            _require_same_horizon(offers.model, validation)
+        cohort, warnings = offers.usable(validation)
+        warnings = warnings + offers.cautions(cohort)
+
+        if offers.model:
+            predictions: Predictions = ModelPredictions.made_by(offers.model, cohort)
+        elif offers.hazards is not None:
+            predictions = Predictions(cohort, offers.hazards)
+        else:
+            predictions = RiskPredictions.asked_of(predictor, cohort, offers.times or times)
+        return replace(
+            predictions,
+            excluded=len(validation) - len(predictions.cohort),
+            warnings=warnings + predictions.warnings,
+            censoring=offers.censoring,
+            covariates=offers.columns or [],
+        )
 
     @property
     def times(self) -> tuple[int, ...]:
         """The periods by whose end the risk is known."""
         return tuple(range(1, self.cohort.horizon + 1))
 
+    @property
+    def has_hazards(self) -> bool:
+        """Whether the risk is known for every period."""
+        return len(self.times) == self.cohort.horizon
+
     @cached_property
     def period_ends(self) -> tuple[int, ...]:
-        """Where periods must end for a check of the hazards: at `times`, or after each stretch of a step function."""
-        return (stretch_ends(self.values, self.cohort) if type(self) is Predictions else None) or self.times
+        """Where periods must end for a check of the hazards: at `times`, or after each step of a step function."""
+        if not self.has_hazards:
+            return self.times
+        return stretch_ends(self.hazards(slice(None)), self.cohort) or self.times
 
     @property
-    def covariates(self) -> list[str]:
-        """The columns that the predictions are known to rest on."""
-        return []
+    def learned_censoring(self) -> np.ndarray | None:
+        """G(0), ..., G(horizon - 1) of the learning sample, if the predictor keeps one from the paper's design."""
+        return None
 
     def hazards(self, rows: slice) -> np.ndarray:
+        """The subdistribution hazards of a block of patients, patients x horizon."""
         return self.values[rows]
 
     def blocks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """The hazards, a block of patients at a time."""
-        return ((rows, self.hazards(rows)) for rows in patient_blocks(len(self.cohort), self.cohort.horizon))
-
-    def risks(self, times: Any) -> np.ndarray:
-        """The predicted cumulative incidence, times x patients."""
-        risks = np.empty((len(times), len(self.cohort)))
         for rows in patient_blocks(len(self.cohort), self.cohort.horizon):
-            risks[:, rows] = self._risks(rows, np.asarray(times)).T
+            yield rows, self.hazards(rows)
+
+    def risks(self, times: Times | np.ndarray) -> np.ndarray:
+        """The predicted cumulative incidence, times x patients."""
+        periods = np.asarray(times)
+        risks = np.empty((len(periods), len(self.cohort)))
+        for rows in patient_blocks(len(self.cohort), self.cohort.horizon):
+            risks[:, rows] = self._risks(rows, periods).T
         return risks
 
     def _risks(self, rows: slice, times: np.ndarray) -> np.ndarray:
-        return incidence_from(self.hazards(rows)[:, : times.max()])[:, times - 1]
+        hazards = self.hazards(rows)[:, : times.max()]
+        return incidence_from_hazards(hazards)[:, times - 1]
 
-    def subset(self, rows: Any) -> "Predictions":
+    def subset(self, rows: np.ndarray | slice) -> "Predictions":
         return replace(self, cohort=self.cohort.subset(rows), values=self.values[rows])
 
-    def between(self, times: Any) -> "Predictions":
+    def between(self, times: Times) -> "Predictions":
         """The hazards in longer periods, which end at `times`. The exact-time weights make any grid valid."""
-        survival = np.vstack([np.ones(len(self.cohort)), 1 - self.risks(times)])
-        hazards = np.clip(-np.diff(survival, axis=0) / np.maximum(survival[:-1], 1e-300), 0, 1)
-        return Predictions(with_period_ends(self.cohort, times), hazards.T, self.excluded, self.warnings)
+        hazards = hazards_from_incidence(self.risks(times).T)
+        return Predictions(with_period_ends(self.cohort, times), hazards, self.excluded, self.warnings)
 
-    def estimation_error(self, rows: slice, weighted: np.ndarray, by_period: bool) -> np.ndarray:
-        """How expected events err with what the predictions learned, as loadings on independent standard errors.
+    def estimation_error(self, rows: slice, weights: np.ndarray, by_period: bool) -> np.ndarray:
+        """How the expected events move with the errors of the fit, as loadings on independent standard normals.
 
-        `weighted` are the block's weights. There is a row for each of its patients, or for each period.
+        `weights` are those of the block's person-periods. The result has a row for each of its patients, or for
+        each period. Predictions without a covariance count as known, and have no columns.
         """
-        return np.zeros((weighted.shape[by_period], 0))
+        count = weights.shape[1] if by_period else weights.shape[0]
+        return np.zeros((count, 0))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModelPredictions(Predictions):
-    """`values` are the model's `patient_parts`, so that hazards exist for one block at a time."""
+    """`values` are the model's `patient_parts`, so that hazards exist for one block of patients at a time."""
 
     model: Model
 
     @classmethod
-    def made_by(cls, model: Model, validation: Cohort) -> "ModelPredictions":
-        if model.horizon != validation.horizon:
-            raise InputError(
-                f"The model predicts {model.horizon} periods, but the cohort was read with a horizon of "
-                f"{validation.horizon}. Read it with horizon {model.horizon}."
-            )
-        cohort, warnings = model.usable(validation)
+    def made_by(cls, model: Model, cohort: Cohort) -> "ModelPredictions":
+        warnings = []
         if (model.interval or 1) != (cohort.interval or 1):
             warnings.append(
                 f"The model's interval is {model.interval or 1:g} and the validation cohort's is "
                 f"{cohort.interval or 1:g}. The results hold only if both mean the same length of time."
             )
         warnings += other_units(model.learning.moments, cohort.table)
-        excluded = len(validation) - len(cohort)
-        return cls(cohort, model.patient_parts(cohort), excluded, warnings, model.censoring, model=model)
+        return cls(cohort, model.patient_parts(cohort), warnings=warnings, model=model)
+
+    @cached_property
+    def period_ends(self) -> tuple[int, ...]:
+        return self.times
 
     @property
-    def covariates(self) -> list[str]:
-        return formula_columns(self.model.formula)
+    def learned_censoring(self) -> np.ndarray | None:
+        return None if self.model.learning.design else self.model.censoring_survival
 
     def hazards(self, rows: slice) -> np.ndarray:
         return self.model.hazards_of(self.values[rows])
@@ -130,26 +159,44 @@ class ModelPredictions(Predictions):
     def _risks(self, rows: slice, times: np.ndarray) -> np.ndarray:
         return self.model.risks_of(self.values[rows], times)
 
-    def estimation_error(self, rows: slice, weighted: np.ndarray, by_period: bool) -> np.ndarray:
-        model, link, form = self.model, LINKS[self.model.link], self.model.baseline_form
-        slopes = weighted * link.density(link.predictor(self.hazards(rows))) * (model.recalibration or (0, 1))[1]
+    def estimation_error(self, rows: slice, weights: np.ndarray, by_period: bool) -> np.ndarray:
+        """By the delta method. Expected events are sum(w h(eta)), so their gradient is sum(w h'(eta) x).
+
+        Every column x of a person-period is a patient's value times a period's value, which keeps the sums small.
+        """
+        model = self.model
+        link = LINKS[model.link]
+        derivatives = weights * link.density(link.predictor(self.hazards(rows)))
+        if model.recalibration:
+            derivatives *= model.recalibration[1]
+
         fixed, varying = np.split(self._centred[:, rows], [len(model.design.columns)])
-        # Each coefficient multiplies a patient's part and a period's part.
-        parts = [(np.ones((1, len(slopes))), form.expand(np.eye(form.size))), (fixed, np.ones((model.horizon, 1)))]
-        parts += [(column[None], model.curves) for column in varying if model.curves is not None]
-        sums = [(own @ slopes).T * curve if by_period else own.T * (slopes @ curve) for own, curve in parts]
-        return np.hstack(sums) @ self._root
+        baseline_basis = model.baseline_form.expand(np.eye(model.baseline_form.size))
+        every_patient = np.ones((1, len(derivatives)))
+        every_period = np.ones((model.horizon, 1))
+        factors = [(every_patient, baseline_basis), (fixed, every_period)]
+        if model.curves is not None:
+            factors += [(column[None], model.curves) for column in varying]
+
+        gradients = []
+        for of_patients, of_periods in factors:
+            if by_period:
+                gradients.append((of_patients @ derivatives).T * of_periods)
+            else:
+                gradients.append(of_patients.T * (derivatives @ of_periods))
+        return np.hstack(gradients) @ self._covariance_root
 
     @cached_property
     def _centred(self) -> np.ndarray:
         return self.model.centred(self.cohort)
 
     @cached_property
-    def _root(self) -> np.ndarray:
-        """Times its transpose, this is the covariance."""
-        scale = np.sqrt(np.diag(self.model.covariance))
-        values, vectors = np.linalg.eigh(self.model.covariance / np.outer(scale, scale))
-        return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    def _covariance_root(self) -> np.ndarray:
+        """A matrix R with R R' = the covariance. It is taken from the correlations, whose scales are alike."""
+        std_errors = np.sqrt(np.diag(self.model.covariance))
+        correlation = self.model.covariance / np.outer(std_errors, std_errors)
+        eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+        return std_errors[:, None] * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -159,28 +206,67 @@ class RiskPredictions(Predictions):
     known: tuple[int, ...]
 
     @classmethod
-    def given(cls, risks: Risks, cohort: Cohort) -> Predictions:
-        if len(risks.values) != len(cohort):
-            raise InputError(f"There are risks for {len(risks.values):,} patients, but the cohort has {len(cohort):,}.")
-        known = tuple(time for time in risks.times if time <= cohort.horizon)
+    def asked_of(cls, predictor: Predictor, cohort: Cohort, times: Times | None) -> "RiskPredictions":
+        """By those of the `times` that lie within the horizon, or else by every period."""
+        offered = sorted(times or range(1, cohort.horizon + 1))
+        known = tuple(time for time in offered if time <= cohort.horizon)
         if not known:
-            raise InputError(f"The risks are for period {listing(risks.times)}. Raise horizon to {risks.times[0]}.")
-        predictions = cls(cohort, risks.values, known=known)
-        return predictions if len(known) < cohort.horizon else Predictions(cohort, predictions.between(known).values)
+            raise InputError(f"The risks are for period {listing(offered)}. Raise horizon to {offered[0]}.")
+        risks = _checked(predictor.predict_incidence(cohort, list(known)), len(cohort), len(known))
+
+        is_predicted = ~np.isnan(risks).any(axis=1)
+        if is_predicted.all():
+            return cls(cohort, risks, known=known)
+        if not is_predicted.any():
+            raise InputError("predict_incidence gave NaN for every patient. It must give a risk for each asked time.")
+        warning = f"Left out for want of a prediction: {np.count_nonzero(~is_predicted):,} of {len(cohort):,} patients."
+        return cls(cohort.subset(is_predicted), risks[is_predicted], warnings=[warning], known=known)
 
     @property
     def times(self) -> tuple[int, ...]:
         return self.known
 
     def hazards(self, rows: slice) -> np.ndarray:
-        raise InputError(
-            f"This needs a prediction for every period, and the risks are for {listing(self.known)} only. Use "
-            "assess, score, calibrate_risk or decision_curve."
-        )
+        if not self.has_hazards:
+            raise InputError(
+                f"This needs a prediction for every period, and the risks are for {listing(self.known)} only. Use "
+                "assess, score, calibrate_risk or decision_curve."
+            )
+        return hazards_from_incidence(self.values[rows])
 
     def _risks(self, rows: slice, times: np.ndarray) -> np.ndarray:
-        if unknown := sorted(set(times.tolist()) - set(self.known)):
+        unknown = sorted(set(times.tolist()) - set(self.known))
+        if unknown:
             raise InputError(
                 f"There are no risks for period {listing(unknown)}. Choose times from {listing(self.known)}."
             )
         return self.values[rows, np.searchsorted(self.known, times)]
+
+
+def _require_same_horizon(model: Model, cohort: Cohort) -> None:
+    if model.horizon != cohort.horizon:
+        raise InputError(
+            f"The model predicts {model.horizon} periods, but the cohort was read with a horizon of "
+            f"{cohort.horizon}. Read it with horizon {model.horizon}."
+        )
+
+
+def _checked(answer: np.ndarray, patients: int, times: int) -> np.ndarray:
+    """A predictor's answer as probabilities, patients x times. The predictor may be anyone's code."""
+    try:
+        risks = np.asarray(answer, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"predict_incidence must give an array of numbers, not a {type(answer).__name__}.") from None
+    if risks.ndim == 1 and times == 1:
+        risks = risks[:, None]
+    if risks.shape != (patients, times):
+        raise InputError(
+            f"predict_incidence was asked about {patients:,} patients and {times:,} times, and gave the shape "
+            f"{risks.shape}. It must give a row for each patient and a column for each of its argument times."
+        )
+    if np.any((risks < -_ROUNDING) | (risks > 1 + _ROUNDING)):
+        raise InputError(
+            f"predict_incidence gave values from {np.nanmin(risks):.3g} to {np.nanmax(risks):.3g}. It must give "
+            "probabilities, from 0 to 1."
+        )
+    return np.clip(risks, 0, 1)

@@ -3,42 +3,39 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from analysis.base.display import Shown
 from analysis.base.errors import InputError, listing, warn_all
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.files.cells import label
 from analysis.data.outcomes import EVENT
-from analysis.measures.pooling import departures, pool
+from analysis.measures.heterogeneity import (
+    CALIBRATION_MEASURES,
+    SCALES,
+    heterogeneity,
+    pooled_score,
+    shrunken_departure,
+)
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.auc import auc
 from analysis.measures.risks.observed_expected import observed_expected
 from analysis.measures.risks.regression import risk_slope
 from analysis.measures.risks.scores import check_times, times_for
-from analysis.model.fitted import Model
-from analysis.model.fitting import FineGray
-from analysis.studies.resampling import Fold, Study, Workers
+from analysis.model.predictor import FitOption, Learner, Predictor, Source, as_learner, capabilities, is_learner
+from analysis.studies.resampling import Fold, LeaveOut, Study, Workers
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
 
-# Each measure is pooled on a scale: the way there, its derivative, and the way back.
-_SCALES: dict[str, tuple[Any, Any, Any]] = {
-    "observed_expected": (np.log, np.reciprocal, np.exp),
-    "risk_slope": (np.positive, np.ones_like, np.positive),
-    "auc": (special.logit, lambda auc: 1 / (auc * (1 - auc)), special.expit),
-}
-MEASURES = tuple(_SCALES)
-_COLUMNS = [f"{name}{part}" for name in MEASURES for part in ("", "_std_error", "_lower", "_upper")]
-_FEWEST_PATIENTS, _FEWEST_CASES, _CASES_TO_TEST_A_SLOPE = 10, 5, 20
-# A centre is notably off by this factor. The spread matters where it puts one centre in twenty that far off.
-_NOTABLE = 1.25
-_NOTABLE_SPREAD = np.log(_NOTABLE) / 2
-_LEVEL = 0.04
+MEASURES = tuple(SCALES)
+_FEWEST_PATIENTS = 10
+_FEWEST_CASES = 5
+_FEW_EVENTS = 10
+
+# One centre's scores at one time, with the `reason` why any is missing.
+Row = dict[str, float | str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,14 +81,14 @@ class CentreStudy(Shown):
 
         Each is shrunk by what chance explains, unless the centre stands out.
         """
-        table, columns = self.centres.xs(time, level="time"), {}
-        for name in MEASURES[:2]:
-            (there, derivative, back), pooled = _SCALES[name], self.pooled.loc[name, time]
-            noise = (derivative(table[name]) * table[f"{name}_std_error"] * ~table["stands_out"]) ** 2
-            kept = 1 - (noise / (noise + pooled["tau"] ** 2)).fillna(0)
-            columns[name] = back((kept * (there(table[name]) - there(pooled["estimate"]))).fillna(0))
-        columns[MEASURES[0]][table["stands_out"] & (table["events"] == 0)] = 0
-        return pd.DataFrame(columns)
+        centres = self.centres.xs(time, level="time")
+        departures = {}
+        for measure in CALIBRATION_MEASURES:
+            pooled = self.pooled.loc[measure, time]
+            departures[measure] = shrunken_departure(centres, measure, pooled["estimate"], pooled["tau"])
+        has_no_event = centres["stands_out"] & (centres["events"] == 0)
+        departures["observed_expected"][has_no_event] = 0
+        return pd.DataFrame(departures)
 
     def _tables(self) -> list[pd.DataFrame]:
         return [self.pooled, self.centres[["patients", "events", *MEASURES, "stands_out", "reason"]]]
@@ -99,13 +96,13 @@ class CentreStudy(Shown):
 
 def centre_study(
     cohort: Cohort,
-    formula: Any,
+    formula: Source,
     times: Sequence[int] | None = None,
     n_jobs: int = -1,
     *,
     scheduler: str | None = None,
     progress: bool = True,
-    **fit_options: Any,
+    **fit_options: FitOption,
 ) -> CentreStudy:
     """Validate in each centre, and pool by REML with Knapp and Hartung's interval.
 
@@ -116,8 +113,9 @@ def centre_study(
     ----------
     cohort : Cohort
         Read with `centre`.
-    formula : str, Model, Equation, Risks or array
-        A formula is fitted with each centre left out in turn. Anything else is validated as it is, as by `score`.
+    formula : str, learner, predictor or array
+        A formula or a learner is fitted with each centre left out in turn. Anything else is validated as it is,
+        as by `score`.
     times : sequence of int, optional
         As in `score`.
     n_jobs, scheduler, progress
@@ -130,137 +128,168 @@ def centre_study(
     CentreStudy
     """
     require_cohort(cohort)
-    if not isinstance(formula, str) and fit_options:
+    source: Learner | Predictions
+    if is_learner(formula):
+        source = as_learner(formula, fit_options)
+    elif fit_options:
         raise InputError(f"Nothing is fitted to finished predictions. Leave out {listing(fit_options)}.")
-    source = FineGray.of(formula, fit_options) if isinstance(formula, str) else Predictions.of(formula, cohort)
+    else:
+        source = Predictions.of(formula, cohort)
     study = study_centres(cohort, source, times, Workers(n_jobs, scheduler, progress))
     warn_all(study.warnings)
     return study
 
 
-def study_centres(everyone: Cohort, source: FineGray | Predictions, times: Any, workers: Workers) -> CentreStudy:
+def study_centres(
+    everyone: Cohort, source: Learner | Predictions, times: Sequence[int] | None, workers: Workers
+) -> CentreStudy:
+    """As `centre_study`, for a learner or for predictions that have been made already."""
     if everyone.centre is None:
         raise InputError("The cohort has no centres. Name their column with centre, in read_cohort.")
-    cohort, warnings = source.usable(everyone) if isinstance(source, FineGray) else (source.cohort, source.warnings)
-    # From all patients, so that a centre shows even if none of its patients is usable.
-    levels = pd.Index(pd.factorize(everyone.data[everyone.centre], sort=True)[1])
-    member = levels.get_indexer(cohort.data[everyone.centre])
-    present = np.unique(member).tolist()
-    if len(present) < 2:
-        raise InputError(f"All usable patients have the same {everyone.centre!r}. Leave out centre.")
-    if isinstance(source, FineGray):
-        if everyone.centre in source.columns:
-            raise InputError(
-                f"A centre that is left out has no coefficient. Take {everyone.centre!r} out of the formula."
-            )
-        source.prepare(cohort)
-        times = check_times(times, cohort)
-        study = Study(cohort, source, partial(_leave_out, member), partial(_measure_left_out, times))
-        results = study.run(present, "Centres", workers)
+    if isinstance(source, Predictions):
+        cohort = source.cohort
+        warnings = list(source.warnings)
     else:
-        times = times_for(source, times)
-        source.risks(times)
-        results = [_measure(source.subset(member == number), times) for number in present]
+        cohort, warnings = capabilities(source).usable(everyone)
 
-    found, rows = dict(zip(present, results, strict=True)), []
-    for number, level in enumerate(levels):
-        result = found.get(number, {"failure": "Every patient lacks a covariate."})
-        period, status = cohort.period[member == number], cohort.status[member == number]
-        for time in times:
-            counts = {"patients": len(period), "events": np.count_nonzero((status == EVENT) & (period <= time))}
-            rows.append(
-                {"centre": label(level), "time": time, **counts, **result.get(time, {"reason": result.get("failure")})}
-            )
-    columns = ["centre", "time", "patients", "events", "observed", "expected", *_COLUMNS, "information", "reason"]
-    centres = pd.DataFrame(rows, columns=columns).set_index(["centre", "time"])
-    return _pooled(centres, isinstance(source, FineGray), list(warnings))
+    # From all patients, so that a centre shows even if none of its patients is usable.
+    _, distinct = pd.factorize(everyone.data[everyone.centre], sort=True)
+    names = pd.Index(distinct)
+    centre = names.get_indexer(cohort.data[everyone.centre])
+    if len(np.unique(centre)) < 2:
+        raise InputError(f"All usable patients have the same {everyone.centre!r}. Leave out centre.")
 
+    if isinstance(source, Predictions):
+        periods = times_for(source, times)
+        scores = _score_as_given(source, centre, periods)
+    else:
+        periods = check_times(times, cohort)
+        scores = _score_left_out(source, cohort, centre, periods, workers)
+    centres = _centre_table(scores, cohort, centre, names, periods)
 
-def _leave_out(member: np.ndarray, cohort: Cohort, number: int) -> Fold:
-    return Fold(cohort.subset(member != number), cohort.subset(member == number), np.flatnonzero(member != number))
-
-
-def _measure_left_out(times: list[int], model: Model, fold: Fold) -> dict[Any, Any]:
-    return _measure(Predictions.of(model, fold.validation), times)
+    refitted = not isinstance(source, Predictions)
+    pooled, stands_out = _pool(centres, refitted)
+    warnings += _few_events(centres)
+    centres = centres.drop(columns="information").assign(stands_out=stands_out)
+    return CentreStudy(centres, pooled, refitted, warnings)
 
 
-def _measure(predictions: Predictions, times: list[int]) -> dict[Any, Any]:
+def _score_as_given(predictions: Predictions, centre: np.ndarray, times: list[int]) -> dict[int, dict[int, Row]]:
+    # A time without a risk is the user's to mend, also where every centre is too small to be scored.
+    predictions.risks(times)
+    return {number: _score(predictions.subset(centre == number), times) for number in np.unique(centre).tolist()}
+
+
+def _score_left_out(
+    learner: Learner, cohort: Cohort, centre: np.ndarray, times: list[int], workers: Workers
+) -> dict[int, dict[int, Row]]:
+    """Internal-external cross-validation: each centre is predicted by what the others teach."""
+    offers = capabilities(learner)
+    if cohort.centre in (offers.columns or []):
+        raise InputError(f"A centre that is left out has no coefficient. Take {cohort.centre!r} out of the formula.")
+    offers.check(cohort)
+    numbers = np.unique(centre).tolist()
+    results = Study(cohort, learner, LeaveOut(centre), partial(_score_fold, times)).run(numbers, "Centres", workers)
+    scores = {}
+    for number, result in zip(numbers, results, strict=True):
+        scores[number] = result.measured or _unscored(result.failure, times)
+    return scores
+
+
+def _score_fold(times: list[int], predictor: Predictor, fold: Fold) -> dict[int, Row]:
+    return _score(Predictions.of(predictor, fold.validation, times), times)
+
+
+def _unscored(reason: str, times: list[int]) -> dict[int, Row]:
+    return {time: {"reason": reason} for time in times}
+
+
+def _score(predictions: Predictions, times: list[int]) -> dict[int, Row]:
     """One centre's row for each time."""
     if len(predictions.cohort) < _FEWEST_PATIENTS:
-        return {time: {"reason": f"Fewer than {_FEWEST_PATIENTS} patients."} for time in times}
+        return _unscored(f"Fewer than {_FEWEST_PATIENTS} patients.", times)
     try:
         weights = Weights(predictions.cohort)
     except InputError as error:
-        return {time: {"reason": str(error)} for time in times}
-    return {
-        time: _row(Outcome(weights, time), risk) for time, risk in zip(times, predictions.risks(times), strict=True)
-    }
+        return _unscored(str(error), times)
+    rows = {}
+    for time, risk in zip(times, predictions.risks(times), strict=True):
+        rows[time] = _score_at(Outcome(weights, time), risk)
+    return rows
 
 
-def _row(outcome: Outcome, risk: np.ndarray) -> dict[str, Any]:
+def _score_at(outcome: Outcome, risk: np.ndarray) -> Row:
     if not outcome.is_observed:
         return {"reason": "Nobody is followed this long."}
     cases, controls = map(len, outcome.cases_and_controls)
-    found, reason = observed_expected(outcome, risk), ""
+    scores = observed_expected(outcome, risk)
+    reason = ""
     if not (cases and controls):
-        del found["observed_expected"]
+        del scores["observed_expected"]
         reason = "No patient without the event." if cases else "No event."
     elif min(cases, controls) < _FEWEST_CASES:
         reason = f"A slope and an AUC need {_FEWEST_CASES} patients with the event and {_FEWEST_CASES} without."
     else:
-        found["risk_slope"] = risk_slope(outcome, risk)["risk_slope"]
-        found["auc"] = auc(outcome, np.unique(risk, return_inverse=True)[1])
-        if np.isnan(found["risk_slope"].value):
+        _, rank = np.unique(risk, return_inverse=True)
+        scores["auc"] = auc(outcome, rank)
+        scores["risk_slope"] = risk_slope(outcome, risk)["risk_slope"]
+        if np.isnan(scores["risk_slope"].value):
             reason = "No slope: the risks are all equal, or part the events from the rest."
-    row: dict[str, Any] = {key: value for name, each in found.items() for key, value in each.columns(name).items()}
+
+    row: dict[str, float] = {}
+    for name, estimate in scores.items():
+        row |= estimate.columns(name)
     # The expected events of a Poisson count as precise. Having no event is evidence too, where many were expected.
     if not cases:
         row["information"] = risk[outcome.weight > 0].sum()
     elif controls:
         row["information"] = row["observed_expected"] / row["observed_expected_std_error"] ** 2
-    return row | {"reason": reason}
+    return {**row, "reason": reason}
 
 
-def _pooled(centres: pd.DataFrame, refitted: bool, warnings: list[str]) -> CentreStudy:
-    times, rows = centres.index.unique("time"), {}
-    # Two tests of two measures at each time share the error rate.
-    tests, stands_out = 4 * len(times), pd.Series(False, centres.index)
-    for name, (there, derivative, back) in _SCALES.items():
-        for time, table in centres.groupby("time", sort=False):
-            usable = table[table[f"{name}_std_error"] > 1e-9]
-            values = usable[name].to_numpy()
-            pooled = pool(there(values), (derivative(values) * usable[f"{name}_std_error"].to_numpy()) ** 2)
-            row = pooled._asdict() | dict(zip(pooled._fields, back(pooled[:5]), strict=False))
-            rows[name, time] = row | {"centres": len(usable), "differs": False, "p_differs": np.nan}
-            if name != "auc":
-                p_all, p_each, ratio = _compare(table, name, refitted)
-                p_all, p_each = p_all * tests, p_each * len(p_each) * tests
-                far = (p_each < _LEVEL) & ~ratio.between(1 / _NOTABLE, _NOTABLE)
-                stands_out[far.index[far]] = True
-                rows[name, time]["differs"] = far.any() or (p_all < _LEVEL and pooled.tau > _NOTABLE_SPREAD)
-                rows[name, time]["p_differs"] = np.min([p_all, *p_each, 1])
-    last = centres.xs(times.max(), level="time")
-    if (few := np.count_nonzero(last["events"] < 2 * _FEWEST_CASES)) > len(last) / 3:
-        warnings.append(
-            f"{few:,} of {len(last):,} centres have under {2 * _FEWEST_CASES} events. Pooling then makes "
-            "observed/expected too high, and can miss differences. Prefer the whole cohort's, or merge centres."
-        )
-    centres = centres.drop(columns="information").assign(stands_out=stands_out)
-    pooled_table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["measure", "time"]))
-    return CentreStudy(centres, pooled_table, refitted, warnings)
+def _centre_table(
+    scores: dict[int, dict[int, Row]], cohort: Cohort, centre: np.ndarray, names: pd.Index, times: list[int]
+) -> pd.DataFrame:
+    rows = []
+    for number, name in enumerate(names):
+        own_scores = scores.get(number) or _unscored("Every patient lacks a covariate.", times)
+        is_member = centre == number
+        event_periods = cohort.period[is_member & (cohort.status == EVENT)]
+        for time in times:
+            counts = {"patients": np.count_nonzero(is_member), "events": np.count_nonzero(event_periods <= time)}
+            rows.append({"centre": label(name), "time": time, **counts, **own_scores[time]})
+
+    columns = ["centre", "time", "patients", "events", "observed", "expected"]
+    for measure in MEASURES:
+        columns += [measure, f"{measure}_std_error", f"{measure}_lower", f"{measure}_upper"]
+    return pd.DataFrame(rows, columns=[*columns, "information", "reason"]).set_index(["centre", "time"])
 
 
-def _compare(table: pd.DataFrame, name: str, refitted: bool) -> tuple[float, pd.Series, pd.Series]:
-    """The p-values that all centres are alike and that each is like the others, and each one's ratio to the mean."""
-    if name == "observed_expected":
-        table = table[table["information"] > 1]
-        values, information = table["observed"] / table["expected"], table["information"]
-        # The power 2/3 makes a count nearly normal, even a count of 0.
-        mean = values @ information / max(information.sum(), 1)
-        scaled, variances = 1.5 * values ** (2 / 3), mean ** (1 / 3) / information
-    else:
-        table = table[(table["events"] >= _CASES_TO_TEST_A_SLOPE) & (table[f"{name}_std_error"] > 0)]
-        values = scaled = table[name]
-        variances, mean = table[f"{name}_std_error"] ** 2, values.median()
-    p_all, p_each = departures(scaled.to_numpy(), variances.to_numpy(), refitted)
-    return p_all, pd.Series(p_each, table.index), values / mean
+def _pool(centres: pd.DataFrame, refitted: bool) -> tuple[pd.DataFrame, pd.Series]:
+    """The pooled scores by measure and time, and which rows of `centres` stand out."""
+    by_time = centres.groupby("time", sort=False)
+    stands_out = pd.Series(False, centres.index)
+    rows = {}
+    for measure in MEASURES:
+        for time, table in by_time:
+            row = pooled_score(table, measure) | {"differs": False, "p_differs": np.nan}
+            if measure in CALIBRATION_MEASURES:
+                test = heterogeneity(table, measure, row["tau"], len(by_time), refitted)
+                row["differs"] = test.differs
+                row["p_differs"] = test.p_differs
+                stands_out[test.stands_out.index[test.stands_out]] = True
+            rows[measure, time] = row
+    index = pd.MultiIndex.from_tuples(list(rows), names=["measure", "time"])
+    return pd.DataFrame(list(rows.values()), index), stands_out
+
+
+def _few_events(centres: pd.DataFrame) -> list[str]:
+    latest = centres.index.unique("time").max()
+    events = centres.xs(latest, level="time")["events"]
+    few = np.count_nonzero(events < _FEW_EVENTS)
+    if few <= len(events) / 3:
+        return []
+    return [
+        f"{few:,} of {len(events):,} centres have under {_FEW_EVENTS} events. Pooling then makes "
+        "observed/expected too high, and can miss differences. Prefer the whole cohort's, or merge centres."
+    ]

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,13 +10,13 @@ from analysis.base.errors import require_choice, require_count, warn_all
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.measures.cautions import TINY_HAZARD
 from analysis.measures.hazards.recalibration import ESTIMATES, P_VALUES, calibration_row, fit_recalibration
+from analysis.measures.predictions import Predictions
 from analysis.measures.risks.net_benefit import net_benefit_at_incidence
 from analysis.measures.risks.risk_curve import RiskCurve
 from analysis.measures.risks.scores import MEASURES, at_times, check_times, estimates
-from analysis.model.fitted import Model
-from analysis.model.fitting import FineGray
-from analysis.studies.resampling import Fold, RandomSplit, Study, Workers
-from analysis.studies.validation import model_cells
+from analysis.model.predictor import FitOption, Learner, Predictor, as_learner, capabilities
+from analysis.studies.resampling import Fold, FoldResult, RandomSplit, Study, Workers, variance_inflation
+from analysis.studies.validation import validation_cells
 from analysis.weights.dependence import dependent_censoring
 
 SPLIT_MEASURES = (*MEASURES, "net_benefit")
@@ -40,28 +39,13 @@ def split_cohort(
     learning, validation : Cohort
     """
     require_cohort(cohort)
-    return RandomSplit(learning_fraction, seed)(cohort, split)[:2]
-
-
-def _measure(censoring_from: str, times: list[int], model: Model, fold: Fold) -> dict[str, Any]:
-    cells = model_cells(model, fold.validation, censoring_from)[0]
-    fitted = fit_recalibration(cells)
-    row = calibration_row(fitted.estimates, fitted.tests(fold.inflation)) | {
-        "smoothing": model.smoothing,
-        "edf": model.edf,
-    }
-    row["events_near_zero"] = int(np.count_nonzero(cells.event_hazard < TINY_HAZARD))
-    for outcome, risk in at_times(cells.predictions, times) if times else ():
-        if outcome.is_observed:
-            found = estimates(outcome, risk, RiskCurve(outcome, risk))
-            row |= {f"{name}_{outcome.time}": found[name].value for name in MEASURES}
-            row[f"net_benefit_{outcome.time}"] = net_benefit_at_incidence(outcome, risk)
-    return row
+    fold = RandomSplit(learning_fraction, seed)(cohort, split)
+    return fold.learning, fold.validation
 
 
 def split_study(
     cohort: Cohort,
-    formula: str,
+    formula: str | Learner,
     splits: int = 100,
     learning_fraction: float = 0.8,
     seed: int = 1,
@@ -71,7 +55,7 @@ def split_study(
     censoring_from: str = "learning",
     scheduler: str | None = None,
     progress: bool = True,
-    **fit_options: Any,
+    **fit_options: FitOption,
 ) -> pd.DataFrame:
     """Fit and calibrate on many random splits, as the paper does.
 
@@ -81,7 +65,8 @@ def split_study(
     Parameters
     ----------
     cohort : Cohort
-    formula : str
+    formula : str or learner
+        A formula, or any function that takes a cohort and returns a predictor.
     splits : int
     learning_fraction : float
     seed : int
@@ -95,31 +80,89 @@ def split_study(
         The address of a Dask cluster, which gets the data.
     progress : bool
     **fit_options
-        As in `fit`.
+        As in `fit`, for a formula.
 
     Returns
     -------
     DataFrame
         By split: a, b, the offset intercept, the p-values, and columns such as `auc_7`. A split that cannot be
         fitted keeps its row, with the reason in `failure`.
+
+    References
+    ----------
+    Berger and Schmid, "Assessing the Calibration of Subdistribution Hazard Models in Discrete Time", arXiv
+    2001.11240: the application to nosocomial pneumonia.
     """
     require_cohort(cohort)
     require_choice("censoring_from", censoring_from, ("learning", "validation"))
-    learner, numbers = FineGray.of(formula, fit_options), range(1, require_count("splits", splits) + 1)
-    cohort, warnings = learner.usable(cohort)
-    split_cohort(cohort, learning_fraction, seed)
-    # A fault of the whole cohort is the user's to mend, not a hundred failed splits.
-    learner.prepare(cohort)
-    chosen = [] if times is None else check_times(times, cohort)
-    study = Study(cohort, learner, RandomSplit(learning_fraction, seed), partial(_measure, censoring_from, chosen))
-    rows = study.run(numbers, "Splits", Workers(n_jobs, scheduler, progress))
+    learner = as_learner(formula, fit_options)
+    numbers = range(1, require_count("splits", splits) + 1)
+    offers = capabilities(learner)
+    cohort, warnings = offers.usable(cohort)
 
-    columns = [*ESTIMATES, *P_VALUES, "smoothing", "edf", "learning_events", "validation_events", "events_near_zero"]
-    columns += [f"{name}_{time}" for time in chosen for name in SPLIT_MEASURES]
-    table = pd.DataFrame(rows, pd.Index(numbers, name="split"), [*columns, "failure"])
-    table["smoothing"] = table["smoothing"].astype(float)
-    if failed := np.count_nonzero(table["failure"] != ""):
+    # A fault of the arguments or of the whole cohort is the user's to mend, not a hundred failed splits.
+    split_cohort(cohort, learning_fraction, seed)
+    offers.check(cohort)
+    periods = [] if times is None else check_times(times, cohort)
+
+    divide = RandomSplit(learning_fraction, seed)
+    measure = partial(_measure_split, censoring_from, periods)
+    results = Study(cohort, learner, divide, measure).run(numbers, "Splits", Workers(n_jobs, scheduler, progress))
+    table = _table(results, periods)
+
+    failed = np.count_nonzero(table["failure"] != "")
+    if failed:
         warnings.append(f"{failed} of {splits} splits could not be fitted; the column 'failure' says why.")
-    dependence = dependent_censoring(cohort, learner.columns)
-    warn_all([*warnings, dependence.caution] if dependence and dependence.moves_incidence else warnings)
+    dependence = dependent_censoring(cohort, offers.columns or [])
+    if dependence and dependence.moves_incidence:
+        warnings.append(dependence.caution)
+    warn_all(warnings)
     return table
+
+
+def _measure_split(censoring_from: str, times: list[int], predictor: Predictor, fold: Fold) -> dict[str, float]:
+    predictions = Predictions.of(predictor, fold.validation)
+    row = _risk_scores(predictions, times)
+    if predictions.has_hazards:
+        row |= _hazard_calibration(predictions, fold, censoring_from)
+    model = capabilities(predictor).model
+    if model:
+        row["smoothing"] = np.nan if model.smoothing is None else model.smoothing
+        row["edf"] = model.edf
+    return row
+
+
+def _hazard_calibration(predictions: Predictions, fold: Fold, censoring_from: str) -> dict[str, float]:
+    """The paper's a and b, and its three tests."""
+    cells, _ = validation_cells(predictions, censoring_from)
+    recalibration = fit_recalibration(cells)
+    inflation = variance_inflation(len(fold.learning), len(fold.validation))
+    row = calibration_row(recalibration.estimates, recalibration.tests(inflation))
+    row["events_near_zero"] = int(np.count_nonzero(cells.event_hazard < TINY_HAZARD))
+    return row
+
+
+def _risk_scores(predictions: Predictions, times: list[int]) -> dict[str, float]:
+    row: dict[str, float] = {}
+    if not times:
+        return row
+    for outcome, risk in at_times(predictions, times):
+        if not outcome.is_observed:
+            continue
+        scores = estimates(outcome, risk, RiskCurve(outcome, risk))
+        for name in MEASURES:
+            row[f"{name}_{outcome.time}"] = scores[name].value
+        row[f"net_benefit_{outcome.time}"] = net_benefit_at_incidence(outcome, risk)
+    return row
+
+
+def _table(results: list[FoldResult[dict[str, float]]], times: list[int]) -> pd.DataFrame:
+    columns = [*ESTIMATES, *P_VALUES, "smoothing", "edf", "learning_events", "validation_events", "events_near_zero"]
+    for time in times:
+        columns += [f"{name}_{time}" for name in SPLIT_MEASURES]
+    rows = []
+    for result in results:
+        counts = {"learning_events": result.learning_events, "validation_events": result.validation_events}
+        rows.append({**counts, **(result.measured or {}), "failure": result.failure})
+    numbers = pd.Index(range(1, len(results) + 1), name="split")
+    return pd.DataFrame(rows, numbers, [*columns, "failure"])

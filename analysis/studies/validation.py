@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,19 +24,30 @@ from analysis.measures.risks.scores import (
 )
 from analysis.measures.steps import pooling_note
 from analysis.model.fitted import Model
-from analysis.studies.resampling import inflation
+from analysis.model.predictor import Finished, capabilities
+from analysis.studies.resampling import variance_inflation
 from analysis.weights.censoring import METHODS, departures
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
 
 
+def validation_cells(predictions: Predictions, censoring_from: str) -> tuple[Cells, str]:
+    """The weighted person-periods, and whose censoring curve G weighs them: "learning" or "validation".
+
+    A model keeps G for whole periods only, which suits no design but the paper's.
+    """
+    learned = predictions.learned_censoring
+    if censoring_from == "learning" and learned is not None and not departures(predictions.cohort):
+        return Cells(predictions, Weights(predictions.cohort, learned)), "learning"
+    if predictions.period_ends != predictions.times:
+        # A step function is checked in longer periods, of which a life table would count each as whole.
+        predictions = predictions.between(predictions.period_ends)
+        return Cells(predictions, Weights(predictions.cohort, "kaplan-meier")), "validation"
+    return Cells(predictions, Weights(predictions.cohort, predictions.censoring)), "validation"
+
+
 def model_cells(model: Model, validation: Cohort, censoring_from: str) -> tuple[Cells, str]:
-    """The person-periods, and whose G weighs them. A model keeps G for whole periods, which suits no other design."""
-    require_choice("censoring_from", censoring_from, ("learning", "validation"))
-    predictions = Predictions.of(model, validation)
-    if censoring_from == "learning" and not (model.learning.design or departures(predictions.cohort)):
-        return Cells(predictions, Weights(predictions.cohort, model.censoring_survival)), "learning"
-    return Cells(predictions, Weights(predictions.cohort, model.censoring)), "validation"
+    return validation_cells(Predictions.of(model, validation), censoring_from)
 
 
 def calibrate(model: Model, validation: Cohort, groups: int = 20, censoring_from: str = "learning") -> Calibration:
@@ -61,30 +71,39 @@ def calibrate(model: Model, validation: Cohort, groups: int = 20, censoring_from
     -------
     Calibration
     """
-    if not isinstance(model, Model):
-        raise InputError("calibrate needs a model from fit or load_model. For hazards use calibrate_hazards.")
-    cells, censoring_from = model_cells(model, validation, censoring_from)
-    cohort = cells.predictions.cohort
+    if not capabilities(model).model:
+        raise InputError(
+            "calibrate needs a model from fit or load_model. For hazards or any other predictor use calibrate_hazards."
+        )
+    require_choice("censoring_from", censoring_from, ("learning", "validation"))
+    predictions = Predictions.of(model, validation)
+    cells, censoring_from = validation_cells(predictions, censoring_from)
+
     # A recalibrated model has learned from a second sample, so 1 + N/n no longer applies.
-    result = calibration(
-        cells, groups, None if model.recalibration else inflation(model.learning.patients, len(cohort))
-    )
-    warnings = result.warnings + cautions.events_near_zero(cells, model.empty_periods) + cautions.sparse_periods(model)
-    warnings += cautions.different_censoring(model, cohort, censoring_from) + cautions.biased_by_censoring(
-        cells.predictions
-    )
+    inflation = None
+    if not model.recalibration:
+        inflation = variance_inflation(model.learning.patients, len(predictions.cohort))
+    result = calibration(cells, groups, inflation)
+
+    warnings = [
+        *result.warnings,
+        *cautions.events_near_zero(cells, model.empty_periods),
+        *cautions.sparse_periods(model),
+        *cautions.different_censoring(model, predictions.cohort, censoring_from),
+        *cautions.biased_by_censoring(predictions),
+    ]
     warn_all(warnings)
     return replace(result, warnings=warnings, censoring_from=censoring_from)
 
 
 def calibrate_hazards(
-    hazards: Any, validation: Cohort, groups: int = 20, *, censoring: str = "kaplan-meier"
+    hazards: Finished, validation: Cohort, groups: int = 20, *, censoring: str = "kaplan-meier"
 ) -> Calibration:
     """As `calibrate`, for predictions from any source. G is the cohort's own.
 
     Parameters
     ----------
-    hazards : array
+    hazards : array or predictor
         Subdistribution hazards, patients x horizon, made without these patients' outcomes. If the risks are a step
         function, flat where events happened, periods are pooled until every risk rises in each.
     validation : Cohort
@@ -96,20 +115,22 @@ def calibrate_hazards(
     Calibration
     """
     require_choice("censoring", censoring, METHODS)
-    predictions, notes = Predictions.of(hazards, validation), []
-    if predictions.period_ends != predictions.times:
-        notes.append(pooling_note(predictions.period_ends))
-        # A life table would count whole stretches.
-        predictions, censoring = predictions.between(predictions.period_ends), "kaplan-meier"
-    cells = Cells(predictions, Weights(predictions.cohort, censoring))
+    predictions = replace(Predictions.of(hazards, validation), censoring=censoring)
+    cells, _ = validation_cells(predictions, "validation")
     result = calibration(cells, groups)
-    warnings = notes + result.warnings + cautions.bounded_hazards(cells) + cautions.events_near_zero(cells)
-    warnings += cautions.biased_by_censoring(predictions)
+
+    warnings = []
+    if predictions.period_ends != predictions.times:
+        warnings.append(pooling_note(predictions.period_ends))
+    warnings += result.warnings
+    warnings += cautions.bounded_hazards(cells)
+    warnings += cautions.events_near_zero(cells)
+    warnings += cautions.biased_by_censoring(cells.predictions)
     warn_all(warnings)
     return replace(result, warnings=warnings)
 
 
-def score(model: Model | Any, validation: Cohort, times: Sequence[int] | None = None) -> pd.DataFrame:
+def score(model: Finished, validation: Cohort, times: Sequence[int] | None = None) -> pd.DataFrame:
     """Calibration, discrimination and error of the predicted risk.
 
     Assumes patients that the model has not seen; for those that it learned from, use `assess`. G is the
@@ -117,8 +138,9 @@ def score(model: Model | Any, validation: Cohort, times: Sequence[int] | None = 
 
     Parameters
     ----------
-    model : Model, Equation, Risks or array
-        An array holds hazards, patients x horizon.
+    model : predictor or array
+        A model, an equation, `Risks`, or any object with `predict_incidence(patients, times)`. An array holds
+        hazards, patients x horizon.
     validation : Cohort
     times : sequence of int, optional
         In periods. By default those of the risks, or those by which 50, 75 and 90% of the events have happened.
@@ -131,13 +153,13 @@ def score(model: Model | Any, validation: Cohort, times: Sequence[int] | None = 
     """
     predictions = Predictions.of(model, validation)
     scores = score_table(predictions, times_for(predictions, times))
-    warn_all(
-        predictions.warnings + score_cautions(scores, predictions.cohort) + cautions.biased_by_censoring(predictions)
-    )
+    warn_all(predictions.warnings)
+    warn_all(score_cautions(scores, predictions.cohort))
+    warn_all(cautions.biased_by_censoring(predictions))
     return scores
 
 
-def score_course(model: Model | Any, validation: Cohort, most: int = 30) -> pd.DataFrame:
+def score_course(model: Finished, validation: Cohort, most: int = 30) -> pd.DataFrame:
     """AUC, Brier score, IPA and observed/expected across the horizon.
 
     Parameters
@@ -153,11 +175,13 @@ def score_course(model: Model | Any, validation: Cohort, most: int = 30) -> pd.D
         By time, as from `score`.
     """
     predictions = Predictions.of(model, validation)
-    chosen = np.unique(np.linspace(0, len(predictions.times) - 1, most).round().astype(int))
-    return score_table(predictions, [predictions.times[position] for position in chosen], quick=True)
+    evenly_spaced = np.linspace(0, len(predictions.times) - 1, most)
+    positions = np.unique(evenly_spaced.round().astype(int))
+    times = [predictions.times[position] for position in positions]
+    return score_table(predictions, times, quick=True)
 
 
-def _at_time(model: Model | Any, validation: Cohort, time: int) -> tuple[Outcome, np.ndarray]:
+def _at_time(model: Finished, validation: Cohort, time: int) -> tuple[Outcome, np.ndarray]:
     predictions = Predictions.of(model, validation)
     warn_all(predictions.warnings)
     outcome, risk = next(at_times(predictions, check_times([time], validation)))
@@ -165,7 +189,7 @@ def _at_time(model: Model | Any, validation: Cohort, time: int) -> tuple[Outcome
     return outcome, risk
 
 
-def calibrate_risk(model: Model | Any, validation: Cohort, time: int, groups: int = 10) -> RiskCalibration:
+def calibrate_risk(model: Finished, validation: Cohort, time: int, groups: int = 10) -> RiskCalibration:
     """The calibration plot of the predicted risk by a time.
 
     Parameters
@@ -181,11 +205,12 @@ def calibrate_risk(model: Model | Any, validation: Cohort, time: int, groups: in
     -------
     RiskCalibration
     """
-    return risk_calibration(*_at_time(model, validation, time), require_count("groups", groups, 1, 1000))
+    outcome, risk = _at_time(model, validation, time)
+    return risk_calibration(outcome, risk, require_count("groups", groups, 1, 1000))
 
 
 def decision_curve(
-    model: Model | Any, validation: Cohort, time: int, thresholds: Sequence[float] | None = None
+    model: Finished, validation: Cohort, time: int, thresholds: Sequence[float] | None = None
 ) -> pd.DataFrame:
     """The net benefit of treating the patients whose risk by a time reaches a threshold.
 
@@ -204,7 +229,10 @@ def decision_curve(
         By threshold: `net_benefit` with its interval, `treat_all` and `treat_none`.
     """
     outcome, risk = _at_time(model, validation, time)
-    chosen = default_thresholds(outcome, risk) if thresholds is None else np.ravel(thresholds)
-    if chosen.dtype.kind not in "fi" or not chosen.size or not np.all((chosen >= 0) & (chosen < 1)):
+    if thresholds is None:
+        return decision_table(outcome, risk, default_thresholds(outcome, risk))
+    chosen = np.ravel(thresholds)
+    are_numbers = chosen.dtype.kind in "fi" and chosen.size > 0
+    if not (are_numbers and np.all((chosen >= 0) & (chosen < 1))):
         raise InputError("thresholds are risks: give numbers from 0 to below 1, such as 0.05.")
     return decision_table(outcome, risk, chosen)
