@@ -10,7 +10,7 @@ from analysis.base.errors import InputError, listing
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.design import with_period_ends
 from analysis.data.hazards import hazards_from_incidence, incidence_from_hazards
-from analysis.measures.steps import stretch_ends
+from analysis.measures.steps import band_ends
 from analysis.model.fitted import Model
 from analysis.model.predictor import Predictor, Source, Times, as_predictor, capabilities
 from analysis.model.shift import other_units
@@ -82,7 +82,7 @@ class Predictions:
         """Where periods must end for a check of the hazards: at `times`, or after each step of a step function."""
         if not self.has_hazards:
             return self.times
-        return stretch_ends(self.hazards(slice(None)), self.cohort) or self.times
+        return band_ends(self.hazards(slice(None)), self.cohort) or self.times
 
     @property
     def learned_censoring(self) -> np.ndarray | None:

@@ -11,10 +11,6 @@ class Run(run.Run):
     def __getattr__(self, name: str) -> Any:
         return getattr(vars(self).get("page"), name)
 
-    @property
-    def workers(self) -> dict[str, Any]:
-        return {name: self.parameters[name] for name in ("seed", "n_jobs", "scheduler")}
-
     def check(self, cohort: Cohort) -> None:
         super().check(cohort)
         self.analysed = cohort
