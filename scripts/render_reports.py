@@ -10,7 +10,7 @@ from analysis.base.resources import NOTEBOOKS
 from analysis.command.parameters import NOTEBOOK_OF
 from analysis.command.render import render_command, render_file
 from analysis.command.sources import load_notebook
-from analysis.report.html import page_html
+from analysis.report.html import Prose, page_html
 
 REPORTS = Path(__file__).parents[1] / "reports"
 COMMANDS = {
@@ -50,7 +50,7 @@ def main() -> None:
     link = Markup('<li><a href="{}/report.html">{}</a></li>')
     items = Markup("\n").join(link.format(folder, title) for folder, title in titles.items())
     text = Markup("<p>All data in these pages is synthetic.</p>\n<ul>\n{}\n</ul>").format(items)
-    (REPORTS / "index.html").write_text(page_html("subcal's reports and lessons", cells=[{"text": text}]), "utf-8")
+    (REPORTS / "index.html").write_text(page_html("subcal's reports and lessons", [Prose(text)]), "utf-8")
 
 
 if __name__ == "__main__":

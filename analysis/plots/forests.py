@@ -1,10 +1,11 @@
 """Forest plots of a study of centres."""
 
+import pandas as pd
 from matplotlib.axes import Axes
 
 from analysis.base.errors import require_choice
 from analysis.plots import panels
-from analysis.plots.labels import MEASURE_NAMES
+from analysis.plots.labels import MEASURE_NAMES, limit_names
 from analysis.plots.risks import REFERENCES
 from analysis.studies.centres import MEASURES, CentreStudy
 
@@ -31,20 +32,32 @@ def centres(
     time = times.max() if time is None else time
     require_choice("measure", measure, MEASURES)
     require_choice("time", time, times)
-    table, pooled = study.centres.xs(time, level="time"), study.pooled.loc[measure, time]
-    estimates, count = table[[measure, f"{measure}_lower", f"{measure}_upper"]], len(table)
-    ax = panels.axes_or_new(ax, panels.forest_height(count + 2))
-    middle, ends = pooled["estimate"], pooled[["prediction_lower", "prediction_upper"]].astype(float)
-    # The reference line gives a log axis something to stand on where no centre has an estimate.
+    by_centre = study.centres.xs(time, level="time")
+    pooled = study.pooled.loc[measure, time]
+    names = [*by_centre.index, "Pooled", "A new centre"]
+    pooled_line = len(by_centre)
+    # The last two lines stay empty here, and get marks of their own.
+    estimates = by_centre[[measure, *limit_names(by_centre, measure)]].reset_index(drop=True)
+    lines = estimates.reindex(range(len(names)))
+
+    ax = panels.axes_or_new(ax, panels.forest_height(len(names)))
+    # This gives a log axis something to stand on where no centre has an estimate.
     ax.plot(REFERENCES[measure], 0)
-    lines = estimates.reset_index(drop=True).reindex(range(count + 2))
-    panels.forest(ax, [*table.index, "Pooled", "A new centre"], lines, REFERENCES[measure], measure == MEASURES[0])
+    panels.forest(ax, names, lines, REFERENCES[measure], log=measure == "observed_expected")
+    for line in estimates.index[estimates[measure].isna()]:
+        ax.text(0.02, line, "no estimate", color=panels.GREY, va="center", transform=ax.get_yaxis_transform())
     # Few centres give a prediction interval so wide that it would hide them.
     limits = ax.get_xlim()
-    ax.fill([pooled["lower"], middle, pooled["upper"], middle], [count, count - 0.35, count, count + 0.35], "black")
-    ax.plot(ends, [count + 1] * 2, color=panels.RED, linewidth=3, solid_capstyle="butt")
-    ax.axhline(count - 0.5, color=panels.GREY, linewidth=0.5)
-    for line in lines.index[:count][lines[measure].isna()[:count]]:
-        ax.text(0.02, line, "no estimate", color=panels.GREY, va="center", transform=ax.get_yaxis_transform())
+    _pooled_marks(ax, pooled, pooled_line)
     ax.set(xlabel=MEASURE_NAMES[measure], xlim=limits)
     return ax
+
+
+def _pooled_marks(ax: Axes, pooled: pd.Series, line: int) -> None:
+    """A diamond for the pooled estimate, and a bar beneath it for the prediction interval."""
+    ax.axhline(line - 0.5, color=panels.GREY, linewidth=0.5)
+    corners_x = [pooled["lower"], pooled["estimate"], pooled["upper"], pooled["estimate"]]
+    corners_y = [line, line - 0.35, line, line + 0.35]
+    ax.fill(corners_x, corners_y, "black")
+    prediction = pooled[["prediction_lower", "prediction_upper"]].astype(float)
+    ax.plot(prediction, [line + 1, line + 1], color=panels.RED, linewidth=3, solid_capstyle="butt")

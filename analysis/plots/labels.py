@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 ESTIMATE_NAMES = {"intercept": "Intercept a", "slope": "Slope b", "offset_intercept": "Intercept, given b = 1"}
@@ -28,7 +29,14 @@ MEASURE_NAMES = {
 
 def sentence(label: str) -> str:
     """With a capital, unless the first word has some of its own (mRS, pH)."""
-    return label[:1].upper() + label[1:] if label.partition(" ")[0].islower() else label
+    first_word = label.partition(" ")[0]
+    return label[:1].upper() + label[1:] if first_word.islower() else label
+
+
+def limit_names(frame: pd.DataFrame, name: str) -> list[str]:
+    """The columns with the interval of the column `name`: name_lower and name_upper, or else lower and upper."""
+    prefix = f"{name}_" if f"{name}_lower" in frame else ""
+    return [f"{prefix}lower", f"{prefix}upper"]
 
 
 @dataclass(frozen=True)
@@ -54,11 +62,13 @@ class Labels:
 
     def term(self, name: str) -> str:
         """A coefficient's or a column's label: sex[T.male] becomes "sex: male"."""
+        if name in self.columns:
+            return self.columns[name]
         category = re.fullmatch(r"([^:\[]+)\[T\.([^\]]*)\]", name)
-        if category and name not in self.columns:
+        if category:
             return f"{self.term(category[1])}: {category[2]}"
         wrapped = re.fullmatch(r"(?:C|factor|varying)\(`?(.+?)`?\)", name)
-        return self.columns.get(name, self.term(wrapped[1]) if wrapped else name)
+        return self.term(wrapped[1]) if wrapped else name
 
     def time(self, period: int) -> str:
         """The end of a period, in words that can follow "by", "at" or "up to"."""

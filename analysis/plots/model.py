@@ -7,15 +7,26 @@ from matplotlib.axes import Axes
 from analysis.base.errors import InputError, require_choice
 from analysis.model.fitted import RATIOS, Model
 from analysis.plots import panels
-from analysis.plots.labels import EFFECT_NAMES, Labels, LabelsLike, sentence
+from analysis.plots.labels import EFFECT_NAMES, Labels, LabelsLike
+
+# An indicator's standard deviation is at most 0.5, and a little more in a small sample.
+_LARGEST_INDICATOR_SCALE = 0.6
+
+
+def _is_indicator(model: Model, term: str) -> bool:
+    """Whether a term is 0 or 1, as far as a model can tell, which keeps no patient's values."""
+    names = [column.name for column in (*model.design.columns, *model.design.varying)]
+    position = names.index(term)
+    if not 0 <= model.learning.covariate_means[position] <= 1:
+        return False
+    scales = model.learning.covariate_scales
+    return scales is None or scales[position] < _LARGEST_INDICATOR_SCALE
 
 
 def _stepped_label(model: Model, term: str, step: float, labels: Labels) -> str:
-    position = [column.name for column in (*model.design.columns, *model.design.varying)].index(term)
-    mean, scales = model.learning.covariate_means[position], model.learning.covariate_scales
-    # As far as a model can tell, which keeps no patient's values.
-    is_indicator = step == 1 and 0 <= mean <= 1 and (scales is None or scales[position] < 0.6)
-    return labels.term(term) if is_indicator else f"{labels.term(term)} (per {step:,.12g})"
+    if step == 1 and _is_indicator(model, term):
+        return labels.term(term)
+    return f"{labels.term(term)} (per {step:,.12g})"
 
 
 def effects_per_step(model: Model, labels: Labels) -> pd.DataFrame:
@@ -40,7 +51,8 @@ def coefficients(model: Model, ax: Axes | None = None, *, labels: LabelsLike = N
     -------
     Axes
     """
-    effects, is_ratio = effects_per_step(model, Labels.of(labels)), model.link in RATIOS
+    effects = effects_per_step(model, Labels.of(labels))
+    is_ratio = model.link in RATIOS
     if effects.empty:
         raise InputError("The model has no plain term to plot. For an s() term use smooth_effect.")
     ax = panels.axes_or_new(ax, panels.forest_height(len(effects)))
@@ -64,12 +76,14 @@ def baseline(model: Model, ax: Axes | None = None, *, labels: LabelsLike = None)
     -------
     Axes
     """
-    ax, curve = panels.axes_or_new(ax), model.baseline_curve()
-    panels.band(ax, curve.index, curve, "hazard")
+    names = Labels.of(labels)
+    curve = model.baseline_curve()
+    ax = panels.axes_or_new(ax)
+    panels.band(ax, names.elapsed(curve.index), curve, "hazard")
     # Where events are scarce the band can reach 1, which would flatten the curve.
-    ax.set_ylim(0, 1.05 * min(np.nanmax(curve[["hazard", "upper"]]), 2.5 * curve["hazard"].max()))
-    panels.name_axes(ax, xlabel=sentence(Labels.of(labels).period), ylabel="Subdistribution hazard")
-    panels.whole_ticks(ax.xaxis)
+    top = min(np.nanmax(curve[["hazard", "upper"]]), 2.5 * curve["hazard"].max())
+    ax.set(ylim=(0, 1.05 * top), ylabel="Subdistribution hazard")
+    panels.time_axis(ax, names)
     return ax
 
 
@@ -90,9 +104,10 @@ def smooth_effect(model: Model, ax: Axes | None = None, *, term: str | None = No
     """
     term = term or next(iter(model.design.smooths), "s()")
     effect = model.smooth_effect(term)
-    ax, columns = panels.axes_or_new(ax), model.design.encodings[term].factor.columns
+    ax = panels.axes_or_new(ax)
     panels.band(ax, effect.index, effect, "estimate")
     ax.axhline(0, **panels.REFERENCE)
+    columns = model.design.encodings[term].factor.columns
     name = next((column for column in columns if term == f"s({column})"), term)
     panels.name_axes(ax, xlabel=panels.short(Labels.of(labels).term(name)), ylabel="Effect on the linear predictor")
     return ax
@@ -113,17 +128,24 @@ def varying_effect(model: Model, ax: Axes | None = None, *, term: str | None = N
     -------
     Axes
     """
-    effects, names, is_ratio = model.varying_effects(), Labels.of(labels), model.link in RATIOS
+    names = Labels.of(labels)
+    effects = model.varying_effects()
     term = term or effects.index[0][0]
     require_choice("term", term, effects.index.unique("term"))
-    ax, step = panels.axes_or_new(ax), model.steps.get(term, 1)
+    step = model.steps.get(term, 1)
     effect = step * effects.loc[term]
-    panels.band(ax, effect.index, np.exp(effect.clip(-14, 14)) if is_ratio else effect, "estimate")
+    is_ratio = model.link in RATIOS
+    if is_ratio:
+        # Clipped to ratios of about a million either way, which an axis can still hold.
+        effect = np.exp(effect.clip(-14, 14))
+
+    ax = panels.axes_or_new(ax)
+    panels.band(ax, names.elapsed(effect.index), effect, "estimate")
     ax.axhline(int(is_ratio), **panels.REFERENCE)
     if is_ratio:
         ax.set_yscale("log")
         panels.plain_log(ax.yaxis)
     title = panels.short(_stepped_label(model, term, step, names))
-    panels.name_axes(ax, title=title, xlabel=sentence(names.period), ylabel=EFFECT_NAMES[model.link])
-    panels.whole_ticks(ax.xaxis)
+    panels.name_axes(ax, title=title, ylabel=EFFECT_NAMES[model.link])
+    panels.time_axis(ax, names)
     return ax

@@ -1,5 +1,6 @@
 """Figures of the random splits. The splits share their patients, so their spread is no confidence interval."""
 
+import math
 import re
 
 import pandas as pd
@@ -7,7 +8,7 @@ from matplotlib.axes import Axes
 
 from analysis.base.errors import InputError
 from analysis.plots import panels
-from analysis.plots.labels import ESTIMATE_NAMES, IDEALS, MEASURE_NAMES, TEST_NAMES, Labels, LabelsLike, sentence
+from analysis.plots.labels import ESTIMATE_NAMES, IDEALS, MEASURE_NAMES, TEST_NAMES, Labels, LabelsLike
 from analysis.plots.risks import REFERENCES
 
 _MOST_TIMES = 6
@@ -28,7 +29,8 @@ def splits(study: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """
     ax = panels.axes_or_new(ax)
     panels.boxes(ax, {title.replace(", ", ",\n"): study[name] for name, title in ESTIMATE_NAMES.items()})
-    ax.hlines(list(IDEALS.values()), [0.55, 1.55, 2.55], [1.45, 2.45, 3.45], **panels.REFERENCE)
+    for position, ideal in enumerate(IDEALS.values(), start=1):
+        ax.hlines(ideal, position - 0.45, position + 0.45, **panels.REFERENCE)
     return ax
 
 
@@ -47,7 +49,8 @@ def split_p_values(study: pd.DataFrame, ax: Axes | None = None, *, adjusted: boo
     -------
     Axes
     """
-    ax, suffix = panels.axes_or_new(ax), "_adjusted" if adjusted else ""
+    suffix = "_adjusted" if adjusted else ""
+    ax = panels.axes_or_new(ax)
     panels.p_value_boxes(ax, {name: study[f"p_{test}{suffix}"] for test, name in TEST_NAMES.items()})
     return ax
 
@@ -79,10 +82,12 @@ def split_scores(
     values = scores_by_time(study, measure)
     if values.columns.empty:
         raise InputError(f"The study has no measure {measure!r}. Give split_study times, and name one such as 'auc'.")
-    ax, times = panels.axes_or_new(ax), values.columns[:: -(-values.shape[1] // _MOST_TIMES)]
+    stride = math.ceil(len(values.columns) / _MOST_TIMES)
+    times = values.columns[::stride]
+    ax = panels.axes_or_new(ax)
     reference = None if measure == "brier" else REFERENCES.get(measure, 0)
     panels.boxes(ax, {str(time): values[time] for time in times}, reference)
-    panels.name_axes(ax, title=MEASURE_NAMES[measure], xlabel=sentence(Labels.of(labels).period))
+    panels.name_axes(ax, title=MEASURE_NAMES[measure], xlabel=Labels.of(labels).time_title)
     if measure == "ipa":
         panels.as_percent(ax.yaxis)
     return ax

@@ -32,15 +32,18 @@ def incidence(
     """
     require_choice("of", of, ("both", "event", "competing"))
     curves = cohort if isinstance(cohort, pd.DataFrame) else aalen_johansen(cohort)
-    ax, names = panels.axes_or_new(ax), Labels.of(labels)
-    for column, style in zip(("event", "competing") if of == "both" else (of,), panels.SERIES, strict=False):
-        panels.steps(ax, curves[column], label=panels.short(sentence(getattr(names, column))), **style)
+    names = Labels.of(labels)
+    titles = {"event": panels.short(sentence(names.event)), "competing": panels.short(sentence(names.competing))}
+    ax = panels.axes_or_new(ax)
     if of == "both":
-        for text in ax.legend().get_texts():
-            text.set(**panels.AS_TEXT)
+        panels.steps(ax, curves["event"], label=titles["event"], **panels.SERIES[0])
+        panels.steps(ax, curves["competing"], label=titles["competing"], **panels.SERIES[1])
+        panels.legend(ax)
     else:
-        panels.name_axes(ax, title=panels.short(sentence(getattr(names, of))))
-    panels.name_axes(ax, xlabel=sentence(names.period), ylabel="Cumulative incidence")
+        panels.steps(ax, curves[of], label=titles[of], **panels.SERIES[0])
+        panels.name_axes(ax, title=titles[of])
+    panels.time_axis(ax, names)
+    ax.set_ylabel("Cumulative incidence")
     ax.set_ylim(0, None)
     panels.as_percent(ax.yaxis)
     return ax
@@ -60,12 +63,14 @@ def risk_calibration(result: RiskCalibration, ax: Axes | None = None, *, labels:
     -------
     Axes
     """
-    ax, bins = panels.axes_or_new(ax, height=5), result.distribution
+    ax = panels.axes_or_new(ax, height=5)
     panels.observed_against_predicted(ax, result.groups, colour="black")
     panels.band(ax, result.curve["predicted"], result.curve, "observed")
     top = min(1, max(ax.get_xlim()[1], result.curve["predicted"].max()))
-    ax.set_yticks([tick for tick in ax.yaxis.get_major_locator().tick_values(0, top) if 0 <= tick <= top])
+    ticks = ax.yaxis.get_major_locator().tick_values(0, top)
+    ax.set_yticks([tick for tick in ticks if 0 <= tick <= top])
     # The histogram hangs below 0, where it hides no point.
+    bins = result.distribution
     depth = 0.13 * top * bins["patients"] / bins["patients"].max()
     ax.stairs(-depth, [0, *bins["upper_limit"]], fill=True, color=panels.GREY, alpha=0.55)
     ax.set(xlim=(0, top), ylim=(-0.15 * top, top))
@@ -116,10 +121,13 @@ def scores(table: pd.DataFrame, ax: Axes | None = None, *, measure: str = "auc",
     Axes
     """
     require_choice("measure", measure, [name for name in MEASURE_NAMES if name in table])
-    ax, table = panels.axes_or_new(ax), table.sort_index()
-    panels.band(ax, table.index, table, measure)
+    names = Labels.of(labels)
+    table = table.sort_index()
+    times = names.elapsed(table.index)
+    ax = panels.axes_or_new(ax)
+    panels.band(ax, times, table, measure)
     if measure == "brier":
-        ax.plot(table.index, table["brier_null"], **panels.REFERENCE)
+        ax.plot(times, table["brier_null"], **panels.REFERENCE)
     else:
         ax.axhline(REFERENCES.get(measure, 0), **panels.REFERENCE)
     if measure == "observed_expected":
@@ -127,6 +135,6 @@ def scores(table: pd.DataFrame, ax: Axes | None = None, *, measure: str = "auc",
         ax.set_ylim(0, min(ax.get_ylim()[1], 3 * max(1, table[measure].median())))
     if measure == "ipa":
         panels.as_percent(ax.yaxis)
-    panels.name_axes(ax, xlabel=sentence(Labels.of(labels).period), ylabel=MEASURE_NAMES[measure])
-    panels.whole_ticks(ax.xaxis)
+    ax.set_ylabel(MEASURE_NAMES[measure])
+    panels.time_axis(ax, names)
     return ax

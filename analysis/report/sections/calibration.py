@@ -26,11 +26,10 @@ def calibration_plot(page: Page, result: Calibration, name: str = "calibration")
         "group of person-periods with similar predictions; on the dashed line, prediction and observation "
         f"agree. The right panel spreads out the small hazards. {finding}"
     )
-    with page.drawing(
-        name, caption, f"Observed against predicted hazard, on two scales. {finding}", 2, height=3.7
-    ) as axes:
-        plots.calibration(result, axes[0]).set_title("Linear scale")
-        plots.calibration(result, axes[1], scale="root").set(title="Square-root scale", ylabel="")
+    alt = f"Observed against predicted hazard, on two scales. {finding}"
+    with page.drawing(name, caption, alt, panels=2, height=3.7) as (left, right):
+        plots.calibration(result, left).set_title("Linear scale")
+        plots.calibration(result, right, scale="root").set(title="Square-root scale", ylabel="")
 
 
 def calibration(page: Page, result: Calibration, adjusted: bool) -> None:
@@ -38,18 +37,22 @@ def calibration(page: Page, result: Calibration, adjusted: bool) -> None:
     calibration_plot(page, result)
     page.summary["calibration"] = {name: getattr(result, name) for name in (*IDEALS, "patients", "events", "expected")}
     page.warn(result.warnings)
-    estimates = result.estimates
+    _estimates(page, result.estimates)
+    _tests(page, result.tests, adjusted)
+    _groups(page, result.groups)
+
+
+def _estimates(page: Page, estimates: pd.DataFrame) -> None:
     shown = pd.DataFrame(
         {"Estimate (95% interval)": spans(estimates, "estimate"), "Ideal": IDEALS, "Reading": _MEANINGS}
     )
-    page.table(
-        "recalibration",
-        estimates,
-        "The recalibration model.",
-        shown.rename(ESTIMATE_NAMES).rename_axis("Parameter"),
-    )
+    shown = shown.rename(ESTIMATE_NAMES).rename_axis("Parameter")
+    page.table("recalibration", estimates, "The recalibration model.", shown)
 
-    tests = result.tests if adjusted else result.tests[["statistic", "df", "p_value"]]
+
+def _tests(page: Page, tests: pd.DataFrame, adjusted: bool) -> None:
+    if not adjusted:
+        tests = tests[["statistic", "df", "p_value"]]
     shown = pd.DataFrame({"Null hypothesis": HYPOTHESES, "χ²": tests["statistic"].map(fixed), "df": tests["df"]})
     shown["p"] = tests["p_value"].map(p_value)
     if adjusted:
@@ -57,7 +60,8 @@ def calibration(page: Page, result: Calibration, adjusted: bool) -> None:
     caption = "The three tests. A small p speaks against calibration; a large one does not prove it."
     page.table("tests", tests, caption, shown.rename(TEST_NAMES).rename_axis("Test"))
 
-    groups = result.groups
+
+def _groups(page: Page, groups: pd.DataFrame) -> None:
     shown = pd.DataFrame(
         {
             "Predicted": groups["predicted"],
@@ -66,4 +70,4 @@ def calibration(page: Page, result: Calibration, adjusted: bool) -> None:
             "Weighted person-periods": groups["weight"].map(lambda value: fixed(value, 1)),
         }
     ).rename_axis("Group")
-    page.table("groups", groups, "The points of the calibration plot.", shown, "The groups as a table")
+    page.table("groups", groups, "The points of the calibration plot.", shown, fold="The groups as a table")

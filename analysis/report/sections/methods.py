@@ -22,7 +22,7 @@ def model_words(page: Page, model: Model, smoothing: str | float | None) -> str:
     """`smoothing` is the rule or value that this run fitted with, and None for a saved model."""
     competing = "any other event" if page.competing == Labels.competing else page.competing
     sentences = [
-        f"The subdistribution hazard of {page.event} up to {page.period} {model.horizon} was modelled in discrete "
+        f"The subdistribution hazard of {page.event} up to {page.time(model.horizon)} was modelled in discrete "
         f"time with the {LINK_NAMES[model.link]} link, {BASELINE_NAMES[model.baseline]} and the formula "
         f"{model.formula}, with {competing} as the competing risk."
     ]
@@ -104,13 +104,10 @@ def methods(
     page: Page, settings: SimpleNamespace, cohort: Cohort, model: Model, result: Assessment, study: pd.DataFrame
 ) -> None:
     """Of the calibration report."""
-    fitted, splits = model_words(page, model, settings.smoothing), split_words(settings, model, study)
-    paragraph(
-        page,
-        cohort,
-        fitted,
+    sentences = [
+        model_words(page, model, settings.smoothing),
         risk_words(page, result.times),
         assessment_words(result),
-        splits,
-        censoring=model.censoring,
-    )
+        split_words(settings, model, study),
+    ]
+    paragraph(page, cohort, *sentences, censoring=model.censoring)

@@ -1,6 +1,7 @@
 """Measures of the predicted risk by chosen times: calibration, discrimination, error and utility."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,25 +12,33 @@ from analysis.measures.risks.risk_calibration import RiskCalibration
 from analysis.measures.risks.scores import score_cautions
 from analysis.plots.labels import MEASURE_NAMES
 from analysis.report.figures import label_once, width_for
-from analysis.report.numbers import count, fixed, percent1, spans, three
+from analysis.report.numbers import Style, count, fixed, percent1, spans, three
 from analysis.report.page import Page
 
 _COURSE = ("observed_expected", "auc", "brier", "ipa")
-_STYLES = dict.fromkeys(("observed_expected", "risk_slope", "risk_intercept"), fixed) | {
+_STYLES: dict[str, Style] = {
+    "observed_expected": fixed,
+    "risk_slope": fixed,
+    "risk_intercept": fixed,
     "ipa": percent1,
-    "brier": lambda value: fixed(value, 4),
+    "brier": partial(fixed, decimals=4),
 }
 
 
-def measure_style(name: str) -> Callable[[float], str]:
+def measure_style(name: str) -> Style:
     return _STYLES.get(name, three)
 
 
 def score_rows(page: Page, table: pd.DataFrame, titles: Mapping[str, str] = MEASURE_NAMES) -> pd.DataFrame:
-    """The risks and these measures as text, with a column for each time."""
-    rows = {"Observed risk": table["observed"].map(percent1), "Mean predicted risk": table["expected"].map(percent1)}
-    rows = {"Events": table["events"].map("{:,.0f}".format), **rows} if titles is MEASURE_NAMES else {}
-    rows |= {title: spans(table, name, measure_style(name)) for name, title in titles.items() if name in table}
+    """These measures as text, with a column for each time. The full list begins with the events and the risks."""
+    rows = {}
+    if titles is MEASURE_NAMES:
+        rows["Events"] = table["events"].map("{:,.0f}".format)
+        rows["Observed risk"] = table["observed"].map(percent1)
+        rows["Mean predicted risk"] = table["expected"].map(percent1)
+    for name, title in titles.items():
+        if name in table:
+            rows[title] = spans(table, name, measure_style(name))
     return pd.DataFrame(rows).T.rename(columns=page.by_time).rename_axis("Measure")
 
 
@@ -73,7 +82,7 @@ def decision_curves(page: Page, curves: Mapping[int, pd.DataFrame], prefix: str 
     findings = []
     for time, curve in curves.items():
         better = curve["net_benefit"] > np.maximum(curve["treat_all"], 0) + 1e-12
-        findings.append(f"{better.sum()} of {len(curve)} thresholds by {page.period} {time}")
+        findings.append(f"{better.sum()} of {len(curve)} thresholds by {page.time(time)}")
     caption = (
         "Decision curves with pointwise 95% bands. The model helps at thresholds where its curve lies "
         "above both others. A net benefit of 0.01 is worth one more true case treated in 100 patients."

@@ -31,11 +31,9 @@ def spread(values: pd.DataFrame) -> pd.DataFrame:
 
 def split_rejections(study: pd.DataFrame) -> pd.DataFrame:
     """The share of fitted splits in which each test rejects, as in the paper and adjusted."""
-    columns = {
-        name: {test: rejections(study[f"p_{test}{suffix}"]).mean() for test in TEST_NAMES}
-        for name, suffix in (("rejected", ""), ("rejected_adjusted", "_adjusted"))
-    }
-    return pd.DataFrame(columns).rename_axis("test")
+    as_in_paper = {test: rejections(study[f"p_{test}"]).mean() for test in TEST_NAMES}
+    adjusted = {test: rejections(study[f"p_{test}_adjusted"]).mean() for test in TEST_NAMES}
+    return pd.DataFrame({"rejected": as_in_paper, "rejected_adjusted": adjusted}).rename_axis("test")
 
 
 def splits(page: Page, study: pd.DataFrame) -> None:
@@ -44,14 +42,7 @@ def splits(page: Page, study: pd.DataFrame) -> None:
     fitted = study.drop(failures.index)
     page.summary["splits"] = {"splits": len(study), "failed": len(failures)}
     if len(failures):
-        page.warn(
-            [
-                f"{len(failures):,} of {count(len(study), 'split')} could not be fitted or validated. The "
-                "results rest on the others, and may flatter the model."
-            ]
-        )
-        reasons = failures.value_counts().rename_axis("reason").to_frame("splits")
-        page.table("failures", reasons, "Why splits failed.", reasons.reset_index().rename(columns=str.capitalize))
+        _failures(page, failures, len(study))
     if fitted.empty:
         return
     events = fitted["validation_events"]
@@ -65,19 +56,31 @@ def splits(page: Page, study: pd.DataFrame) -> None:
     _tests(page, fitted)
 
 
+def _failures(page: Page, failures: pd.Series, splits: int) -> None:
+    caution = (
+        f"{len(failures):,} of {count(splits, 'split')} could not be fitted or validated. The "
+        "results rest on the others, and may flatter the model."
+    )
+    page.warn([caution])
+    reasons = failures.value_counts().rename_axis("reason").to_frame("splits")
+    page.table("failures", reasons, "Why splits failed.", reasons.reset_index().rename(columns=str.capitalize))
+
+
 def _warn_of_tiny_hazards(page: Page, fitted: pd.DataFrame) -> None:
     others = fitted[fitted["events_near_zero"] == 0]
-    if hit := len(fitted) - len(others):
-        text = (
-            f"In {count(hit, 'split')} a validation event had a predicted hazard of almost 0. Such events can "
-            "dominate the slope and the tests; a smoother baseline or a shorter horizon avoids them."
+    affected = len(fitted) - len(others)
+    if not affected:
+        return
+    caution = (
+        f"In {count(affected, 'split')} a validation event had a predicted hazard of almost 0. Such events can "
+        "dominate the slope and the tests; a smoother baseline or a shorter horizon avoids them."
+    )
+    if len(others):
+        caution += (
+            f" In the other {len(others):,} the mean slope is {fixed(others['slope'].mean())}, and the adjusted "
+            f"tests reject in {percent_range(split_rejections(others)['rejected_adjusted'])} of splits."
         )
-        if len(others):
-            text += (
-                f" In the other {len(others):,} the mean slope is {fixed(others['slope'].mean())}, and the adjusted "
-                f"tests reject in {percent_range(split_rejections(others)['rejected_adjusted'])} of splits."
-            )
-        page.warn([text])
+    page.warn([caution])
 
 
 def _estimates(page: Page, fitted: pd.DataFrame) -> None:
@@ -90,13 +93,8 @@ def _estimates(page: Page, fitted: pd.DataFrame) -> None:
     shown = pd.DataFrame(
         {"Mean": table["mean"].map(fixed), "Median (quartiles)": spans(table, "median"), "Ideal": IDEALS}
     )
-    page.table(
-        "split_estimates",
-        table,
-        "Estimates over the splits.",
-        shown.rename(ESTIMATE_NAMES).rename_axis("Parameter"),
-        "The estimates as a table",
-    )
+    shown = shown.rename(ESTIMATE_NAMES).rename_axis("Parameter")
+    page.table("split_estimates", table, "Estimates over the splits.", shown, fold="The estimates as a table")
 
 
 def _tests(page: Page, fitted: pd.DataFrame) -> None:
@@ -109,18 +107,17 @@ def _tests(page: Page, fitted: pd.DataFrame) -> None:
         plots.split_p_values(fitted, left).set_title(titles[0])
         plots.split_p_values(fitted, right, adjusted=True).set(title=titles[1], ylabel="", ylim=left.get_ylim())
     shown = rates.map(percent).set_axis(titles, axis="columns").rename(TEST_NAMES).rename_axis("Test")
-    page.table(
-        "split_rejections",
-        rates,
-        "The share of splits in which a test rejects at the 5% level.",
-        shown,
-        "Each test's rejections",
-    )
+    caption = "The share of splits in which a test rejects at the 5% level."
+    page.table("split_rejections", rates, caption, shown, fold="Each test's rejections")
 
 
 def split_scores(page: Page, study: pd.DataFrame) -> None:
-    by_measure = {name: values for name in MEASURE_NAMES if (values := scores_by_time(study, name)).shape[1]}
-    table = pd.concat({name: spread(values) for name, values in by_measure.items()}, names=["measure", "time"])
+    spreads = {}
+    for name in MEASURE_NAMES:
+        values = scores_by_time(study, name)
+        if len(values.columns):
+            spreads[name] = spread(values)
+    table = pd.concat(spreads, names=["measure", "time"])
     caption = (
         "The measures over the splits. Dashed lines mark a ratio of 1, and what a model without covariates "
         "achieves. Net benefit is at a threshold equal to the observed risk, where treating all and treating "
@@ -130,10 +127,11 @@ def split_scores(page: Page, study: pd.DataFrame) -> None:
     with page.drawing("split_scores", caption, alt, len(_PLOTTED), across=4, height=2.2) as axes:
         for ax, measure in zip(axes, _PLOTTED, strict=True):
             plots.split_scores(study, ax, measure=measure, labels=page.labels)
-    rows = {MEASURE_NAMES[name]: spans(table.loc[name], "median", measure_style(name)) for name in by_measure}
+    rows = {MEASURE_NAMES[name]: spans(table.loc[name], "median", measure_style(name)) for name in spreads}
     shown = pd.DataFrame(rows).T.rename(columns=page.by_time).rename_axis("Measure")
     caption = "Median (quartiles) over the splits."
-    if (fewest := table["splits"].min()) < (study["failure"] == "").sum():
+    fewest = table["splits"].min()
+    if fewest < (study["failure"] == "").sum():
         caption += f" Some splits have too few cases for a measure; the fewest that count are {fewest}."
     page.table("split_scores", table, caption, shown)
 
@@ -144,7 +142,9 @@ def paper_summary(page: Page, study: pd.DataFrame, result: Assessment) -> None:
     if fitted.empty:
         page.say("paper", "No split could be fitted, so there is none to show.")
         return
-    rates, slope, events = split_rejections(fitted), fitted["slope"].mean(), fitted["validation_events"].median()
+    rates = split_rejections(fitted)
+    slope = fitted["slope"].mean()
+    events = fitted["validation_events"].median()
     sentences = [
         f"Over {count(len(fitted), 'split')}, the mean slope b was {fixed(slope)}. The three tests rejected "
         f"calibration in {percent_range(rates['rejected'])} of splits, and the adjusted tests in "
