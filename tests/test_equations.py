@@ -12,7 +12,8 @@ from numpy.testing import assert_allclose
 import analysis
 from analysis.data.risks import Risks
 from analysis.model.published.equation import read_equation
-from analysis.model.published.update import Line, RiskUpdate, read_recalibration
+from analysis.model.published.line import Line
+from analysis.model.published.update import RiskUpdate, read_recalibration
 
 SCORE2 = ROOT / "data/score2.yaml"
 SMOKERS = pd.DataFrame({"sex": ["Male", "female"], "age": 50, "smoker": 1, "sbp": 140, "cholesterol": 6.3, "hdl": 1.4})
@@ -95,7 +96,7 @@ def test_an_update_takes_hazards_and_never_lets_a_risk_fall():
         (BASELINE + "coefficients:\n  scale(x): 1", "depend on the cohort"),
         (BASELINE + "coefficients:\n  s(x): 1", "depend on the cohort"),
         (BASELINE + "coefficients:\n  print(x): 1", "cannot be read"),
-        (BASELINE + "coefficients:\n  x: !!python/object/apply:math.sqrt [4]", "must be a number"),
+        (BASELINE + "coefficients:\n  x: !!python/object/apply:math.sqrt [4]", "not a plain value"),
         (BASELINE + "coefficients: &a {x: *a}", "alias"),
         (BASELINE + "coefficients: {x: 1}\nformat_version: 2", "Upgrade"),
         (BASELINE + "coefficients: {x: 1}\nrecalibration: {intercept: 0.7, slope: -0.5}", "swapped"),

@@ -25,7 +25,7 @@ def read_yaml(path: PathLike, newest_version: int = 1) -> dict[str, Value]:
     and `010` into 8.
     """
     file = existing_file(path, MAX_PARAMETER_BYTES)
-    text = read_text(file)[0]
+    text = read_text(file, most_bytes=MAX_PARAMETER_BYTES)[0]
     try:
         content = _parse(text)
     except InputError as error:

@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 from analysis.base.display import Shown
 from analysis.base.errors import InputError, listing, require_count
 from analysis.data.hazards import incidence_from_hazards
-
-# Other software's arithmetic lets a flat incidence wobble by about this much.
-ROUNDING = 1e-12
+from analysis.data.kinds import ROUNDING
 
 
 @dataclass(frozen=True, eq=False, repr=False)

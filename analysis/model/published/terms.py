@@ -14,7 +14,7 @@ from analysis.model.formula.expression import Factor, evaluate, parse_factor
 
 _BETWEEN_COLONS = re.compile(r"(?:`[^`]*`|\[[^\]]*\]|[^:])+")
 # "T." is how subcal and other software print a category's coefficient.
-_CATEGORY = re.compile(r"(.+?)\[(?:T\.)?([^\]`]+)\]")
+_CATEGORY = re.compile(r"(?P<factor>.+?)\[(?:T\.)?(?P<level>[^\]`]+)\]")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,8 @@ class Part:
             self._require_numbers(table)
             return Encoding(self.factor).numbers(table)
         codes, levels = categories(self.factor, table)
-        return np.array([code_key(level) == code_key(self.level) for level in levels])[codes]
+        is_this_level = np.array([code_key(level) == code_key(self.level) for level in levels])
+        return is_this_level[codes]
 
     def _require_numbers(self, table: Table) -> None:
         for name in self.factor.columns:
@@ -41,11 +42,24 @@ class Part:
                 )
 
 
+@dataclass(frozen=True)
+class Term:
+    """A product of `parts`, as the file spells it in `text`, with its coefficient."""
+
+    text: str
+    parts: tuple[Part, ...]
+    coefficient: float
+
+    def values(self, table: Table) -> np.ndarray:
+        return np.prod([part.values(table) for part in self.parts], axis=0)
+
+
 def categories(factor: Factor, table: Table) -> tuple[np.ndarray, list[str]]:
     """Each patient's position among the factor's distinct values, and those values."""
-    tree = factor.tree
-    cells = table.column(tree, as_codes=True) if isinstance(tree, str) else Encoding(factor).numbers(table)
-    codes, distinct = pd.factorize(cells)
+    if isinstance(factor.tree, str):
+        codes, distinct = pd.factorize(table.column(factor.tree, as_codes=True))
+    else:
+        codes, distinct = pd.factorize(pd.Series(Encoding(factor).numbers(table)))
     return codes, [label(value) for value in distinct]
 
 
@@ -58,6 +72,7 @@ def fixed_factor(text: str) -> Factor:
             f"the term {text!r} cannot be read. It may hold column names (in backticks if they have spaces or "
             "signs), numbers, + - * / **, comparisons, log, exp, sqrt and abs, or be a category such as sex[male]."
         ) from None
+    # Evaluating a factor collects the means that its center() and scale() would learn.
     moments: list[list[float]] = []
     evaluate(factor.tree, lambda _: np.arange(2.0), moments)
     if factor.basis or moments:
@@ -70,23 +85,29 @@ def fixed_factor(text: str) -> Factor:
     return factor
 
 
-def parse_term(text: str) -> tuple[Part, ...]:
+def parse_parts(text: str) -> tuple[Part, ...]:
     parts = []
     for piece in _BETWEEN_COLONS.findall(text) or [text]:
         category = _CATEGORY.fullmatch(piece.strip())
-        parts.append(Part(fixed_factor(category[1]), category[2]) if category else Part(fixed_factor(piece)))
+        if category:
+            parts.append(Part(fixed_factor(category["factor"]), category["level"]))
+        else:
+            parts.append(Part(fixed_factor(piece)))
     return tuple(parts)
 
 
 def require_listed(parts: list[Part], table: Table, where: str) -> None:
     """Refuse a category that the equation does not name, since a misspelt one would pass for the reference."""
     named = [part for part in parts if part.level is not None]
-    for factor in {part.factor.tree: part.factor for part in named}.values():
-        listed = dict.fromkeys(str(part.level) for part in named if part.factor.tree == factor.tree)
+    factors = {part.factor.tree: part.factor for part in named}
+    for tree, factor in factors.items():
+        listed = dict.fromkeys(str(part.level) for part in named if part.factor.tree == tree)
         known = {code_key(level) for level in listed}
-        if others := [level for level in categories(factor, table)[1] if code_key(level) not in known]:
+        present = categories(factor, table)[1]
+        unlisted = [level for level in present if code_key(level) not in known]
+        if unlisted:
             raise InputError(
-                f"{factor.text!r} holds {listing(others, 5)} in {table.name}, but the equation's {where} name only "
+                f"{factor.text!r} holds {listing(unlisted, 5)} in {table.name}, but the equation's {where} name only "
                 f"{listing(listed)}. Use the same codes in both, and name every category; a reference category "
                 "has the coefficient 0."
             )

@@ -1,59 +1,30 @@
-"""YAML that a person typed, read as nested names and texts. Nothing in it is run."""
+"""The parts of an equation's or an update's file, which a person may have typed."""
 
 import math
 from collections.abc import Callable, Collection
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import TypeVar
 
-import yaml
-
-from analysis.base.disk import PathLike, existing_file, read_text, write_text
+from analysis.base.disk import PathLike
 from analysis.base.errors import InputError, require_count, suggest
-from analysis.base.limits import MAX_HORIZON, MAX_PARAMETER_BYTES
+from analysis.base.limits import MAX_HORIZON
+from analysis.base.yaml_file import Value, read_yaml
 
-FORMAT_VERSION = 1
-T = TypeVar("T")
-
-
-class _Loader(yaml.BaseLoader):
-    """Keeps every value as text, so that the category `no` stays itself, and refuses a name given twice."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise InputError(f"line {key.start_mark.line + 1} repeats {key.value!r}. Keep one.")
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
+Entries = dict[str, Value]
+Result = TypeVar("Result")
 
 
-def read_typed(path: PathLike, interpret: Callable[[dict[str, Any]], T]) -> T:
+def read_typed(path: PathLike, interpret: Callable[[Entries], Result]) -> Result:
     """What `interpret` makes of the file's content. Its errors get the file's name."""
-    file = existing_file(path, MAX_PARAMETER_BYTES)
-    text = read_text(file)[0]
+    content = read_yaml(path)
     try:
-        if any(isinstance(token, yaml.AliasToken) for token in yaml.scan(text, _Loader)):
-            raise InputError("a value starts with *, which YAML takes for an alias. Write the value out.")
-        content = entries(yaml.load(text, _Loader), "the content")
-        version = content.pop("format_version", str(FORMAT_VERSION))
-        if version != str(FORMAT_VERSION):
-            raise InputError(f"the format version is {version}; this release reads {FORMAT_VERSION}. Upgrade subcal.")
-        return interpret(content)
+        return interpret(entries(content, "the content"))
     except InputError as error:
-        raise InputError(f"In {file.name}, {error}") from None
-    except (yaml.YAMLError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        raise InputError(
-            f"{file.name} cannot be read{f' in line {mark.line + 1}' if mark else ''}. Write one 'name: value' on "
-            "each line, indent with spaces, and put single quotes round a name with backticks."
-        ) from None
+        raise InputError(f"In {Path(path).name}, {error}") from None
 
 
-def write_typed(path: PathLike, content: dict[str, Any]) -> None:
-    content = {"format_version": FORMAT_VERSION, **content}
-    write_text(path, yaml.safe_dump(content, sort_keys=False, allow_unicode=True))
-
-
-def entries(value: Any, what: str, known: Collection[str] | None = None) -> dict[str, Any]:
+def entries(value: Value, what: str, known: Collection[str] | None = None) -> Entries:
+    """The value as names with values. If the `known` names are given, no other is allowed."""
     if not isinstance(value, dict) or not value:
         raise InputError(f"{what} must be lines of 'name: value', with a space after each colon.")
     for name in value:
@@ -62,23 +33,27 @@ def entries(value: Any, what: str, known: Collection[str] | None = None) -> dict
     return value
 
 
-def number(value: Any, what: str) -> float:
+def number(value: Value, what: str) -> float:
+    # Text copied from a paper has real minus signs or dashes.
+    text = str(value).replace("−", "-").replace("–", "-")
     try:
-        # Text copied from a paper has real minus signs or dashes.
-        parsed = float(str(value).replace("−", "-").replace("–", "-"))
+        parsed = float(text)
     except ValueError:
         parsed = math.nan
     if not math.isfinite(parsed):
-        raise InputError(f"{what} must be a number with a decimal point, such as 0.37, not {value!r}.")
+        raise InputError(f"{what} must be a number with a decimal point, such as 0.37, not {value or ''!r}.")
     return parsed
 
 
-def by_period(value: Any, what: str) -> dict[int, Any]:
+def by_period(value: Value, what: str) -> dict[int, Value]:
     """Entries whose names are periods, in ascending order."""
     if not isinstance(value, dict) or not value:
         raise InputError(f"{what} must name its periods, as in {{10: ...}} for the end of period 10.")
     name = f"each period of {what}"
-    periods = {require_count(name, number(key, name), 1, MAX_HORIZON): item for key, item in value.items()}
-    if len(periods) < len(value):
-        raise InputError(f"{what} names a period twice. Keep one.")
-    return dict(sorted(periods.items()))
+    periods = {}
+    for key, item in value.items():
+        period = require_count(name, number(key, name), 1, MAX_HORIZON)
+        if period in periods:
+            raise InputError(f"{what} names a period twice. Keep one.")
+        periods[period] = item
+    return {period: periods[period] for period in sorted(periods)}

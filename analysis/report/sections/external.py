@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from analysis.data.cohort import Cohort
+from analysis.data.outcomes import COMPETING
 from analysis.measures.cautions import compare_censoring
 from analysis.measures.hazards.calibration import Calibration, recalibrate
 from analysis.model.fitted import Model
 from analysis.plots import panels
-from analysis.plots.labels import sentence
 from analysis.report.numbers import fixed, p_equals, percent1, significant, three
 from analysis.report.page import Page
 from analysis.report.sections.methods import assessment_words, hazard_words, model_words, paragraph, risk_words
@@ -21,10 +21,14 @@ from analysis.weights.incidence import aalen_johansen
 
 def cohort_comparison(page: Page, model: Model, cohort: Cohort) -> None:
     """From what a saved model knows of its learning sample, so it needs none of those patients."""
-    learning = model.learning
+    _curves(page, model, cohort)
+    _case_mix(page, model, cohort)
+
+
+def _curves(page: Page, model: Model, cohort: Cohort) -> None:
     curves = pd.DataFrame(
         {
-            "incidence_learning": learning.incidence,
+            "incidence_learning": model.learning.incidence,
             "incidence_validation": aalen_johansen(cohort)["event"],
             "uncensored_learning": model.censoring_survival,
             "uncensored_validation": censoring_survival(cohort, model.censoring),
@@ -34,54 +38,70 @@ def cohort_comparison(page: Page, model: Model, cohort: Cohort) -> None:
     page.summary["censoring_difference"] = {"gap": gap, "p_value": p_value}
     last = curves.iloc[-1]
     finding = (
-        f"By {page.period} {cohort.horizon} the incidence of {page.event} is "
+        f"By {page.time(cohort.horizon)} the incidence of {page.event} is "
         f"{percent1(last['incidence_validation'])} in the validation cohort and "
-        f"{percent1(last['incidence_learning'])} in the learning sample. The censoring curves differ by up to "
-        f"{fixed(gap)} (log-rank {p_equals(p_value)})."
+        f"{percent1(last['incidence_learning'])} in the learning sample. The chances of being uncensored differ by up "
+        f"to {fixed(gap)} (log-rank {p_equals(p_value)})."
     )
     with page.drawing("cohorts", finding, f"Incidence and censoring curves of both cohorts. {finding}", 2) as axes:
+        incidence_axes, censoring_axes = axes
+        period_starts = page.labels.elapsed(curves.index - 1)
         for sample, style in zip(("validation", "learning"), panels.SERIES, strict=False):
-            panels.steps(axes[0], curves[f"incidence_{sample}"], label=sample.capitalize(), **style)
-            axes[1].step(curves.index - 1, curves[f"uncensored_{sample}"], where="post", **style)
-        for panel, title in zip(axes, ("Cumulative incidence", "Uncensored, G"), strict=True):
-            panel.set(xlabel=sentence(page.period), ylabel=title, ylim=(0, None))
+            panels.steps(incidence_axes, curves[f"incidence_{sample}"], label=sample.capitalize(), **style)
+            censoring_axes.step(period_starts, curves[f"uncensored_{sample}"], where="post", **style)
+        incidence_axes.set(ylabel="Cumulative incidence", ylim=(0, None))
+        censoring_axes.set(ylabel="Chance of being uncensored", ylim=(0, 1.03))
+        for panel in axes:
             panels.as_percent(panel.yaxis)
-            panels.whole_ticks(panel.xaxis)
-        axes[1].set_ylim(0, 1.03)
-        axes[0].legend(loc="lower right")
+            panels.time_axis(panel, page.labels)
+        incidence_axes.legend(loc="lower right")
     page.record.table("cohort_curves", curves)
 
-    plain = model.design.plain
-    values = model.design.matrix(cohort.table)[plain]
-    mean = np.average(values, axis=1, weights=cohort.design.weight)
-    means = pd.DataFrame({"learning": learning.covariate_means[plain], "validation": mean}, model.coefficients.index)
-    deviation = np.sqrt(np.average((values - mean[:, None]) ** 2, axis=1, weights=cohort.design.weight))
-    means["difference_in_sd"] = (means["validation"] - means["learning"]) / np.where(
-        np.ptp(values, axis=1) > 0, deviation, np.nan
-    )
+
+def _case_mix(page: Page, model: Model, cohort: Cohort) -> None:
+    learning = model.learning
     counts = {
         "Patients": (learning.patients, len(cohort)),
         "Events of interest": (learning.events, cohort.events),
-        "Competing events": (learning.competing, int(cohort.counts()[2].sum())),
+        "Competing events": (learning.competing, int(np.count_nonzero(cohort.status == COMPETING))),
     }
     page.summary["cohorts"] = counts
+    means = _term_means(model, cohort)
+
     rows: list[tuple[object, ...]] = [(name, *pair, None) for name, pair in counts.items()]
-    rows += [(page.label(term), significant(a), significant(b), fixed(c)) for term, a, b, c in means.itertuples()]
+    for term, in_learning, in_validation, difference in means.itertuples():
+        rows.append((page.label(term), significant(in_learning), significant(in_validation), fixed(difference)))
     shown = pd.DataFrame(rows, columns=["", "Learning", "Validation", "Difference in SD"], dtype=object)
     caption = (
-        "Counts, and the mean of each term; for a category that is its share. The difference is in the "
-        "validation cohort's standard deviations."
+        "The two cohorts: counts, and the mean of each term. The mean of a category is its share. The difference is "
+        "in standard deviations (SD) of the validation cohort."
     )
     page.table("cohort_comparison", means, caption, shown)
 
 
+def _term_means(model: Model, cohort: Cohort) -> pd.DataFrame:
+    plain = model.design.plain
+    values = model.design.matrix(cohort.table)[plain]
+    in_learning = model.learning.covariate_means[plain]
+    in_validation = np.average(values, axis=1, weights=cohort.design.weight)
+    variance = np.average((values - in_validation[:, None]) ** 2, axis=1, weights=cohort.design.weight)
+    is_constant = np.ptp(values, axis=1) == 0
+    sd = np.where(is_constant, np.nan, np.sqrt(variance))
+    columns = {
+        "learning": in_learning,
+        "validation": in_validation,
+        "difference_in_sd": (in_validation - in_learning) / sd,
+    }
+    return pd.DataFrame(columns, model.coefficients.index)
+
+
 def recalibrated_models(page: Page, model: Model, result: Calibration) -> None:
-    offers = [("recalibrated_intercept.json", False), ("recalibrated.json", True)][: 1 + np.isfinite(result.slope)]
-    rows = []
-    for name, slope in offers:
-        page.save_model(recalibrate(model, result, slope), name)
-        a, b = (result.intercept, result.slope) if slope else (result.offset_intercept, 1.0)
-        rows.append((name, "the level and the spread" if slope else "the level", a, b))
+    """The paper's update of the hazards, by a and b."""
+    page.save_model(recalibrate(model, result, slope=False), "recalibrated_intercept.json")
+    rows = [("recalibrated_intercept.json", "the level", result.offset_intercept, 1.0)]
+    if np.isfinite(result.slope):
+        page.save_model(recalibrate(model, result, slope=True), "recalibrated.json")
+        rows.append(("recalibrated.json", "the level and the spread", result.intercept, result.slope))
     table = pd.DataFrame(rows, columns=["file", "corrects", "a", "b"])
     shown = table.assign(a=table["a"].map(three), b=table["b"].map(three))
     caption = "Saved beside this report, for --model. Check such a model on patients other than these."
@@ -107,8 +127,13 @@ def external_methods(
     else:
         kind = "subdistribution hazards" if settings.prediction_kind == "hazard" else "cumulative incidences"
         origin = f"The predictions were {kind} of {page.event}."
-    sentences = [origin, "They had been recalibrated earlier."] if settings.recalibration else [origin]
-    sentences += [risk_words(page, times), assessment_words(result)] if result else [risk_words(page, times)]
+    sentences = [origin]
+    if settings.recalibration:
+        sentences.append("They had been recalibrated earlier.")
+    sentences.append(risk_words(page, times))
+    if result:
+        sentences.append(assessment_words(result))
+
     censoring = model.censoring if model else settings.censoring or "kaplan-meier"
     if has_hazards:
         is_robust = censoring == "kaplan-meier" and bool(departures(cohort))

@@ -1,0 +1,130 @@
+"""The layouts of a table of predictions: wide, with a column for each time, or long, with a row for each."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from analysis.base.errors import InputError, listing
+from analysis.data.cohort import Cohort
+from analysis.data.files.cells import label
+from analysis.data.files.table import Table
+
+_TIME_NAMES = ("period", "time", "t", "timeint")
+_FEW_HORIZONS = "For risks at a few horizons, name their periods with prediction_times (in Python, times)."
+
+
+class Grid(NamedTuple):
+    """`values` are patients x times, earliest first. `headers` are what the table calls those times.
+
+    `first_rows` holds the position of each patient's first row in the table.
+    """
+
+    values: np.ndarray
+    headers: list[str]
+    first_rows: np.ndarray
+
+
+def time_column(columns: list[str], cohort: Cohort) -> str | None:
+    """The column of times, if the table is long."""
+    named = [name for name in columns if name.lower() in _TIME_NAMES or name in cohort.outcome_columns]
+    is_long = len(columns) == 2 and len(named) == 1
+    return named[0] if is_long else None
+
+
+def from_wide(table: Table, columns: list[str], cohort: Cohort, kind: str, times: list[int] | None) -> Grid:
+    """`times` names the period of each column. Without it there must be a column for every period."""
+    if times is None:
+        headers = _one_for_each_period(table, columns, cohort, kind)
+    else:
+        headers = _one_for_each_time(table, columns, times)
+    values = np.column_stack([table.numbers(name) for name in headers])
+    return Grid(values, headers, np.arange(len(values)))
+
+
+def from_long(
+    table: Table, time: str, value: str, ids: pd.Index | None, cohort: Cohort, times: list[int] | None
+) -> Grid:
+    """Patients come in their order of appearance. Without `ids`, a time's first row is the first patient's."""
+    distinct, column = np.unique(table.numbers(time), return_inverse=True)
+    headers = [label(number) for number in distinct]
+    if times is None:
+        periods = list(range(1, cohort.horizon + 1))
+        fits = _are_periods(distinct, cohort)
+    else:
+        periods = sorted(times)
+        fits = len(distinct) == len(times) and not np.isnan(distinct).any()
+    if not fits:
+        raise InputError(
+            f"The predictions have the wrong shape: column {time!r} of {table.name} holds {listing(headers, 6)}. "
+            f"It must hold the periods {listing(periods, 6)}. {_FEW_HORIZONS}"
+        )
+
+    patient = _occurrence(column) if ids is None else pd.factorize(ids)[0]
+    cell = patient * len(distinct) + column
+    table.refuse(pd.Series(cell).duplicated(), "A patient's period is repeated", "Keep one row for each.")
+
+    first_rows = np.unique(patient, return_index=True)[1]
+    values = np.full((len(first_rows), len(distinct)), np.nan)
+    values[patient, column] = table.numbers(value)
+    return Grid(values, headers, first_rows)
+
+
+def _occurrence(values: np.ndarray) -> np.ndarray:
+    """How often each value has occurred before."""
+    return pd.Series(values).groupby(values).cumcount().to_numpy()
+
+
+def _are_periods(numbers: np.ndarray, cohort: Cohort) -> bool:
+    """Whether sorted numbers are the periods 1 to horizon, or the times at which those periods end."""
+    if len(numbers) != cohort.horizon:
+        return False
+    periods = np.arange(1, cohort.horizon + 1)
+    ends = periods * (cohort.interval or 1)
+    return np.allclose(numbers, periods, rtol=1e-4) or np.allclose(numbers, ends, rtol=1e-4)
+
+
+def _last_number(header: str) -> float:
+    numbers = re.findall(r"\d+(?:\.\d+)?", header)
+    return float(numbers[-1]) if numbers else np.nan
+
+
+def _one_for_each_period(table: Table, columns: list[str], cohort: Cohort, kind: str) -> list[str]:
+    if len(columns) != cohort.horizon:
+        raise InputError(
+            f"The predictions have the wrong shape: {table.name} has {len(columns)} columns of values "
+            f"({listing(columns, 4)}), but the horizon is {cohort.horizon}. Give one column for each period, "
+            f"or a column 'period' and one column of values. Name an id column with the option id. {_FEW_HORIZONS}"
+        )
+    numbers = np.array([_last_number(name) for name in columns])
+    if np.isnan(numbers).all():
+        return columns
+    ordered = [columns[position] for position in np.argsort(numbers)]
+    numbers = np.sort(numbers)
+    # pandas numbers columns from 0. But an incidence that is 0 for everyone there is for time 0.
+    if numbers[0] == 0 and (kind == "hazard" or table.numbers(ordered[0]).any()):
+        numbers += 1
+    if not _are_periods(numbers, cohort):
+        raise InputError(
+            f"The columns of {table.name} ({listing(ordered, 4)}) are not numbered as the periods 1 to "
+            f"{cohort.horizon}. Give each period's prediction under its number, with none for time 0. {_FEW_HORIZONS}"
+        )
+    return ordered
+
+
+def _one_for_each_time(table: Table, columns: list[str], times: list[int]) -> list[str]:
+    if len(columns) != len(times):
+        raise InputError(
+            f"prediction_times is {listing(times)}, but the columns of values in {table.name} are "
+            f"{listing(columns, 4)}. Name one period for each column, and an id column with the option id."
+        )
+    numbers = np.array([_last_number(name) for name in columns])
+    # Headers may count in any unit. Where they agree with the times, their order is the safer one.
+    order = np.argsort(numbers) if _are_proportional(numbers, times) else np.argsort(times)
+    return [columns[position] for position in order]
+
+
+def _are_proportional(numbers: np.ndarray, times: list[int]) -> bool:
+    ratios = np.sort(numbers) / np.sort(times)
+    return np.allclose(ratios, ratios[0], rtol=0.02)
