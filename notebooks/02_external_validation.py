@@ -72,73 +72,35 @@ synthetic = False
 out = None  # a folder for the tables, figures and results
 
 # %%
-import sys
-from pathlib import Path
+from subcal import analysis
 
-sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
-
-import analysis
 from analysis.command.run import Run
+from analysis.command.validated import read_source
 from analysis.report import present
+from analysis.report.sections.origin import origin
 
 run = Run("validate", globals())
-globals().update(run.parameters)  # the parameters, checked, and with the example's filled in
+settings = run.settings  # the parameters, checked, and with the example's filled in
 page = run.page
 
 # %% [markdown]
 # ## Who are the patients?
 
 # %%
-fitted = published = None
-if learning:
-    development, everyone = run.read_both()
-    fitted = analysis.fit(development, formula, **run.fit_options)
-elif model:
-    fitted = analysis.load_model(model)
-    everyone = run.read_for(fitted)
-elif equation:
-    published = analysis.read_equation(equation)
-    everyone = run.read(horizon=horizon or published.horizon)
-else:
-    everyone = run.read()
-
-covariates = (fitted or published).formula if fitted or published else "1"
-cohort = analysis.complete_cases(everyone, covariates, fitted.missing if fitted else "drop")
+everyone, source = read_source(run)  # by analysis.fit, load_model, read_equation or read_predictions
+cohort = analysis.complete_cases(everyone, source.formula, source.missing)
 incidence = analysis.aalen_johansen(cohort)
 
 # %%
-present.cohort(page, everyone, cohort, covariates, censoring=fitted.censoring if fitted else censoring)
-present.missing(page, everyone, cohort, covariates, is_fitted_here=bool(learning))
+present.cohort(page, everyone, cohort, source.formula, censoring=source.censoring)
+present.missing(page, everyone, cohort, source.formula, is_fitted_here=bool(settings.learning))
 present.incidence(page, incidence)
 
 # %% [markdown]
 # ## Where do the predictions come from?
 
 # %%
-source = fitted or published or run.read_predictions(cohort)
-update = analysis.read_recalibration(recalibration) if recalibration else None
-if update:
-    source = published.updated(update) if published else update.apply(source)
-
-known, scored = range(1, cohort.horizon + 1), times
-if isinstance(source, analysis.Risks | analysis.Equation):
-    known = [period for period in source.times if period <= cohort.horizon]
-    scored = times or (known if len(known) <= 5 else None)
-has_hazards = len(known) == cohort.horizon
-
-# %%
-if learning:
-    page.save_model(fitted)
-    learners = analysis.complete_cases(development, formula, missing)
-    present.cohort(page, development, learners, formula, "learning")
-    present.missing(page, development, learners, formula, name="learning_missing")
-if fitted:
-    present.model(page, fitted)
-    present.cohort_comparison(page, fitted, cohort)
-if published:
-    present.equation(page, published, cohort)
-if update:
-    present.earlier_update(page, update)
+origin(page, source, cohort)
 
 # %% [markdown]
 # ## Do the risks match what happened?
@@ -151,7 +113,9 @@ if update:
 # - **Error.** The Brier score is the mean squared error. IPA is the share of it that the covariates remove.
 
 # %%
-result = analysis.assess(everyone, source, scored, subgroups=subgroups or [])
+result = analysis.assess(
+    everyone, source.predictor, settings.times or source.default_times, subgroups=settings.subgroups or []
+)
 
 # %%
 present.performance(page, result)
@@ -162,13 +126,13 @@ present.performance(page, result)
 # Predictions can be right on average and wrong at some times, for some patients or in some centres.
 
 # %%
-diagnosis = analysis.diagnose(source, cohort, subgroups or [], censoring=censoring)
+diagnosis = analysis.diagnose(source.predictor, cohort, settings.subgroups or [], censoring=source.censoring)
 
 # %%
 present.checks(page, result)
 if result.centres:
     present.centres(page, result.centres)
-if len(known) > 1 or subgroups:
+if len(source.times) > 1 or settings.subgroups:
     with page.folded("Observed and expected events, by time and subgroup"):
         present.diagnosis(page, diagnosis)
 
@@ -186,16 +150,16 @@ if len(known) > 1 or subgroups:
 
 # %%
 calibration = None
-if fitted:
-    calibration = analysis.calibrate(fitted, cohort, groups, censoring_from or "validation")
-elif has_hazards:
-    calibration = analysis.calibrate_hazards(source, cohort, groups, censoring=censoring)
+if source.model:
+    calibration = analysis.calibrate(source.model, cohort, settings.groups, settings.censoring_from or "validation")
+elif source.has_hazards:
+    calibration = analysis.calibrate_hazards(source.predictor, cohort, settings.groups, censoring=source.censoring)
 
 # %%
 if calibration:
     present.calibration(page, calibration, adjusted=False)
     with page.folded("The measures of risk over time"):
-        present.score_course(page, analysis.score_course(source, cohort))
+        present.score_course(page, analysis.score_course(source.predictor, cohort))
 else:
     present.few_horizons(page, result.times)
 
@@ -205,10 +169,10 @@ else:
 # Recalibration moves all predictions to suit this cohort. It cannot mend a fault that concerns only some patients.
 
 # %%
-if fitted:
-    present.recalibrated_models(page, fitted, calibration)
+if source.model:
+    present.recalibrated_models(page, source.model, calibration)
 else:
-    present.recalibrated_risks(page, source, cohort, result.times, update)
+    present.recalibrated_risks(page, source.predictor, cohort, result.times, source.update)
 
 # %% [markdown] tags=["notebook-only"]
 # ## The verdict
@@ -222,6 +186,6 @@ present.verdict(page, result)
 # A paragraph to adapt for a paper:
 
 # %%
-present.external_methods(page, run.settings, cohort, fitted, result.times, result, has_hazards)
+present.external_methods(page, settings, cohort, source.model, result.times, result, source.has_hazards)
 run.provenance()
 run.finish()

@@ -1,10 +1,9 @@
 """Predictions without a model behind them: an equation, what a few horizons leave out, and updates of the risks."""
 
-from typing import Any
-
 import pandas as pd
 
 from analysis.data.cohort import Cohort
+from analysis.model.predictor import Finished
 from analysis.model.published.equation import Equation
 from analysis.model.published.update import RiskUpdate
 from analysis.report.numbers import ABSENT, three
@@ -38,7 +37,9 @@ def few_horizons(page: Page, times: list[int]) -> None:
     page.say("horizons", text, "Left out.")
 
 
-def recalibrated_risks(page: Page, source: Any, cohort: Cohort, times: list[int], earlier: RiskUpdate | None) -> None:
+def recalibrated_risks(
+    page: Page, source: Finished, cohort: Cohort, times: list[int], earlier: RiskUpdate | None
+) -> None:
     """The files hold any `earlier` update too, so that they apply to the predictions as they were given."""
     rows = []
     for name, slope in (("recalibrated_intercept.yaml", False), ("recalibrated.yaml", True)):
