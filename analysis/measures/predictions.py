@@ -51,7 +51,7 @@ class Predictions:
         if offers.model:
             _require_same_horizon(offers.model, validation)
         cohort, warnings = offers.usable(validation)
-        warnings = warnings + offers.cautions(cohort)
+        warnings = warnings + offers.cautions(cohort) + cohort.table.cautions(offers.columns or [])
 
         if offers.model:
             predictions: Predictions = ModelPredictions.made_by(offers.model, cohort)

@@ -14,6 +14,7 @@ import pandas as pd
 from analysis.base.errors import InputError, listing
 from analysis.data.cohort import Cohort
 from analysis.data.hazards import incidence_from_hazards
+from analysis.data.kinds import kind_cautions
 from analysis.data.predictions import check_probabilities
 from analysis.model.fitted import Model
 from analysis.model.fitting import FineGray
@@ -47,6 +48,9 @@ class HazardTable:
 
     def predict_incidence(self, patients: Cohort, times: Times, /) -> np.ndarray:
         return incidence_from_hazards(self.hazards)[:, np.asarray(times) - 1]
+
+    def cautions(self, cohort: Cohort) -> list[str]:
+        return kind_cautions(self.hazards, "hazard", cohort)
 
 
 @dataclass(frozen=True, eq=False)
