@@ -29,15 +29,10 @@ patients = 5000  # in the larger cohort at the end
 seed = 1
 
 # %%
-import sys
-from pathlib import Path
-
-sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
-
 import numpy as np
 import pandas as pd
+from subcal import analysis
 
-import analysis
 from analysis.plots import panels
 from analysis.report.page import Page
 

@@ -25,18 +25,13 @@ smoothings = [0.001, 1, 100, 1000000]  # up to five, to compare
 seed = 1
 
 # %%
-import sys
-from pathlib import Path
-
-sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
-
 import numpy as np
 import pandas as pd
 import pygam
 import statsmodels.api as sm
 from scipy.interpolate import BSpline
+from subcal import analysis
 
-import analysis
 from analysis.plots import panels
 from analysis.report.page import Page
 

@@ -25,17 +25,12 @@ tilt = 2.0  # multiplies the last period's odds, and divides the first period's
 seed = 1
 
 # %%
-import sys
-from pathlib import Path
-
-sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
-
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 from scipy.special import expit, logit
+from subcal import analysis
 
-import analysis
 from analysis.report import present
 from analysis.report.numbers import fixed, p_value
 from analysis.report.page import Page
