@@ -203,3 +203,10 @@ def test_a_finished_model_has_its_form_checked_in_other_patients():
     assert found(analysis.assess(cohort_with("interaction"), model)) == [["interaction", "x3:x4"]]
     with pytest.raises(analysis.InputError, match="'penalty' has no effect"):
         analysis.assess(cohort_with(), model, penalty="ridge")
+
+
+def test_a_function_is_a_learner():
+    cohort = cohort_with(patients=500)
+    own = assess(cohort, lambda patients: analysis.fit(patients, FORMULA), 10, 4)
+    pd.testing.assert_frame_equal(own.apparent, analysis.score(analysis.fit(cohort, FORMULA), cohort, [10]))
+    assert own.scores["auc"][10] < own.apparent["auc"][10]

@@ -20,9 +20,18 @@ from analysis.measures.risks.risk_calibration import RiskCalibration, risk_calib
 from analysis.measures.risks.scores import at_times, score_cautions, score_table, times_for
 from analysis.measures.steps import pooling_note
 from analysis.model.fitted import Model
-from analysis.model.fitting import FineGray
 from analysis.model.formula.editing import Edit
 from analysis.model.formula.terms import complete_rows
+from analysis.model.predictor import (
+    FitOption,
+    Learner,
+    Source,
+    Times,
+    as_learner,
+    as_predictor,
+    capabilities,
+    is_learner,
+)
 from analysis.studies import findings as checking
 from analysis.studies.centres import CentreStudy, study_centres
 from analysis.studies.findings import OVERFITTED_SLOPE, Check
@@ -100,7 +109,7 @@ class Assessment(Shown):
 
 def assess(
     cohort: Cohort,
-    formula: str | Any,
+    formula: Source,
     times: Sequence[int] | None = None,
     resamples: int = 200,
     seed: int = 1,
@@ -109,7 +118,7 @@ def assess(
     subgroups: Sequence[str] = (),
     scheduler: str | None = None,
     progress: bool = True,
-    **fit_options: Any,
+    **fit_options: FitOption,
 ) -> Assessment:
     """Judge a model on all patients: is its form right, and how will it do in new ones?
 
@@ -139,16 +148,11 @@ def assess(
     """
     require_cohort(cohort)
     subgroups = [subgroups] if isinstance(subgroups, str) else list(subgroups)
-    if isinstance(formula, str):
-        resampling = require_count("resamples", resamples, 2), require_count("seed", seed, 0)
-        result = _of_formula(
-            cohort,
-            FineGray.of(formula, fit_options),
-            times,
-            subgroups,
-            *resampling,
-            Workers(n_jobs, scheduler, progress),
-        )
+    if is_learner(formula):
+        resamples = require_count("resamples", resamples, 2)
+        seed = require_count("seed", seed, 0)
+        workers = Workers(n_jobs, scheduler, progress)
+        result = _of_learner(cohort, as_learner(formula, fit_options), times, subgroups, resamples, seed, workers)
     elif fit_options:
         raise InputError(f"Finished predictions are not fitted, so {listing(fit_options)} has no effect. Take it out.")
     else:
@@ -157,8 +161,9 @@ def assess(
     return result
 
 
-def _of_predictions(everyone: Cohort, source: Any, times: Any, subgroups: list[str]) -> Assessment:
-    predictions, model = Predictions.of(source, everyone), source if isinstance(source, Model) else None
+def _of_predictions(everyone: Cohort, source: Source, times: Times | None, subgroups: list[str]) -> Assessment:
+    predictions = Predictions.of(source, everyone)
+    model = capabilities(as_predictor(source, everyone)).model
     result = _as_observed(predictions, model, times)
     checks, judged = [], predictions
     if dependence := censoring_dependence(predictions):
@@ -175,23 +180,36 @@ def _of_predictions(everyone: Cohort, source: Any, times: Any, subgroups: list[s
     return _concluded(result, checks, predictions)
 
 
-def _of_formula(
-    everyone: Cohort, learner: FineGray, times: Any, subgroups: list[str], resamples: int, seed: int, workers: Workers
+def _of_learner(
+    everyone: Cohort,
+    learner: Learner,
+    times: Times | None,
+    subgroups: list[str],
+    resamples: int,
+    seed: int,
+    workers: Workers,
 ) -> Assessment:
-    model, dependence = learner.with_censoring_check(everyone)
-    predictions = Predictions.of(model, learner.usable(everyone)[0])
+    offers = capabilities(learner)
+    fine_gray = offers.fine_gray
+    cohort, warnings = offers.usable(everyone)
+    if fine_gray:
+        model, dependence = fine_gray.with_censoring_check(everyone)
+        predictions = Predictions.of(model, cohort)
+        warnings = model.warnings
+    else:
+        model = dependence = None
+        predictions = Predictions.of(learner(cohort), cohort)
     result = _as_observed(predictions, model, times)
     times, checks, judged, fitted = result.times, [], predictions, model
-    if dependence:
+    if fine_gray and dependence:
         # The other checks allow for it, since it would show up in them as faults that are none.
         with contextlib.suppress(InputError):
-            fitted = replace(learner, censoring="kaplan-meier", engine="auto")(dependence.cohort)
+            fitted = replace(fine_gray, censoring="kaplan-meier", engine="auto")(dependence.cohort)
             judged = Predictions.of(fitted, dependence.cohort)
         checks.append(checking.censoring_check(predictions, times, dependence, None if fitted is model else judged))
-    checks += [
-        checking.baseline_check(judged, times),
-        *checking.form_checks(judged, fitted, times, subgroups, is_external=False),
-    ]
+    if fine_gray:
+        checks.append(checking.baseline_check(judged, times))
+        checks += checking.form_checks(judged, fitted, times, subgroups, is_external=False)
 
     grids = [
         Grid(t, result.risk_calibration[t].curve["predicted"].to_numpy(), result.decision_curves[t].index.to_numpy())
@@ -203,13 +221,13 @@ def _of_formula(
         (mean, noise), slope = optimism[np.argmax(times)].of("risk_slope"), result.scores["risk_slope"][max(times)]
         if slope + 2 * noise < OVERFITTED_SLOPE and mean > _LEAST_OPTIMISM:
             size = checking.slope_size(predictions, max(times), slope)._replace(matters=True)
-            mend = "use fewer terms" if learner.penalty else {"penalty": "ridge"}
+            mend = {"penalty": "ridge"} if fine_gray and not fine_gray.penalty else "use fewer terms"
             checks.append(Check("overfitting", "all terms", np.nan, 1, size, mend))
-    result = _with_centres(replace(result, warnings=model.warnings + result.warnings), everyone, learner, workers)
+    result = _with_centres(replace(result, warnings=warnings + result.warnings), everyone, learner, workers)
     return _concluded(result, checks, predictions)
 
 
-def _with_centres(result: Assessment, everyone: Cohort, source: FineGray | Predictions, workers: Workers) -> Assessment:
+def _with_centres(result: Assessment, everyone: Cohort, source: Learner | Predictions, workers: Workers) -> Assessment:
     if everyone.centre is None:
         return result
     try:

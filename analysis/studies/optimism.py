@@ -15,8 +15,8 @@ from analysis.measures.risks.net_benefit import net_benefit
 from analysis.measures.risks.risk_calibration import RiskCalibration
 from analysis.measures.risks.risk_curve import DISTANCES, RiskCurve
 from analysis.measures.risks.scores import MEASURES, estimates
-from analysis.model.fitted import Model, Z
-from analysis.model.fitting import FineGray
+from analysis.model.fitted import Z
+from analysis.model.predictor import Learner, Predictor
 from analysis.studies.resampling import Bootstrap, Fold, Study, Workers
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
@@ -134,19 +134,20 @@ def _measures(weights: Weights, risk: np.ndarray, grid: Grid) -> np.ndarray:
     return np.concatenate([values, curve.at(grid.predicted), net_benefit(outcome, risk, grid.thresholds)])
 
 
-def _measure_resample(grids: list[Grid], model: Model, fold: Fold) -> dict[str, list[np.ndarray]]:
+def _measure_resample(grids: list[Grid], predictor: Predictor, fold: Fold) -> list[np.ndarray]:
     """At each time, the measures in the resample minus those in the original patients."""
-    risks = Predictions.of(model, fold.validation).risks([grid.time for grid in grids])
+    times = [grid.time for grid in grids]
+    risks = Predictions.of(predictor, fold.validation, times).risks(times)
     resample = Weights(fold.learning)
     original = Weights(fold.validation)
     differences = []
     for risk, grid in zip(risks, grids, strict=True):
         differences.append(_measures(resample, risk[fold.learners], grid) - _measures(original, risk, grid))
-    return {"differences": differences}
+    return differences
 
 
 def bootstrap(
-    cohort: Cohort, learner: FineGray, grids: list[Grid], resamples: int, seed: int, workers: Workers
+    cohort: Cohort, learner: Learner, grids: list[Grid], resamples: int, seed: int, workers: Workers
 ) -> tuple[list[Optimism], list[str]]:
     """The optimism at each time, and each resample's failure or "".
 
@@ -157,10 +158,10 @@ def bootstrap(
     failures: list[str] = []
     differences: list[list[np.ndarray]] = []
     while True:
-        for row in study.run(range(len(failures) + 1, goal + 1), "Resamples", workers):
-            failures.append(row["failure"])
-            if not row["failure"]:
-                differences.append(row["differences"])
+        for fold in study.run(range(len(failures) + 1, goal + 1), "Resamples", workers):
+            failures.append(fold.failure)
+            if fold.measured is not None:
+                differences.append(fold.measured)
         by_time = _by_time(grids, differences)
         can_stop_early = not any(failures) and all(map(is_negligible, by_time))
         if goal == resamples or can_stop_early:
