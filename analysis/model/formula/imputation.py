@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,16 +11,29 @@ from analysis.data.files.table import Table
 from analysis.model.formula.encoding import Encoding
 from analysis.model.formula.expression import Factor
 
-_MOST_STEPS, _TOLERANCE = 100, 1e-4
+_MOST_STEPS = 100
+_TOLERANCE = 1e-4
+
+
+class _Pattern(NamedTuple):
+    """One way of being incomplete: the positions of the `missing` and `known` columns, and of its `patients`."""
+
+    missing: np.ndarray
+    known: np.ndarray
+    patients: np.ndarray
 
 
 def _having(factor: Factor, table: Table) -> tuple[np.ndarray, Table]:
     """Which patients have the factor's columns, and their table."""
-    known = np.all([table.column(name, as_codes=True).notna() for name in factor.columns], axis=0)
-    return known, table if known.all() else replace(table, frame=table.frame[known])
+    has_column = [table.column(name, as_codes=True).notna() for name in factor.columns]
+    is_known = np.all(has_column, axis=0)
+    if is_known.all():
+        return is_known, table
+    return is_known, replace(table, frame=table.frame[is_known])
 
 
 def learners_of(factor: Factor, table: Table) -> Table:
+    """The patients from whom a factor can learn its levels or knots."""
     known, part = _having(factor, table)
     if not known.any():
         raise InputError(f"{factor.text!r} is missing for every patient, so nothing can impute it. Take it out.")
@@ -31,22 +45,27 @@ def known_columns(encodings: dict[str, Encoding], table: Table) -> dict[str, np.
     blocks = {}
     for text, encoding in encodings.items():
         known, part = _having(encoding.factor, table)
-        blocks[text] = block = np.full((encoding.width, len(known)), np.nan)
+        block = np.full((encoding.width, len(known)), np.nan)
         if known.any() and encoding.levels:
             block[:, known] = encoding.codes(part) == np.arange(len(block))[:, None]
         elif known.any():
             block[:, known] = encoding.expand(encoding.numbers(part))
+        blocks[text] = block
     return blocks
 
 
-def _patterns(values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """For each way of being incomplete: the missing columns, the known ones, and the patients."""
-    missing = np.isnan(values)
-    patients = np.flatnonzero(missing.any(axis=0))
-    if patients.size:
-        pattern = np.unique(np.packbits(missing[:, patients], axis=0), axis=1, return_inverse=True)[1].ravel()
-        for rows in np.split(patients[np.argsort(pattern)], np.bincount(pattern).cumsum()[:-1]):
-            yield np.flatnonzero(missing[:, rows[0]]), np.flatnonzero(~missing[:, rows[0]]), rows
+def _patterns(values: np.ndarray) -> Iterator[_Pattern]:
+    is_missing = np.isnan(values)
+    incomplete = np.flatnonzero(is_missing.any(axis=0))
+    if not incomplete.size:
+        return
+    packed = np.packbits(is_missing[:, incomplete], axis=0)
+    number = np.unique(packed, axis=1, return_inverse=True)[1].ravel()
+    in_order = incomplete[np.argsort(number)]
+    ends = np.bincount(number).cumsum()
+    for patients in np.split(in_order, ends[:-1]):
+        gaps = is_missing[:, patients[0]]
+        yield _Pattern(np.flatnonzero(gaps), np.flatnonzero(~gaps), patients)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,42 +82,56 @@ class Imputation:
 
     @classmethod
     def learn(cls, encodings: dict[str, Encoding], table: Table, weight: np.ndarray | None) -> "Imputation":
-        """By the EM algorithm for a normal model, which is right for values that are missing at random."""
+        """By the EM algorithm for a multivariate normal model, which is right for values missing at random."""
         blocks = list(known_columns(encodings, table).values())
-        values, patients = np.vstack(blocks), len(table.frame)
-        weight = np.full(patients, 1 / patients) if weight is None else weight / weight.sum()
-        sizes = np.concatenate([np.full(len(block), np.nanvar(block, axis=1).max() or 1.0) for block in blocks])
-        current = cls(np.nanmean(values, axis=1), np.diag(np.nanvar(values, axis=1)), sizes * len(sizes) / patients)
+        values = np.vstack(blocks)
+        patients = values.shape[1]
+        share = np.full(patients, 1 / patients) if weight is None else weight / weight.sum()
+        # A factor's columns share the largest of their variances, as the scale of the ridge and of the tolerance.
+        scales = np.concatenate([np.full(len(block), np.nanvar(block, axis=1).max() or 1.0) for block in blocks])
+        ridge = scales * len(scales) / patients
+
+        current = cls(np.nanmean(values, axis=1), np.diag(np.nanvar(values, axis=1)), ridge)
         patterns = list(_patterns(values))
         for _ in range(_MOST_STEPS):
-            unexplained = np.zeros_like(current.covariance)
-            for missing, known, rows in patterns:
-                slopes = current._slopes(missing, known)
-                centred = values[known[:, None], rows] - current.means[known, None]
-                values[missing[:, None], rows] = current.means[missing, None] + slopes @ centred
-                shared = current.covariance[:, missing]
-                unexplained[missing[:, None], missing] += weight[rows].sum() * (
-                    shared[missing] - slopes @ shared[known]
-                )
-            means = values @ weight
-            centred = values - means[:, None]
-            previous, current = current, cls(means, centred * weight @ centred.T + unexplained, current.ridge)
-            change = np.abs(current.covariance - previous.covariance) / np.sqrt(np.outer(sizes, sizes))
+            previous = current
+            current = previous._em_step(values, patterns, share)
+            change = np.abs(current.covariance - previous.covariance) / np.sqrt(np.outer(scales, scales))
             if change.max() < _TOLERANCE:
                 break
         return current
 
+    def _em_step(self, values: np.ndarray, patterns: list[_Pattern], share: np.ndarray) -> "Imputation":
+        """Write the expected values into the gaps of `values`, and estimate the moments from the result.
+
+        With the slopes B = S_mk S_kk^-1, the missing columns m have the mean mu_m + B (x_k - mu_k) given the known
+        ones k. Expected values vary too little, by the residual covariance S_mm - B S_km, so that is added.
+        """
+        residual_covariance = np.zeros_like(self.covariance)
+        for missing, known, patients in patterns:
+            slopes = self._slopes(missing, known)
+            centred = values[np.ix_(known, patients)] - self.means[known, None]
+            values[np.ix_(missing, patients)] = self.means[missing, None] + slopes @ centred
+            explained = slopes @ self.covariance[np.ix_(known, missing)]
+            unexplained = self.covariance[np.ix_(missing, missing)] - explained
+            residual_covariance[np.ix_(missing, missing)] += share[patients].sum() * unexplained
+        means = values @ share
+        centred = values - means[:, None]
+        return Imputation(means, centred * share @ centred.T + residual_covariance, self.ridge)
+
     def _slopes(self, missing: np.ndarray, known: np.ndarray) -> np.ndarray:
-        shared = self.covariance[known]
-        return np.linalg.solve(shared[:, known] + np.diag(self.ridge[known]), shared[:, missing]).T
+        """Of the regression of the missing columns on the known ones, missing x known."""
+        among_known = self.covariance[np.ix_(known, known)] + np.diag(self.ridge[known])
+        return np.linalg.solve(among_known, self.covariance[np.ix_(known, missing)]).T
 
     def fill(self, blocks: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The result of `known_columns`, with expected values in the gaps."""
         values = np.vstack(list(blocks.values()))
-        for missing, known, rows in _patterns(values):
-            expected = np.repeat(self.means[missing, None], len(rows), axis=1)
+        for missing, known, patients in _patterns(values):
+            expected = np.repeat(self.means[missing, None], len(patients), axis=1)
             # Not a matrix product, whose rounding varies by row: a patient gets the same risk alone as in a batch.
             for column, slopes in zip(known, self._slopes(missing, known).T, strict=True):
-                expected += np.outer(slopes, values[column, rows] - self.means[column])
-            values[missing[:, None], rows] = expected
-        return dict(zip(blocks, np.split(values, np.cumsum(list(map(len, blocks.values())))[:-1]), strict=True))
+                expected += np.outer(slopes, values[column, patients] - self.means[column])
+            values[np.ix_(missing, patients)] = expected
+        ends = np.cumsum([len(block) for block in blocks.values()])
+        return dict(zip(blocks, np.split(values, ends[:-1]), strict=True))
