@@ -139,7 +139,7 @@ def test_what_an_r_session_leaves_behind(time):
 def test_packed_text(tmp_path, monkeypatch, ending, module):
     (file := tmp_path / f"cohort.csv.{ending}").write_bytes(module.compress(CLEAN.to_csv().encode()))
     assert_same(analysis.read_cohort(file))
-    monkeypatch.setattr("analysis.data.files.grid.MAX_FILE_BYTES", 100)
+    monkeypatch.setattr("analysis.data.files.delimited.MAX_FILE_BYTES", 100)
     with pytest.raises(InputError, match="unpacked"):
         analysis.read_cohort(file)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from analysis.base.display import Shown
 from analysis.base.errors import InputError
@@ -13,6 +14,15 @@ from analysis.data.files.table import Table
 from analysis.data.outcomes import EVENT
 
 _BY_PATIENT = ("time", "entry", "weight", "stratum", "measurements")
+
+
+class DesignOptions(TypedDict, total=False):
+    """What `read_cohort` was told of the design."""
+
+    partial_periods: str
+    entry: str | None
+    weight: str | None
+    censoring_by: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +38,15 @@ class StudyDesign:
     weight: np.ndarray | None = None
     stratum: np.ndarray | None = None
     measurements: np.ndarray | None = None
-    options: dict[str, Any] = field(default_factory=dict)
+    options: DesignOptions = field(default_factory=lambda: DesignOptions())
 
-    def subset(self, rows: Any) -> "StudyDesign":
-        present = {name: values for name in _BY_PATIENT if (values := getattr(self, name)) is not None}
-        return replace(self, **{name: values[rows] for name, values in present.items()})
+    def subset(self, rows: np.ndarray | slice) -> "StudyDesign":
+        chosen = {}
+        for name in _BY_PATIENT:
+            values = getattr(self, name)
+            if values is not None:
+                chosen[name] = values[rows]
+        return replace(self, **chosen)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +100,12 @@ class Cohort(Shown):
         """Events of interest within the horizon."""
         return int(np.count_nonzero(self.status == EVENT))
 
-    def subset(self, rows: Any) -> "Cohort":
+    @property
+    def exit_time(self) -> np.ndarray:
+        """When each patient's follow-up ended, in periods: exactly if that is known, and else the period's number."""
+        return self.period if self.design.time is None else self.design.time
+
+    def subset(self, rows: ArrayLike | slice) -> "Cohort":
         """The patients chosen by a boolean mask, by positions or by a slice."""
         rows = rows if isinstance(rows, slice) else np.asarray(rows)
         table = replace(self.table, frame=self.data.iloc[rows])
@@ -107,7 +126,9 @@ class Cohort(Shown):
     def _tables(self) -> list[pd.DataFrame]:
         counts = self.counts()
         endings = ["censored", "event of interest", "competing event", "followed beyond the horizon"]
-        patients = np.append(counts[:, :-1].sum(axis=1), counts[:, -1].sum())
+        within_horizon = counts[:, :-1].sum(axis=1)
+        beyond_horizon = counts[:, -1].sum()
+        patients = np.append(within_horizon, beyond_horizon)
         return [pd.DataFrame({"patients": patients, "share": patients / max(len(self), 1)}, endings)]
 
 

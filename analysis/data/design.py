@@ -32,13 +32,16 @@ def read_design(
     """The cohort with its design. `time` is exact and in periods; the rest are `read_cohort`'s arguments."""
     require_choice("partial_periods", partial_periods, PARTIAL_PERIODS)
     time = np.maximum(time, _INSTANT)
-    entered = None if entry is None else _entry_times(cohort, entry, time)
+    entry_time = None if entry is None else _entry_times(cohort, entry, time)
     if partial_periods == "complete":
-        time, entered = np.ceil(time), None if entered is None else np.floor(entered)
+        time = np.ceil(time)
+        entry_time = None if entry_time is None else np.floor(entry_time)
     time = np.where(cohort.period > cohort.horizon, cohort.period, time)
+    has_whole_periods = np.array_equal(time, cohort.period)
+    has_late_entry = entry_time is not None and entry_time.any()
     design = StudyDesign(
-        time=None if np.array_equal(time, cohort.period) else time,
-        entry=entered if entered is not None and entered.any() else None,
+        time=None if has_whole_periods else time,
+        entry=entry_time if has_late_entry else None,
         weight=None if weight is None else _case_weights(cohort, weight),
         options={"partial_periods": partial_periods, "entry": entry, "weight": weight, "censoring_by": []},
     )
@@ -46,10 +49,9 @@ def read_design(
     if design.weight is not None and not design.weight.all():
         cohort.notes.append(f"Rows of weight 0 were left out: {np.count_nonzero(design.weight == 0):,}.")
         cohort = cohort.subset(design.weight > 0)
-    if censoring_by is None or not len(censoring_by):
-        return cohort
-    cohort = with_censoring_by(cohort, [censoring_by] if isinstance(censoring_by, str) else censoring_by)
-    _check_strata(cohort)
+    if censoring_by is not None and len(censoring_by):
+        cohort = with_censoring_by(cohort, [censoring_by] if isinstance(censoring_by, str) else censoring_by)
+        _check_strata(cohort)
     return cohort
 
 
@@ -60,7 +62,8 @@ def _centre(cohort: Cohort, name: str) -> str:
 
 
 def _entry_times(cohort: Cohort, name: str, time: np.ndarray) -> np.ndarray:
-    table, what = cohort.table, f"The entry time in column {name!r}"
+    table = cohort.table
+    what = f"The entry time in column {name!r}"
     if table.column(name).dtype.kind == "M":
         raise InputError(f"Column {name!r} holds dates. Give entry as the time since time 0, in follow-up's unit.")
     entry = in_periods(table.numbers(name), cohort.interval or 1, table, what)
@@ -70,13 +73,19 @@ def _entry_times(cohort: Cohort, name: str, time: np.ndarray) -> np.ndarray:
 
 
 def _case_weights(cohort: Cohort, name: str) -> np.ndarray:
-    table, what = cohort.table, f"The weight in column {name!r}"
+    """The column's weights, on a scale on which their sum says how much information there is.
+
+    Whole multiples of the smallest weight count repeated patients. Other weights w are multiplied by
+    sum(w) / sum(w^2) over the events, so that the events' weights add up to their effective number,
+    sum(w)^2 / sum(w^2). The scale cancels everywhere but in the choice of smoothing.
+    """
+    table = cohort.table
+    what = f"The weight in column {name!r}"
     weight = table.numbers(name)
     table.refuse(~np.isfinite(weight), f"{what} is missing", "Fill it in, or set it to 0 to leave the patient out.")
     table.refuse(weight < 0, f"{what} is negative", "A weight is the number of patients that a row stands for.", weight)
     if not weight.any():
         raise InputError(f"Every weight in column {name!r} is 0. Name the column of sampling weights.")
-    # The unit cancels everywhere but in the smoothing, which must know how much information there is.
     repeats = weight / weight[weight > 0].min()
     of_events = weight[cohort.status == EVENT]
     if np.allclose(repeats, repeats.round(), rtol=1e-9) or not of_events.any():
@@ -91,18 +100,22 @@ def _is_measurement(cells: pd.Series) -> bool:
 def with_censoring_by(cohort: Cohort, names: Sequence[str]) -> Cohort:
     """The same patients, whose censoring may depend on these columns. Categories cross into strata."""
     names = list(dict.fromkeys(cohort.table.check(name, as_codes=True) for name in names))
-    if outcomes := [name for name in names if name in cohort.outcome_columns]:
+    outcomes = [name for name in names if name in cohort.outcome_columns]
+    if outcomes:
         raise InputError(f"censoring_by names {listing(outcomes)}, which is the outcome. List covariates only.")
-    stratum, measurements = np.zeros(len(cohort), dtype=np.intp), []
+    stratum = np.zeros(len(cohort), dtype=np.intp)
+    measurements = []
     for name in names:
-        cells = cohort.table.column(name, as_codes=cohort.data[name].nunique() <= SMALLEST_STRATUM)
+        has_few_values = cohort.data[name].nunique() <= SMALLEST_STRATUM
+        cells = cohort.table.column(name, as_codes=has_few_values)
         if cells.dtype.kind == "M":
             cells = (cells - cells.min()) / pd.Timedelta(days=1)
         if _is_measurement(cells) and name != cohort.centre:
             measurements.append(cells.to_numpy())
         else:
             codes, levels = pd.factorize(cells, sort=True, use_na_sentinel=False)
-            stratum = pd.factorize(stratum * len(levels) + codes, sort=True)[0]
+            crossed = stratum * len(levels) + codes
+            stratum, _ = pd.factorize(crossed, sort=True)
     design = replace(
         cohort.design,
         stratum=stratum,
@@ -114,44 +127,47 @@ def with_censoring_by(cohort: Cohort, names: Sequence[str]) -> Cohort:
 
 def with_period_ends(cohort: Cohort, ends: Sequence[int]) -> Cohort:
     """The same patients in longer periods, which end with the given ones. Exact times keep their order."""
-    design, horizon = cohort.design, len(ends)
+    horizon = len(ends)
+
+    def on_new_scale(times: np.ndarray) -> np.ndarray:
+        return np.interp(times, [0, *ends], range(horizon + 1))
+
     period = np.searchsorted(ends, cohort.period) + 1
-    time, entry = (
-        None if old is None else np.interp(old, [0, *ends], range(horizon + 1))
-        for old in (cohort.period if design.time is None else design.time, design.entry)
+    is_beyond = period > horizon
+    design = replace(
+        cohort.design,
+        time=np.where(is_beyond, period, on_new_scale(cohort.exit_time)),
+        entry=None if cohort.design.entry is None else on_new_scale(cohort.design.entry),
     )
-    return replace(
-        cohort,
-        period=period.astype(cohort.period.dtype),
-        status=np.where(period > horizon, CENSORED, cohort.status).astype(cohort.status.dtype),
-        horizon=horizon,
-        design=replace(design, time=np.where(period > horizon, period, np.asarray(time)), entry=entry),
-    )
+    status = np.where(is_beyond, CENSORED, cohort.status).astype(cohort.status.dtype)
+    return replace(cohort, period=period.astype(cohort.period.dtype), status=status, horizon=horizon, design=design)
 
 
 def _check_strata(cohort: Cohort) -> None:
     """Refuse a stratum whose follow-up ends by censoring before the horizon, and tell of small ones."""
-    design = cohort.design
-    time = cohort.period if design.time is None else design.time
-    frame = pd.DataFrame({"time": time, "censored_at": np.where(cohort.status == CENSORED, time, 0)})
-    strata = frame.groupby(design.stratum)
-    last, is_small = strata.max(), strata.size() < SMALLEST_STRATUM
-    categories = [
-        name
-        for name in design.options["censoring_by"]
-        if name == cohort.centre or not _is_measurement(cohort.data[name])
-    ]
-    lost = last[(last["censored_at"] == last["time"]) & (last["time"] < cohort.horizon) & ~is_small]
-    if categories and len(lost):
-        member = cohort.data[categories].iloc[np.argmax(design.stratum == lost["time"].idxmin())]
+    names = cohort.design.options["censoring_by"]
+    categories = [name for name in names if name == cohort.centre or not _is_measurement(cohort.data[name])]
+    if not categories:
+        return
+    stratum = cohort.design.stratum
+    censoring_time = np.where(cohort.status == CENSORED, cohort.exit_time, 0)
+    by_stratum = pd.DataFrame({"exit": cohort.exit_time, "censoring": censoring_time}).groupby(stratum)
+    last = by_stratum.max()
+    sizes = by_stratum.size()
+    is_small = sizes < SMALLEST_STRATUM
+
+    ends_by_censoring = last["censoring"] == last["exit"]
+    early_ends = last["exit"][ends_by_censoring & (last["exit"] < cohort.horizon) & ~is_small]
+    if len(early_ends):
+        member = cohort.data[categories].iloc[np.argmax(stratum == early_ends.idxmin())]
         name = ", ".join(f"{column} = {label(value)}" for column, value in member.items())
         raise InputError(
             f"In the censoring stratum {name}, G reaches 0 before the horizon: its last patient is censored at "
-            f"{lost['time'].min() * (cohort.interval or 1):g}, so nobody can stand in for it later. Lower horizon "
-            f"to {max(int(lost['time'].min()), 1)}, merge the stratum with a similar one, or shorten censoring_by."
+            f"{early_ends.min() * (cohort.interval or 1):g}, so nobody can stand in for it later. Lower horizon "
+            f"to {max(int(early_ends.min()), 1)}, merge the stratum with a similar one, or shorten censoring_by."
         )
-    if categories and is_small.any():
+    if is_small.any():
         cohort.warnings.append(
-            f"Of the {len(last):,} strata of censoring_by, {is_small.sum():,} have under {SMALLEST_STRATUM} patients "
-            f"({strata.size()[is_small].sum():,} in all). They share a censoring curve with others."
+            f"Of the {len(sizes):,} strata of censoring_by, {is_small.sum():,} have under {SMALLEST_STRATUM} patients "
+            f"({sizes[is_small].sum():,} in all). They share a censoring curve with others."
         )

@@ -12,6 +12,7 @@ from analysis.base.disk import PathLike
 from analysis.base.errors import InputError, listing, require_count, warn_all
 from analysis.base.limits import MAX_HORIZON
 from analysis.data.cohort import Cohort
+from analysis.data.dates import days_between
 from analysis.data.design import read_design
 from analysis.data.files.cells import label
 from analysis.data.files.codes import MissingCodes, code_cautions, codes_by_column, is_code, several
@@ -19,7 +20,7 @@ from analysis.data.files.rows import last_row_cautions
 from analysis.data.files.table import Table, read_table
 from analysis.data.outcomes import CENSORED, EVENT, classify, event_codes, first_event
 from analysis.data.patients import check_ids, id_columns
-from analysis.data.times import days_between, in_periods, shortfall_advice
+from analysis.data.times import in_periods, shortfall_advice
 
 
 def _check_horizon(horizon: Any, interval: Any) -> int:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from analysis.base.errors import InputError
 from analysis.data.files.cells import label
-from analysis.data.files.grid import read_delimited
+from analysis.data.files.delimited import read_delimited
 from analysis.data.files.raw import Raw, numbered
 from analysis.data.files.spreadsheet import read_spreadsheet
 
@@ -27,9 +27,11 @@ def _read_labelled(file: Path, encoding: str | None, notes: list[str]) -> Raw:
     import pyreadstat
 
     package, reader = LABELLED[file.suffix.lower()]
-    frame, metadata = getattr(pyreadstat, reader)(str(file), **({"encoding": encoding} if encoding else {}))
+    options = {"encoding": encoding} if encoding else {}
+    frame, metadata = getattr(pyreadstat, reader)(str(file), **options)
+    value_labels = {label(name): labels for name, labels in metadata.variable_value_labels.items()}
     notes.append(f"{package} file.")
-    return Raw(numbered(frame), {label(name): labels for name, labels in metadata.variable_value_labels.items()})
+    return Raw(numbered(frame), value_labels)
 
 
 def read_file(file: Path, wanted: Collection[str], sheet: str | None, encoding: str | None, notes: list[str]) -> Raw:
@@ -46,8 +48,7 @@ def read_file(file: Path, wanted: Collection[str], sheet: str | None, encoding: 
         if suffix in (".parquet", ".pq"):
             notes.append("Parquet file.")
             return Raw(numbered(pd.read_parquet(file)))
-        frame, separator = read_delimited(file, wanted, encoding, notes)
-        return Raw(frame, semicolons=separator == ";")
+        return read_delimited(file, wanted, encoding, notes)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # Each library has errors of its own for a damaged file.

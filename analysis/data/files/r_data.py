@@ -1,9 +1,8 @@
 """A data frame in one of R's files. Nothing else in the file is converted, so an odd object does no harm."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,81 +13,128 @@ from analysis.data.files.cells import label
 from analysis.data.files.raw import Raw, choose, numbered
 
 _VECTORS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR)
+_SECONDS_IN_A_DAY = 86_400
 
 
-def _entries(pairs: RObject | None) -> dict[str, RObject]:
-    """A workspace's objects, or an object's attributes."""
-    found = {}
-    while pairs is not None and pairs.info.type is RObjectType.LIST and pairs.tag is not None:
-        found[_values((pairs.tag.referenced_object or pairs.tag).value)] = pairs.value[0]
-        pairs = pairs.value[1]
-    return found
-
-
-def _values(node: RObject) -> Any:
-    if node.info.type is RObjectType.STR:
-        return np.array([_values(text) for text in node.value], dtype=object)
-    if node.info.type is not RObjectType.CHAR:
-        return node.value
+def _text(node: RObject) -> str | None:
     text = rdata.conversion.convert_char(node, default_encoding="utf-8")
     # R on Windows wrote unmarked text in the system's code page.
     return text.decode("windows-1252", "replace") if isinstance(text, bytes) else text
 
 
-def _attribute(node: RObject, name: str) -> list[Any]:
+def _entries(pairs: RObject | None) -> dict[str, RObject]:
+    """A workspace's objects, or an object's attributes. R stores both as a chain of (value, rest) pairs."""
+    found = {}
+    while pairs is not None and pairs.info.type is RObjectType.LIST and pairs.tag is not None:
+        symbol = pairs.tag.referenced_object or pairs.tag
+        value, pairs = pairs.value
+        found[str(_text(symbol.value))] = value
+    return found
+
+
+def _values(vector: RObject) -> np.ndarray:
+    if vector.info.type is RObjectType.STR:
+        return np.array([_text(node) for node in vector.value], dtype=object)
+    return vector.value
+
+
+def _attribute(node: RObject, name: str) -> list:
+    """The attribute's numbers or texts; none if it is absent or no plain vector."""
     found = _entries(node.attributes).get(name)
-    return _values(found).tolist() if found is not None and found.info.type in _VECTORS else []
+    if found is None or found.info.type not in _VECTORS:
+        return []
+    return _values(found).tolist()
 
 
-def _column(node: RObject) -> pd.Series:
-    classes, values = _attribute(node, "class"), _values(node)
+def _is_data_frame(node: RObject) -> bool:
+    return "data.frame" in _attribute(node, "class")
+
+
+def _long_integers(vector: RObject) -> pd.Series:
+    """The package bit64 keeps an integer in the bits of a float, and the lowest integer for NA."""
+    integers = np.asarray(_values(vector), dtype=float).view(np.int64)
+    return pd.Series(integers, dtype="Int64").mask(integers == np.iinfo(np.int64).min)
+
+
+def _factor(codes: pd.Series, levels: list[str | None]) -> pd.Series:
+    names = codes.map(dict(enumerate(levels, start=1)))
+    return pd.Series(pd.Categorical(names, [level for level in levels if level is not None]))
+
+
+def _dates(seconds: pd.Series, zones: list[str], has_zone: bool) -> pd.Series:
+    # Inf, and anything else beyond the years 1685 to 2255, is no date.
+    dates = pd.to_datetime(seconds.where(seconds.abs() < 9e9), unit="s", utc=has_zone)
+    try:
+        return dates.dt.tz_convert(zones[0] or "UTC")
+    except (LookupError, TypeError, ValueError):
+        return dates
+
+
+def _column(vector: RObject) -> pd.Series:
+    classes = _attribute(vector, "class")
     if "integer64" in classes:
-        whole = np.asarray(values, dtype=float).view(np.int64)
-        return pd.Series(whole, dtype="Int64").mask(whole == np.iinfo(np.int64).min)
-    if node.info.type is RObjectType.STR:
-        cells = pd.Series(values, dtype="str")
+        return _long_integers(vector)
+    if vector.info.type is RObjectType.STR:
+        cells = pd.Series(_values(vector), dtype="str")
     else:
-        cells = pd.Series(np.ma.filled(values.astype(float), np.nan))
+        cells = pd.Series(np.ma.filled(_values(vector).astype(float), np.nan))
     if "factor" in classes:
-        levels = dict(enumerate(_attribute(node, "levels"), start=1))
-        return pd.Series(pd.Categorical(cells.map(levels), [name for name in levels.values() if name is not None]))
+        return _factor(cells, _attribute(vector, "levels"))
     if "Date" in classes or "POSIXct" in classes:
-        seconds = cells * (86_400 if "Date" in classes else 1)
-        # Inf, and anything else beyond the years 1685 to 2255, is no date.
-        dates = pd.to_datetime(seconds.where(seconds.abs() < 9e9), unit="s", utc="POSIXct" in classes)
-        try:
-            return dates.dt.tz_convert(_attribute(node, "tzone")[0] or "UTC")
-        except (LookupError, TypeError, ValueError):
-            return dates
-    if limits := _attribute(node, "na_range"):
-        cells = cells.mask(cells.between(*limits))
-    return cells.mask(cells.isin(_attribute(node, "na_values")))
+        seconds = cells * _SECONDS_IN_A_DAY if "Date" in classes else cells
+        return _dates(seconds, _attribute(vector, "tzone"), has_zone="POSIXct" in classes)
+    # The package haven keeps SPSS's declared codes for missing in these two attributes.
+    missing_range = _attribute(vector, "na_range")
+    if missing_range:
+        cells = cells.mask(cells.between(*missing_range))
+    return cells.mask(cells.isin(_attribute(vector, "na_values")))
+
+
+def _value_labels(vector: RObject) -> dict[Hashable, str]:
+    labels = _entries(vector.attributes).get("labels")
+    if labels is None:
+        return {}
+    return dict(zip(_attribute(vector, "labels"), _attribute(labels, "names"), strict=False))
+
+
+def _row_index(node: RObject) -> pd.Index:
+    row_names = _attribute(node, "row.names")
+    # R stores the row names 1 to n as NA and n.
+    if row_names[:1] == [None]:
+        return pd.RangeIndex(abs(row_names[1]))
+    return pd.Index(row_names)
 
 
 def _data_frame(node: RObject) -> Raw:
-    row_names = _attribute(node, "row.names")
-    # R stores the row names 1 to n as NA and n.
-    index = pd.RangeIndex(abs(row_names[1])) if row_names[:1] == [None] else pd.Index(row_names)
-    raw, columns = Raw(pd.DataFrame()), []
-    for name, column in zip(map(label, _attribute(node, "names")), node.value, strict=True):
-        if column.info.type not in _VECTORS or len(column.value) != len(index):
-            raw.unusable[name] = f"Column {name!r} holds a matrix or a list. In R, make plain columns of its parts."
+    index = _row_index(node)
+    columns = []
+    labels = {}
+    unusable = {}
+    for name, vector in zip(map(label, _attribute(node, "names")), node.value, strict=True):
+        if vector.info.type not in _VECTORS or len(vector.value) != len(index):
+            unusable[name] = f"Column {name!r} holds a matrix or a list. In R, make plain columns of its parts."
             continue
-        columns.append(_column(column).rename(name))
-        if labels := _entries(column.attributes).get("labels"):
-            raw.labels[name] = dict(zip(_attribute(column, "labels"), _attribute(labels, "names"), strict=False))
-    return replace(raw, frame=numbered(pd.concat(columns, axis="columns").set_axis(index)))
+        columns.append(_column(vector).rename(name))
+        value_labels = _value_labels(vector)
+        if value_labels:
+            labels[name] = value_labels
+    frame = pd.concat(columns, axis="columns").set_axis(index)
+    return Raw(numbered(frame), labels, unusable)
+
+
+def _objects(content: RObject, file: Path) -> dict[str, RObject]:
+    """By name: the members of a list, the objects of a workspace, or the one object of an .rds file."""
+    if content.info.type is RObjectType.VEC and not _is_data_frame(content):
+        return dict(zip(_attribute(content, "names"), content.value, strict=False))
+    return _entries(content) or {file.stem: content}
 
 
 def read_r(file: Path, sheet: str | None, notes: list[str]) -> Raw:
     with warnings.catch_warnings():
         # rdata warns of endings and encodings that it did not expect.
         warnings.simplefilter("ignore")
-        content = rdata.parser.parse_file(file).object
-        objects = _entries(content) or {file.stem: content}
-        if content.info.type is RObjectType.VEC and "data.frame" not in _attribute(content, "class"):
-            objects = dict(zip(_attribute(content, "names"), content.value, strict=False))
-        frames = {name: node for name, node in objects.items() if "data.frame" in _attribute(node, "class")}
+        objects = _objects(rdata.parser.parse_file(file).object, file)
+        frames = {name: node for name, node in objects.items() if _is_data_frame(node)}
         name = choose(frames, sheet, file)
         notes.append(f"R data, data frame {name!r}.")
         return _data_frame(frames[name])

@@ -12,6 +12,8 @@ _SUMMARY = (
     r"(grand |sub-?)?totals?|sum|mean|average|avg|median|sd|st(an)?d(ard)?\.? ?dev\w*|min(imum)?|max(imum)?|count|n"
     r"|gesamt(ergebnis)?|summe|ergebnis|mittelwert|anzahl|somme|moyenne|médiane|totale|totaal|suma|mediana?"
 )
+# Text that begins with a footnote's sign, or has several words.
+_PHRASE = r"^[*#†]|[a-z]{2}[.,:]? [^\d\s]|: "
 _INSTRUMENT = ("redcap_repeat_instrument", "Repeat Instrument")
 _EDGE_ROWS = 20
 _FEWEST_SUMMARISED = 10
@@ -19,27 +21,30 @@ _FEWEST_SUMMARISED = 10
 
 def _summaries(frame: pd.DataFrame) -> list[int]:
     """First or last rows that begin with a word such as Median, where other rows begin with an id or a number."""
-    first = frame.iloc[:, 0]
-    if first.dtype.kind != "O":
+    first_column = frame.iloc[:, 0]
+    if first_column.dtype.kind != "O":
         return []
-    edges = as_text(
-        first if len(first) <= 2 * _EDGE_ROWS else pd.concat([first.head(_EDGE_ROWS), first.tail(_EDGE_ROWS)])
-    )
+    edges = first_column
+    if len(edges) > 2 * _EDGE_ROWS:
+        edges = pd.concat([edges.head(_EDGE_ROWS), edges.tail(_EDGE_ROWS)])
+    edges = as_text(edges)
     words = edges[edges.str.fullmatch(rf"({_SUMMARY})( ?\(.*\))?:?", case=False)]
     if words.empty:
         return []
-    others = as_text(first.drop(words.index))
+    others = as_text(first_column.drop(words.index))
     # Among other words, "Total" is a kind of surgery and "Max" is a name.
-    among_ids = others.str.contains(r"\d|^$").mean() > 0.9
-    return list(words.index) if among_ids and words.is_unique and not others.isin(words).any() else []
+    are_among_ids = others.str.contains(r"\d|^$").mean() > 0.9
+    occur_once = words.is_unique and not others.isin(words).any()
+    return list(words.index) if are_among_ids and occur_once else []
 
 
 def _footnotes(frame: pd.DataFrame) -> list[int]:
     """The last rows, as long as each holds nothing but a phrase."""
     found: list[int] = []
     for number, row in frame.tail(_EDGE_ROWS)[::-1].iterrows():
-        filled = as_text(row).loc[lambda text: text != ""]
-        if len(filled) > 1 or not filled.str.contains(r"^[*#†]|[a-z]{2}[.,:]? [^\d\s]|: ").all():
+        texts = as_text(row)
+        filled = texts[texts != ""]
+        if len(filled) > 1 or not filled.str.contains(_PHRASE).all():
             break
         if len(filled):
             found.insert(0, number)
@@ -49,12 +54,14 @@ def _footnotes(frame: pd.DataFrame) -> list[int]:
 def _instruments(frame: pd.DataFrame, wanted: Collection[str]) -> list[int]:
     """Rows of a repeated instrument that hold no follow-up."""
     marks = [name for name in _INSTRUMENT if name in frame]
-    if not marks:
-        return []
-    filled = frame.apply(lambda cells: ~as_text(cells).isin(["", "NA"]))
     # The first column is the record's id, which every row has.
     follow_up = [name for name in frame.columns[1:] if name in wanted]
-    return list(frame.index[filled[marks[0]] & ~filled[follow_up].any(axis="columns")]) if follow_up else []
+    if not marks or not follow_up:
+        return []
+    is_filled = frame.apply(lambda cells: ~as_text(cells).isin(["", "NA"]))
+    is_repeat = is_filled[marks[0]]
+    has_follow_up = is_filled[follow_up].any(axis="columns")
+    return list(frame.index[is_repeat & ~has_follow_up])
 
 
 def patient_rows(frame: pd.DataFrame, wanted: Collection[str], notes: list[str]) -> pd.DataFrame:
@@ -73,20 +80,26 @@ def patient_rows(frame: pd.DataFrame, wanted: Collection[str], notes: list[str])
     return frame
 
 
+def _summarises(cell: float, above: pd.Series, may_be_central: bool) -> bool:
+    """Whether the cell holds the sum of the numbers above it, or their mean or median."""
+    if np.isclose(above.sum(), cell) and np.count_nonzero(above > 0) > 1:
+        return True
+    return may_be_central and bool(np.isclose([above.mean(), above.median()], cell, rtol=5e-3).any())
+
+
 def last_row_cautions(frame: pd.DataFrame) -> list[str]:
     """A summary without a known name shows in its numbers. The columns must be typed."""
     if len(frame) <= _FEWEST_SUMMARISED:
         return []
-    above, last = frame.iloc[:-1], {name: cells.iloc[-1] for name, cells in frame.items()}
-    has_gap = any(above[name].notna().all() for name, cell in last.items() if pd.isna(cell))
+    above = frame.iloc[:-1]
+    last_row = {name: cells.iloc[-1] for name, cells in frame.items()}
+    # A patient may have the median too, but not along with a gap that nobody else has.
+    has_lone_gap = any(above[name].notna().all() for name, cell in last_row.items() if pd.isna(cell))
     matches = []
-    for name, column in above.items():
-        cells = column.array
-        if column.dtype.kind == "f" and np.isfinite(last[name]) and (cells != cells[0]).any():
-            # A patient may have the median too, but not along with a gap that nobody else has.
-            central = [column.mean(), column.median()] if has_gap else []
-            is_sum = np.isclose(column.sum(), last[name]) and np.count_nonzero(cells > 0) > 1
-            matches.append(is_sum or np.isclose(central, last[name], rtol=5e-3).any())
+    for name, cells in above.items():
+        is_number = cells.dtype.kind == "f" and np.isfinite(last_row[name])
+        if is_number and (cells.array != cells.array[0]).any():
+            matches.append(_summarises(last_row[name], cells, may_be_central=has_lone_gap))
     if sum(matches) < max(2, 0.75 * len(matches)):
         return []
     return [

@@ -5,13 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from analysis.base.disk import PathLike, checksum, existing_file
 from analysis.base.errors import InputError, require_choice, suggest
 from analysis.base.limits import MAX_FILE_BYTES
 from analysis.base.resources import synthetic_checksums
-from analysis.data.files.cells import has_twins, label, type_columns
+from analysis.data.files.cells import has_twins, label
 from analysis.data.files.codes import UNKNOWN, MissingCodes, codes_by_column, is_code, with_labels
+from analysis.data.files.columns import type_columns
 from analysis.data.files.formats import read_file
 from analysis.data.files.raw import Raw, numbered
 from analysis.data.files.rows import patient_rows
@@ -19,10 +21,23 @@ from analysis.data.files.rows import patient_rows
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Typed columns, indexed by row number. `problems` holds the error that using a column would raise.
+    """Typed columns, indexed by row number.
 
-    `row_names` are the source's index, R's row names or an unnamed first column. `written` keeps the digits of
-    numbers such as 038 and 250.10. Both go by row number, and stay whole when `frame` is cut.
+    Attributes
+    ----------
+    notes : list of str
+        How the source was read.
+    merged : dict
+        By column, the caution on spellings that were merged.
+    problems, unusable : dict
+        By column, the error that using it as numbers would raise, and the error that any use would raise.
+    value_labels : dict
+        By column, the label of each code that occurs.
+    row_names : Series or None
+        The source's index, R's row names or an unnamed first column.
+    written : dict
+        By column, the digits of numbers such as 038 and 250.10. Like `row_names`, they go by row number, and stay
+        whole when `frame` is cut.
     """
 
     frame: pd.DataFrame
@@ -72,33 +87,40 @@ class Table:
         """The column's numbers. Those of a labelled column are its codes, unless the labels are numbers."""
         cells = self.column(name)
         if cells.dtype.kind != "f":
-            words = cells.astype("str")
-            converted = pd.to_numeric(words, errors="coerce")
-            labels = self.value_labels.get(label(name), {})
-            codes = {text: code for code, text in labels.items()}
-            if converted.isna().all() and len(codes) == len(labels) > 0:
-                unknown = words.isin([text for text in codes if UNKNOWN.search(text)])
-                self.refuse(unknown, f"Column {name!r} has no number", "Declare it in missing_codes.", cells)
-                converted = pd.to_numeric(words.map(codes), errors="coerce")
-            text = cells.notna() & converted.isna()
-            self.refuse(text, f"Column {name!r} must hold numbers, but has text", "Correct it.", cells)
-            cells = converted
+            cells = self._converted(cells, name)
         return np.asarray(cells.values, dtype=float)
 
-    def refuse(self, faulty: object, problem: str, mend: str, cells: object = None) -> None:
-        """Raise if any row is faulty, naming the first."""
-        rows = np.flatnonzero(np.asarray(faulty))
-        if rows.size:
-            value = "" if cells is None else f" ({label(np.asarray(cells)[rows[0]])})"
-            more = f" and {rows.size - 1:,} more" if rows.size > 1 else ""
-            row = self.frame.index[rows[0]]
-            raise InputError(f"{problem} in row {row}{value}{more} of {self.name}. {mend}")
+    def _converted(self, cells: pd.Series, name: str) -> pd.Series:
+        words = cells.astype("str")
+        numbers = pd.to_numeric(words, errors="coerce")
+        labels = self.value_labels.get(label(name), {})
+        code_of_label = {text: code for code, text in labels.items()}
+        labels_are_distinct = len(code_of_label) == len(labels)
+        if labels and labels_are_distinct and numbers.isna().all():
+            is_unknown = words.isin([text for text in code_of_label if UNKNOWN.search(text)])
+            self.refuse(is_unknown, f"Column {name!r} has no number", "Declare it in missing_codes.", cells)
+            numbers = pd.to_numeric(words.map(code_of_label), errors="coerce")
+        is_text = cells.notna() & numbers.isna()
+        self.refuse(is_text, f"Column {name!r} must hold numbers, but has text", "Correct it.", cells)
+        return numbers
+
+    def refuse(self, faulty: ArrayLike, problem: str, mend: str, cells: ArrayLike | None = None) -> None:
+        """Raise if any row is faulty, naming the first. With `cells`, its value is quoted, so never pass ids."""
+        positions = np.flatnonzero(np.asarray(faulty))
+        if not positions.size:
+            return
+        first = positions[0]
+        value = "" if cells is None else f" ({label(np.asarray(cells)[first])})"
+        more = f" and {positions.size - 1:,} more" if positions.size > 1 else ""
+        raise InputError(f"{problem} in row {self.frame.index[first]}{value}{more} of {self.name}. {mend}")
 
 
 def _row_names(frame: pd.DataFrame, source: object) -> pd.Series | None:
     # "Unnamed: 0" and "...1" are what pandas and readr call a column without a name.
     if len(frame.columns) and frame.columns[0] in ("", "Unnamed: 0", "...1"):
-        return None if frame.iloc[:1, 0].isin([""]).all() else frame.iloc[:, 0]
+        first_column = frame.iloc[:, 0]
+        is_margin = first_column.head(1).isin([""]).all()
+        return None if is_margin else first_column
     if isinstance(source, pd.DataFrame) and source.index.name is not None:
         return pd.Series(source.index, frame.index, name=label(source.index.name))
     return None
@@ -108,16 +130,28 @@ def _without_codes(
     frame: pd.DataFrame, raw: Raw, missing_codes: MissingCodes, spared: Collection[str], notes: list[str]
 ) -> pd.DataFrame:
     """The table with blanks for its missing codes. A code for all columns leaves the `spared` ones alone."""
-    codes, counts = codes_by_column(missing_codes, frame.columns), []
+    codes = codes_by_column(missing_codes, frame.columns)
+    counts = []
     for name in frame.columns:
-        if own := codes.get(name, []) + ([] if name in spared else codes[None]):
-            missing = is_code(frame[name], own, raw.labels.get(name, {}))
-            if missing.any():
-                frame[name] = frame[name].mask(missing)
-                counts.append(f"{name}: {missing.sum():,}")
+        general_codes = [] if name in spared else codes[None]
+        own_codes = codes.get(name, []) + general_codes
+        if not own_codes:
+            continue
+        is_missing = is_code(frame[name], own_codes, raw.labels.get(name, {}))
+        if is_missing.any():
+            frame[name] = frame[name].mask(is_missing)
+            counts.append(f"{name}: {is_missing.sum():,}")
     if any(codes.values()):
         notes.append(f"Cells taken as missing by missing_codes: {', '.join(counts) or 'none'}.")
     return frame
+
+
+def _without_twins(raw: Raw, table_name: str) -> pd.DataFrame:
+    """The table with tidy column names. A name that several columns have is kept once, and cannot be used."""
+    names = pd.Index([label(column) for column in raw.frame.columns], dtype="str")
+    for twin in names[names.duplicated()]:
+        raw.unusable[twin] = f"{table_name} has more than one column {twin!r}. Rename all but one."
+    return raw.frame.set_axis(names, axis="columns").loc[:, ~names.duplicated()]
 
 
 def read_table(
@@ -142,18 +176,18 @@ def read_table(
     notes: list[str] = []
     wanted = [label(column) for column in wanted]
     if isinstance(source, pd.DataFrame):
-        raw, name, synthetic = Raw(numbered(source)), "the data", bool(source.attrs.get("synthetic"))
+        raw = Raw(numbered(source))
+        name = "the data"
+        synthetic = bool(source.attrs.get("synthetic"))
     else:
         file = existing_file(source, MAX_FILE_BYTES)
         raw = read_file(file, wanted, sheet, encoding, notes)
-        name, synthetic = file.name, checksum(file) in synthetic_checksums()
+        name = file.name
+        synthetic = checksum(file) in synthetic_checksums()
 
     if arrange is not None:
         raw.frame = arrange(raw.frame.rename(columns=label))
-    names = pd.Index([label(column) for column in raw.frame.columns], dtype="str")
-    for twin in names[names.duplicated()]:
-        raw.unusable[twin] = f"{name} has more than one column {twin!r}. Rename all but one."
-    frame = raw.frame.set_axis(names, axis="columns").loc[:, ~names.duplicated()]
+    frame = _without_twins(raw, name)
     row_names = _row_names(frame, source)
     if row_names is None or keep_empty_rows:
         frame = frame.drop(columns="", errors="ignore")
@@ -170,5 +204,14 @@ def read_table(
     if len(frame) < len(typed.frame):
         notes.append(f"Rows without any value were skipped: {len(typed.frame) - len(frame):,}.")
     return Table(
-        frame, name, notes, typed.merged, typed.problems, raw.unusable, labels, synthetic, row_names, typed.written
+        frame,
+        name,
+        notes,
+        merged=typed.merged,
+        problems=typed.problems,
+        unusable=raw.unusable,
+        value_labels=labels,
+        synthetic=synthetic,
+        row_names=row_names,
+        written=typed.written,
     )

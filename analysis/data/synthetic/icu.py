@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from analysis.base.errors import require_count
+from analysis.data.outcomes import CENSORED, COMPETING, EVENT
 
 DAYS = 60
 EFFECTS = {
@@ -53,6 +54,23 @@ def _covariates(patients: int, sicker: float, rng: np.random.Generator) -> pd.Da
     )
 
 
+def _day_of_pneumonia(covariates: pd.DataFrame, rate_ratio: float, rng: np.random.Generator) -> np.ndarray:
+    """From a proportional subdistribution hazards model whose baseline peaks on day 5. DAYS + 1 means never."""
+    days = np.arange(1, DAYS + 1)
+    peak = np.exp(-(np.log(days / 5) ** 2) / (2 * 0.6**2))
+    shape = peak + 0.008 * (days > 2)
+    cumulative_baseline = 0.022 * rate_ratio * np.cumsum(shape) / shape.sum()
+    hazard_ratio = np.exp(covariates[list(EFFECTS)].to_numpy() @ list(EFFECTS.values()))
+    return 1 + np.searchsorted(cumulative_baseline, rng.exponential(size=len(covariates)) / hazard_ratio)
+
+
+def _length_of_stay(covariates: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
+    """Days to death or discharge without pneumonia, which are lognormal."""
+    mean_log_stay = 1.75 + 0.008 * (covariates["saps_ii"] - 35) + 0.3 * covariates["intubated"]
+    log_stay = mean_log_stay.to_numpy() + 0.85 * rng.standard_normal(len(covariates))
+    return 1 + np.ceil(np.exp(log_stay)).astype(int)
+
+
 def synthetic_icu(
     patients: int = 1876,
     seed: int = 169,
@@ -68,16 +86,14 @@ def synthetic_icu(
     """
     rng = np.random.default_rng(require_count("seed", seed, least=0))
     frame = _covariates(require_count("patients", patients), sicker, rng)
-    days = np.arange(1, DAYS + 1)
-    shape = np.exp(-(np.log(days / 5) ** 2) / (2 * 0.6**2)) + 0.008 * (days > 2)
-    cumulative = 0.022 * rate_ratio * np.cumsum(shape) / shape.sum()
-    relative = np.exp(frame[list(EFFECTS)].to_numpy() @ list(EFFECTS.values()))
-    onset = 1 + np.searchsorted(cumulative, rng.exponential(size=patients) / relative)
-    log_stay = 1.75 + 0.008 * (frame["saps_ii"] - 35) + 0.3 * frame["intubated"]
-    stay = 1 + np.ceil(np.exp(log_stay.to_numpy() + 0.85 * rng.standard_normal(patients))).astype(int)
-    day = np.where(onset <= DAYS, onset, stay)
-    follow_up = rng.geometric(dropout, patients)
-    frame.insert(0, "status", np.where(day > follow_up, 0, np.where(onset <= DAYS, 1, 2)))
-    frame.insert(0, "day", np.minimum(day, follow_up))
+    onset = _day_of_pneumonia(frame, rate_ratio, rng)
+    stay = _length_of_stay(frame, rng)
+    last_day_followed = rng.geometric(dropout, patients)
+
+    has_pneumonia = onset <= DAYS
+    day = np.where(has_pneumonia, onset, stay)
+    status = np.select([day > last_day_followed, has_pneumonia], [CENSORED, EVENT], COMPETING)
+    frame.insert(0, "status", status)
+    frame.insert(0, "day", np.minimum(day, last_day_followed))
     frame.attrs["synthetic"] = True
     return frame
