@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTHON_SUITS = $(shell $(PYTHON) -c 'import sys; print("yes" if (3, 11) <= sys.version_info < (3, 15) else "")')
+WRONG_PYTHON = subcal needs Python 3.11 to 3.14, and $(PYTHON) is not one. Name another, as in: make report PYTHON=python3.14
 
 .PHONY: report test lowest reports notebooks bench
 
@@ -26,6 +28,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m benchmarks $(SIR3)
 
 .venv/has-subcal: pyproject.toml
+	$(if $(PYTHON_SUITS),,$(error $(WRONG_PYTHON)))
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@

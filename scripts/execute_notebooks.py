@@ -4,13 +4,13 @@ import sys
 
 import nbformat
 
-from analysis.base.resources import NOTEBOOKS
+from analysis.base.resources import NOTEBOOKS, SHIPPED_NOTEBOOKS
 from analysis.command.kernel import execute
 from analysis.command.sources import load_notebook
 
 
 def main(names: list[str]) -> None:
-    for name in names or sorted(source.stem for source in NOTEBOOKS.glob("*.py")):
+    for name in names or SHIPPED_NOTEBOOKS:
         nbformat.write(execute(load_notebook(name), {}, NOTEBOOKS), NOTEBOOKS / f"{name}.ipynb")
 
 
