@@ -64,3 +64,10 @@ def test_no_scheduler_answers(learning):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(analysis.InputError, match="No Dask scheduler answers"):
             analysis.split_study(learning, FORMULA, 2, scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+
+
+def test_a_cluster_with_one_thread(learning):
+    options = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(**options, processes=False, protocol="tcp") as cluster:
+        remote = analysis.split_study(learning, FORMULA, 3, scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(remote, analysis.split_study(learning, FORMULA, 3, n_jobs=1), check_exact=True)

@@ -4,6 +4,8 @@ import json
 import os
 import shutil
 import stat
+import subprocess
+import sys
 from pathlib import Path
 
 import jupytext
@@ -12,7 +14,7 @@ import pytest
 from helpers import FILES, contents
 
 from analysis import InputError
-from analysis.command.folder import publish, staged
+from analysis.report.folder import publish, staged
 from analysis.report.ledger import LEDGER, UNFINISHED
 from analysis.report.record import Record
 
@@ -183,3 +185,18 @@ def test_a_notebook_run_by_hand_keeps_the_users_file(tmp_path, capsys):
         Record(tmp_path).write("model.json", text)
     assert texts(tmp_path) == {"model.json": "second", "model.kept-1.json": "mine"}
     assert capsys.readouterr().err.count("model.kept-1.json") == 1
+
+
+def test_only_the_stages_of_runs_that_have_ended_are_removed(tmp_path):
+    killed = "import os, pathlib; from analysis.report.folder import staged\n"
+    killed += "with staged(pathlib.Path()) as stage: (stage / 'model.json').touch(); os._exit(1)"
+    subprocess.run([sys.executable, "-c", killed], cwd=tmp_path)
+    assert len(list(tmp_path.glob(".partial-*/model.json"))) == 1
+    of_a_release, mine = tmp_path / ".partial-0a1b2c3d", tmp_path / ".partial-notes"
+    elsewhere, long_ago = tmp_path / ".partial-00000000-1-aaaaaa", tmp_path / ".partial-00000000-1-bbbbbb"
+    for folder in (of_a_release, mine, elsewhere, long_ago):
+        folder.mkdir()
+    os.utime(long_ago, (1e9, 1e9))
+    with staged(tmp_path) as running:
+        command(tmp_path, "new")
+        assert set(tmp_path.glob(".partial-*")) == {running, mine, elsewhere}

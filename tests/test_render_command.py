@@ -49,8 +49,9 @@ run = Run("validate", globals())
 run.page.say("size", f"{len(run.read())} patients.")
 run.finish()
 """
-BUSY = """import subprocess, sys
+BUSY = """import os, pathlib, subprocess, sys
 
+pathlib.Path(os.environ["JOBLIB_TEMP_FOLDER"], "patients.pkl").touch()
 worker = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"])
 print("busy", file=sys.stderr, flush=True)
 worker.wait()
@@ -135,19 +136,29 @@ def test_a_faulty_notebook_gets_a_message_and_writes_nothing(tmp_path, capfd, na
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize(
-    ("system", "number"), [("", signal.SIGTERM), (AS_ON_WINDOWS, signal.SIGINT)], ids=["terminated", "windows"]
+    ("system", "name"), [("", "SIGTERM"), ("", "SIGHUP"), (AS_ON_WINDOWS, "SIGINT")], ids=["kill", "hang-up", "windows"]
 )
-def test_an_interrupt_leaves_no_traceback_file_or_process(tmp_path, system, number):
+def test_an_interrupt_leaves_no_traceback_file_or_process(tmp_path, tmp_path_factory, monkeypatch, system, name):
+    temporary = tmp_path_factory.mktemp("tmp")
+    monkeypatch.setenv("TMPDIR", str(temporary))
     (tmp_path / "busy.py").write_text(BUSY)
     code = f"{system}from analysis.command.cli import main\nraise SystemExit(main(['render', 'busy.py']))"
     with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         assert "busy\n" in process.stderr
         family = psutil.Process(process.pid).children(recursive=True)
-        process.send_signal(number)
+        process.send_signal(getattr(signal, name))
         assert (process.wait(60), process.stderr.read().strip()) == (130, "subcal: interrupted.")
     assert len(family) >= 2
     assert all(each.status() == psutil.STATUS_ZOMBIE for each in psutil.wait_procs(family, timeout=2)[1])
     assert os.listdir(tmp_path) == ["busy.py"]
+    assert os.listdir(temporary) == []
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
+def test_under_nohup_a_run_outlives_its_terminal(tmp_path):
+    (tmp_path / "own.py").write_text("import os, signal\nos.kill(int(os.environ['JPY_PARENT_PID']), signal.SIGHUP)")
+    command = ["nohup", sys.executable, "-m", "analysis", "render", "own.py"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
 
 
 def test_simulate_writes_the_librarys_replications(tmp_path):

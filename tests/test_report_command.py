@@ -156,3 +156,22 @@ def test_notebooks_are_copied_and_never_overwritten(tmp_path):
     lesson.write_text("my work")
     assert main(["notebooks", str(tmp_path)]) == 2
     assert lesson.read_text() == "my work"
+
+
+@pytest.mark.skipif(os.name != "posix" or os.geteuid() == 0, reason="needs permissions that can be taken away")
+@pytest.mark.parametrize("mode", [0o000, 0o500])
+@pytest.mark.parametrize("arguments", [["report", "--out", "locked/out"], ["notebooks", "locked/out"]])
+def test_a_folder_without_permission_gets_one_message(tmp_path, monkeypatch, capsys, mode, arguments):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "locked").mkdir(mode)
+    assert main(arguments) == 2
+    assert "Permission denied" in capsys.readouterr().err
+
+
+def test_a_refusal_that_nothing_foresaw_gets_one_message_too(monkeypatch, capsys):
+    def refuse(path, *_, **__):
+        raise PermissionError(13, "Permission denied", str(path))
+
+    monkeypatch.setattr("pathlib.Path.read_bytes", refuse)
+    assert main(["report", "--params", str(KEPT / "parameters.yaml")]) == 2
+    assert "permission" in capsys.readouterr().err.lower()

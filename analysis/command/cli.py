@@ -1,128 +1,73 @@
-"""The subcal command."""
+"""The subcal command. Each of its jobs imports what it needs, so that the others need not wait for that."""
 
-import argparse
+import contextlib
 import io
-import re
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
 
 from analysis.base.disk import user_path
-from analysis.base.errors import InputError, suggest
-from analysis.command.parameters import PARAMETERS, parameters_of
-
-_COMMANDS = {
-    "report": "fit a model and check its calibration on random splits of one cohort",
-    "validate": "validate a model, or bare predictions, on an external cohort",
-    "simulate": "run the simulation study of Berger & Schmid, with level and power",
-}
-
-
-class _Parser(argparse.ArgumentParser):
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        # Before Python 3.14, argparse takes the value in --missing-codes -9,-99 for a flag.
-        self._negative_number_matcher = re.compile(r"-\.?\d")
-
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message[:1].upper()}{message[1:]}. See {self.prog} --help.")
-
-
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
-
-        print(f"subcal {version('subcal')}")
-        parser.exit()
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _parser() -> argparse.ArgumentParser:
-    parser = _Parser("subcal", description="Do a competing-risks model's predictions match what happened?")
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
-    commands = parser.add_subparsers(dest="command", required=True)
-    for command, summary in _COMMANDS.items():
-        usage = f"subcal {command}{'' if command == 'simulate' else ' [DATA]'} [options]"
-        sub = commands.add_parser(
-            command,
-            help=summary,
-            description=summary,
-            usage=usage,
-            allow_abbrev=False,
-            argument_default=argparse.SUPPRESS,
-        )
-        sub.add_argument("--params", metavar="FILE", help="a YAML file of these parameters; flags override it")
-        for parameter in parameters_of(command):
-            default = f"subcal-{command}" if parameter.name == "out" else parameter.default
-            shown = ",".join(map(str, default)) if isinstance(default, list) else default
-            text = parameter.help + ("" if default is None else f" (default: {shown})")
-            if parameter.name == "data":
-                sub.add_argument("data", nargs="?", metavar="DATA", help=text)
-                continue
-            sub.add_argument(
-                _flag(parameter.name),
-                action="append" if parameter.repeats else "store",
-                metavar="|".join(parameter.choices) or parameter.name.split("_")[-1].upper(),
-                help=text,
-            )
-    summary = "run a notebook that you have edited or written, and make a report.html of it"
-    render = commands.add_parser("render", help=summary, description=summary, allow_abbrev=False)
-    render.add_argument("notebook", metavar="NOTEBOOK", help="an .ipynb or .py file; it runs in its own folder")
-    render.add_argument("--out", default="subcal-render", help="the output folder (default: subcal-render)")
-    summary = "copy the notebooks and example data into a folder, to open in JupyterLab"
-    copy = commands.add_parser("notebooks", help=summary, description=summary)
-    copy.add_argument("folder", nargs="?", default="subcal-notebooks", help="default: subcal-notebooks")
-    return parser
-
-
-def _run(arguments: Sequence[str] | None) -> str:
-    parsed, unknown = _parser().parse_known_args(arguments)
-    flags = vars(parsed)
-    command = flags.pop("command")
-    own = [parameter.name for parameter in parameters_of(command)]
-    if unknown:
-        name = unknown[0].split("=")[0]
-        known = [*own, "params"] if own else flags.keys() & {"out"}
-        advice = suggest(name, map(_flag, known)) if name[:1] == "-" else "Put quotes round text with spaces."
-        raise InputError(f"subcal {command} has no parameter {name!r}. {advice}")
-    if command == "notebooks":
-        from analysis.command.sources import copy_notebooks
-
-        copy_notebooks(user_path(flags["folder"]))
-        return f"Copied the notebooks. Open them with: jupyter lab {flags['folder']}"
-
-    from analysis.command.parameter_file import read_parameters
-    from analysis.command.render import render_command, render_file
-    from analysis.command.settings import unused_cautions
-
-    if command == "render":
-        return f"Wrote {render_file(flags['notebook'], user_path(flags['out']))}"
-    given = read_parameters(flags.pop("params")) if "params" in flags else {}
-    if unused := [name for name in given if name not in own and given[name] != PARAMETERS[name].default]:
-        print(f"subcal {command} does not use these parameters: {', '.join(unused)}.", file=sys.stderr)
-    for caution in unused_cautions(command, given | flags, typed=flags):
-        print(caution, file=sys.stderr)
-    return f"Wrote {render_command(command, given | flags)}"
+from analysis.base.errors import InputError
+from analysis.base.stopping import on_stop
+from analysis.command.flags import parse_flags
+from analysis.command.parameters import PARAMETERS, Values, parameters_of
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # On Windows a pipe has an encoding, such as cp1252, that cannot write every path.
         sys.stdout.reconfigure(errors="backslashreplace")
-    # A terminated run cleans up like an interrupted one.
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        print(_run(arguments))
+        # A run that is terminated, or whose terminal is closed, cleans up like one that is interrupted.
+        with on_stop(signal.default_int_handler):
+            print(_run(arguments))
     except InputError as error:
-        print(f"subcal: {error}", file=sys.stderr)
+        _tell(f"subcal: {error}")
+        return 2
+    except PermissionError as error:
+        _tell(f"subcal: You have no permission to use {error.filename}. Change that, or choose another place.")
         return 2
     except KeyboardInterrupt:
-        print("\nsubcal: interrupted.", file=sys.stderr)
+        _tell("\nsubcal: interrupted.")
         return 130
-    finally:
-        signal.signal(signal.SIGTERM, previous)
     return 0
+
+
+def _tell(message: str) -> None:
+    # The terminal may be gone.
+    with contextlib.suppress(OSError):
+        print(message, file=sys.stderr)
+
+
+def _run(arguments: Sequence[str] | None) -> str:
+    """Do the command's job, and return its last words."""
+    command, flags = parse_flags(arguments)
+    if command == "notebooks":
+        from analysis.command.sources import copy_notebooks, how_to_open
+
+        folder = user_path(flags["folder"])
+        copy_notebooks(folder)
+        return f"Copied the notebooks. {how_to_open(folder)}"
+
+    from analysis.command.render import render_command, render_file
+
+    if command == "render":
+        return f"Wrote {render_file(flags['notebook'], user_path(flags['out']))}"
+    return f"Wrote {render_command(command, _with_parameter_file(command, flags))}"
+
+
+def _with_parameter_file(command: str, flags: Values) -> Values:
+    """The file's parameters, overruled by the flags. Those that will not be used are named at once."""
+    from analysis.command.parameter_file import read_parameters
+    from analysis.command.settings import unused_cautions
+
+    in_file = read_parameters(flags.pop("params")) if "params" in flags else {}
+    own = {parameter.name for parameter in parameters_of(command)}
+    foreign = [name for name, value in in_file.items() if name not in own and value != PARAMETERS[name].default]
+    if foreign:
+        _tell(f"subcal {command} does not use these parameters: {', '.join(foreign)}.")
+
+    given = in_file | flags
+    for caution in unused_cautions(command, given, typed=flags):
+        _tell(caution)
+    return given

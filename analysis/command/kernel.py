@@ -4,11 +4,13 @@ import contextlib
 import logging
 import os
 import re
+import shutil
 import signal
 import sys
 import tempfile
-import threading
+from collections.abc import Callable, Mapping
 from html import escape
+from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -16,25 +18,41 @@ import papermill
 import psutil
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_client.provisioning import LocalProvisioner
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from nbformat.v4 import new_output
 
 from analysis.base.errors import InputError
+from analysis.base.stopping import on_stop, owned_name, remove_abandoned, uninterrupted
+
+_SCRATCH_PREFIX = "subcal-"
+# A socket's path may have about 100 bytes, and its own name takes some.
+_LONGEST_SCRATCH_PATH = 90
+_KERNEL_ARGUMENTS = (
+    # The user's own modules can be imported, but an analysis.py among them must not shadow the package.
+    "--InteractiveShellApp.ignore_cwd=True",
+    "--InteractiveShellApp.exec_lines=__import__('sys').path.append('')",
+    # Jupyter interrupts a kernel to shut it down, and a busy one would log that as an error.
+    "--IPKernelApp.log_level=CRITICAL",
+    # Drawing makes many small objects, and collecting them less often saves time.
+    "--InteractiveShellApp.exec_lines=__import__('gc').set_threshold(100_000)",
+)
 
 
 class CellError(RuntimeError):
     """An error in a notebook's cell. `summary` says where and what, without the traceback."""
 
     def __init__(self, error: papermill.PapermillExecutionError) -> None:
-        text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-        super().__init__(text)
+        without_colours = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+        super().__init__(without_colours)
         lines = error.source.splitlines()
-        found = re.search(rf"Cell In ?\[{error.exec_count}\], line (\d+)", text)
-        place = f"line {found[1]} of the cell" if found else "the cell"
+        found = re.search(rf"Cell In ?\[{error.exec_count}\], line (\d+)", without_colours)
+        line_number = int(found[1]) if found else 0
+        place = f"line {line_number} of the cell" if found else "the cell"
         self.summary = f"{place} that begins with {lines[0][:60]!r}. {error.ename}: {error.evalue}"
-        if found and 1 < int(found[1]) <= len(lines):
-            self.summary += f"\n    {lines[int(found[1]) - 1].strip()}"
+        if 1 < line_number <= len(lines):
+            self.summary += f"\n    {lines[line_number - 1].strip()}"
 
 
 class _OwnKernel(AsyncKernelManager):
@@ -42,51 +60,53 @@ class _OwnKernel(AsyncKernelManager):
 
     started: ClassVar[list["_OwnKernel"]] = []
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, **options: object) -> None:
         super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-        self.group: int | None = None
+        self.process_group: int | None = None
         self.process: psutil.Process | None = None
         # The kernel would wait in vain for joblib's helper process, which ends only after it.
         self.shutdown_wait_time = 0.6
-        self.scratch = tempfile.TemporaryDirectory(prefix="subcal-", ignore_cleanup_errors=True)
-        # Socket files in a private folder open no port. Their path may have about 100 bytes.
-        if os.name == "posix" and len(os.fsencode(self.scratch.name)) < 90:
-            self.transport, self.ip = "ipc", str(Path(self.scratch.name) / "k")
+        self.scratch = _private_folder()
+        if os.name == "posix" and len(os.fsencode(self.scratch)) < _LONGEST_SCRATCH_PATH:
+            # Socket files in a private folder open no port.
+            self.transport = "ipc"
+            self.ip = str(self.scratch / "k")
+        self.connection_file = str(self.scratch / "kernel.json")
         self.started.append(self)
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        options["extra_arguments"] = [
-            *options.get("extra_arguments", []),
-            # The user's own modules can be imported, but an analysis.py among them must not shadow the package.
-            "--InteractiveShellApp.ignore_cwd=True",
-            "--InteractiveShellApp.exec_lines=__import__('sys').path.append('')",
-            # Jupyter interrupts a kernel to shut it down, and a busy one would log that as an error.
-            "--IPKernelApp.log_level=CRITICAL",
-            # Drawing makes many small objects, and collecting them less often saves time.
-            "--InteractiveShellApp.exec_lines=__import__('gc').set_threshold(100_000)",
-        ]
+        options["extra_arguments"] = [*options.get("extra_arguments", []), *_KERNEL_ARGUMENTS]
         options["env"] = {
             **os.environ,
             "PYTHONSAFEPATH": "1",
             # joblib shares a large cohort through files, which must not outlive an interrupted run.
-            "JOBLIB_TEMP_FOLDER": self.scratch.name,
+            "JOBLIB_TEMP_FOLDER": str(self.scratch),
             # Older kernels would print a note on their debugger.
             "PYDEVD_DISABLE_FILE_VALIDATION": "1",
         }
         await super().start_kernel(**options)
-        self.group = getattr(self.provisioner, "pgid", None)
-        self.process = psutil.Process(getattr(self.provisioner, "pid"))  # noqa: B009
+        if isinstance(self.provisioner, LocalProvisioner):
+            self.process_group = self.provisioner.pgid
+            self.process = psutil.Process(self.provisioner.pid)
 
     def sweep(self) -> None:
-        """End whatever is left of the kernel and its workers."""
+        """End whatever is left of the kernel and its workers, and remove their files."""
         with contextlib.suppress(ProcessLookupError, PermissionError, psutil.Error):
-            if self.group and hasattr(os, "killpg"):
-                os.killpg(self.group, signal.SIGKILL)
+            if self.process_group and hasattr(os, "killpg"):
+                os.killpg(self.process_group, signal.SIGKILL)
             elif self.process:  # Windows has no process groups to end.
                 for process in [self.process, *self.process.children(recursive=True)]:
                     with contextlib.suppress(psutil.Error):
                         process.kill()
-        self.scratch.cleanup()
+        shutil.rmtree(self.scratch, ignore_errors=True)
+
+
+def _private_folder() -> Path:
+    temporary = Path(tempfile.gettempdir())
+    remove_abandoned(temporary, _SCRATCH_PREFIX)
+    folder = temporary / owned_name(_SCRATCH_PREFIX)
+    folder.mkdir(mode=0o700)
+    return folder
 
 
 def _without_noise(output: NotebookNode) -> list[NotebookNode]:
@@ -98,7 +118,7 @@ def _without_noise(output: NotebookNode) -> list[NotebookNode]:
     return [new_output("display_data", {"text/html": caution.format(escape(text))}) for text in messages]
 
 
-def _allow_expected_error(cell: NotebookNode, **_: Any) -> None:
+def _allow_expected_error(cell: NotebookNode, **_: object) -> None:
     """Jupyter runs on after a cell with this tag, but papermill would fail at the end if its output stayed an error."""
     if "raises-exception" in cell.metadata.get("tags", []):
         for position, output in enumerate(cell.outputs):
@@ -112,33 +132,50 @@ def _tidy(notebook: NotebookNode) -> NotebookNode:
     notebook.metadata.language_info = {"name": "python"}
     for position, cell in enumerate(notebook.cells):
         cell.id = f"cell-{position}"
-        for key in ("papermill", "execution", *([] if cell.metadata.get("tags") else ["tags"])):
-            cell.metadata.pop(key, None)
+        cell.metadata.pop("papermill", None)
+        cell.metadata.pop("execution", None)
+        if not cell.metadata.get("tags"):
+            cell.metadata.pop("tags", None)
         if cell.cell_type == "code":
-            cell.outputs = [kept for output in cell.outputs for kept in _without_noise(output)]
+            cell.outputs = list(chain.from_iterable(map(_without_noise, cell.outputs)))
     return notebook
 
 
-def execute(notebook: NotebookNode, parameters: dict[str, Any], folder: Path) -> NotebookNode:
+def execute(notebook: NotebookNode, parameters: Mapping[str, object], folder: Path) -> NotebookNode:
     """The executed notebook. An InputError inside it is raised here."""
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    is_main = threading.current_thread() is threading.main_thread()
-    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if is_main}
-    interrupted = False
+    is_interrupted = False
 
-    def interrupt(*_: Any) -> None:
-        nonlocal interrupted
-        interrupted = True
+    def interrupt(*_: object) -> None:
+        nonlocal is_interrupted
+        is_interrupted = True
         for kernel in _OwnKernel.started:
             kernel.sweep()
 
-    def take_signals(**_: Any) -> None:
-        # nbclient's own handlers wait for the running cell, and make an interrupt look like a crash.
-        for number in handlers:
-            signal.signal(number, interrupt)
+    with contextlib.ExitStack() as handlers:
+        # nbclient's own handlers would wait for the running cell, and make an interrupt look like a crash. It sets
+        # them once the kernel has started, and leaves the defaults behind, so ours are set both before and after.
+        handlers.enter_context(on_stop(signal.default_int_handler))
 
+        def take_signals(**_: object) -> None:
+            handlers.enter_context(on_stop(interrupt))
+
+        try:
+            return _tidy(_run_papermill(notebook, parameters, folder, take_signals))
+        finally:
+            with uninterrupted():
+                while _OwnKernel.started:
+                    _OwnKernel.started.pop().sweep()
+            # Whatever else went wrong was then caused by the interrupt.
+            if is_interrupted:
+                raise KeyboardInterrupt from None
+
+
+def _run_papermill(
+    notebook: NotebookNode, parameters: Mapping[str, object], folder: Path, before_cell: Callable[..., None]
+) -> NotebookNode:
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
     try:
-        executed = papermill.execute_notebook(
+        return papermill.execute_notebook(
             notebook,
             None,
             parameters,
@@ -148,7 +185,7 @@ def execute(notebook: NotebookNode, parameters: dict[str, Any], folder: Path) ->
             progress_bar=False,
             stderr_file=sys.stderr,
             kernel_manager_class=_OwnKernel,
-            on_cell_start=take_signals,
+            on_cell_start=before_cell,
             on_cell_executed=_allow_expected_error,
         )
     except papermill.PapermillExecutionError as error:
@@ -159,12 +196,3 @@ def execute(notebook: NotebookNode, parameters: dict[str, Any], folder: Path) ->
         raise CellError(error) from None
     except DeadKernelError:
         raise InputError("The notebook's process died, most likely for lack of memory. Lower n_jobs.") from None
-    finally:
-        while _OwnKernel.started:
-            _OwnKernel.started.pop().sweep()
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        # Whatever else went wrong was then caused by the interrupt.
-        if interrupted:
-            raise KeyboardInterrupt from None
-    return _tidy(executed)
