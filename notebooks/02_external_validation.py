@@ -77,7 +77,6 @@ from subcal import analysis
 from analysis.command.run import Run
 from analysis.command.validated import read_source
 from analysis.report import present
-from analysis.report.sections.origin import origin
 
 run = Run("validate", globals())
 settings = run.settings  # the parameters, checked, and with the example's filled in
@@ -100,7 +99,7 @@ present.incidence(page, incidence)
 # ## Where do the predictions come from?
 
 # %%
-origin(page, source, cohort)
+present.origin(page, source, cohort)
 
 # %% [markdown]
 # ## Do the risks match what happened?

@@ -1,5 +1,6 @@
 """The YAML files that people type: parameters, equations and recalibrations. Nothing in them is run."""
 
+import itertools
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -78,6 +79,14 @@ def _value(node: yaml.Node) -> Value:
 
 def _mapping(node: yaml.MappingNode) -> dict[str, Value]:
     mapping: dict[str, Value] = {}
+    for (_, earlier), (name, item) in itertools.pairwise(node.value):
+        # Between braces a comma starts the next entry, so {30: 0,62} would hold 30: 0 and an empty 62.
+        follows_at_once = name.start_mark.index == earlier.end_mark.index + 1
+        if node.flow_style and follows_at_once and item.value == "" and str(name.value).isdigit():
+            raise InputError(
+                f"{earlier.value},{name.value} in line {_line(name)} has a decimal comma. Write it with a decimal "
+                f"point: {earlier.value}.{name.value}."
+            )
     for name, item in node.value:
         if not isinstance(name, yaml.ScalarNode):
             raise InputError(f"the name in line {_line(name)} is not a plain value. {_ADVICE}")

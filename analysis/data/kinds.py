@@ -1,5 +1,7 @@
 """Whether predictions are of the kind that they are said to be: hazards, incidences or survival probabilities."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
@@ -12,6 +14,54 @@ ROUNDING = 1e-12
 # Another reading must come within this odds ratio of the observed risk, and be this many times nearer to it.
 _NEAR = 3
 _TIMES_NEARER = 2
+# A boosted model's incidence dips here and there. Its falls stay below this share of its rises.
+_MOST_DIPPING = 0.5
+# So many patients show whether the values rise or fall.
+_SAMPLE = 1000
+# With competing events, hazards hardly ever imply a mean risk above this.
+_HIGHEST_PLAUSIBLE_RISK = 0.9
+
+_LIKE_INCIDENCES = (
+    "cumulative incidences, since they rise over time. Set prediction_kind to incidence, or in Python give "
+    "Risks(times, values)."
+)
+_LIKE_SURVIVAL = "survival probabilities. Give each patient's risk of this event instead."
+
+
+class Doubt(NamedTuple):
+    """Each patient's risk by period `time` with the values `taken` as `kind`, and as the `other` kind they may be."""
+
+    kind: str
+    time: int
+    taken: np.ndarray
+    other: np.ndarray
+    looks_like: str
+
+    def cautions(self, cohort: Cohort) -> list[str]:
+        """A caution if the cohort's outcomes bear the doubt out."""
+        if self.time > cohort.horizon or len(cohort) != len(self.taken):
+            return []
+        observed = rough_incidence(cohort, self.time)
+        taken = float(np.average(self.taken, weights=cohort.design.weight))
+        other = float(np.average(self.other, weights=cohort.design.weight))
+        if not is_much_nearer(other, taken, observed):
+            return []
+        return [self._caution(taken, f"where about {observed:.1%} had the event")]
+
+    def cautions_without_outcomes(self, usual_risk: float | None = None) -> list[str]:
+        """A caution if the mean risk is far from the `usual_risk` of such predictions, or implausible anywhere."""
+        taken = float(self.taken.mean())
+        if usual_risk is not None and is_much_nearer(float(self.other.mean()), taken, usual_risk):
+            return [self._caution(taken, f"where the update was made for risks of about {usual_risk:.1%}")]
+        if usual_risk is None and taken > _HIGHEST_PLAUSIBLE_RISK:
+            return [self._caution(taken, "which is implausibly high")]
+        return []
+
+    def _caution(self, taken: float, contrast: str) -> str:
+        return (
+            f"Taken as {self.kind}s, the predictions give a mean risk of {taken:.1%} by period {self.time}, "
+            f"{contrast}. They look like {self.looks_like}"
+        )
 
 
 def rough_incidence(cohort: Cohort, time: int) -> float:
@@ -33,25 +83,31 @@ def is_much_nearer(other: float, taken: float, observed: float) -> bool:
     return bool(gap_of_other < np.log(_NEAR) and gap_as_taken > gap_of_other + np.log(_TIMES_NEARER))
 
 
+def doubts_about(values: np.ndarray, kind: str, time: int) -> list[Doubt]:
+    """The other kinds whose course over time the values have. Their last column is for period `time`.
+
+    True hazards can rise or fall steadily too, so a doubt alone is no reason for a caution.
+    """
+    sample = values[:: 1 + len(values) // _SAMPLE]
+    steps = np.diff(sample, axis=1)
+    rises = steps[steps > ROUNDING].sum()
+    falls = -steps[steps < -ROUNDING].sum()
+
+    last = values[:, -1]
+    others = {}
+    if kind == "hazard" and rises > 0 and falls <= _MOST_DIPPING * rises:
+        others[_LIKE_INCIDENCES] = last
+    if rises <= _MOST_DIPPING * falls:
+        others[_LIKE_SURVIVAL] = 1 - last
+    if not others:
+        return []
+    taken = incidence_from_hazards(values)[:, -1] if kind == "hazard" else last
+    return [Doubt(kind, time, taken, other, looks_like) for looks_like, other in others.items()]
+
+
 def kind_cautions(values: np.ndarray, kind: str, cohort: Cohort, time: int | None = None) -> list[str]:
     """A caution if the values, whose last column is for period `time`, suit the outcomes only as another kind."""
-    time = time or cohort.horizon
-    steps = np.diff(values, axis=1)
-    if kind == "hazard" and np.all(steps >= -ROUNDING):
-        other_risk = values[:, -1]
-        looks = "cumulative incidences: they never fall. Set prediction_kind to incidence."
-    elif np.all(steps <= ROUNDING):
-        other_risk = 1 - values[:, -1]
-        looks = "survival probabilities. Give each patient's risk of this event instead."
-    else:
-        return []
-    incidence = incidence_from_hazards(values) if kind == "hazard" else values
-    taken = float(np.average(incidence[:, -1], weights=cohort.design.weight))
-    other = float(np.average(other_risk, weights=cohort.design.weight))
-    observed = rough_incidence(cohort, time)
-    if not is_much_nearer(other, taken, observed):
-        return []
-    return [
-        f"Taken as {kind}s, the predictions give a mean risk of {taken:.1%} by period {time}, where about "
-        f"{observed:.1%} had the event. They look like {looks}"
-    ]
+    cautions = []
+    for doubt in doubts_about(values, kind, time or cohort.horizon):
+        cautions += doubt.cautions(cohort)
+    return cautions

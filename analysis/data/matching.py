@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from analysis.base.errors import InputError, listing, warn_all
+from analysis.base.errors import InputError, rows_named
 from analysis.data.cohort import Cohort
-from analysis.data.files.cells import label
+from analysis.data.files.cells import code_key, label
 from analysis.data.files.table import Table
 
 
@@ -18,46 +18,94 @@ class Key(NamedTuple):
     patients: pd.Index
     words: str
 
-    def of_rows(self, positions: np.ndarray) -> "Key":
-        return self._replace(rows=self.rows[positions])
+
+class Matching(NamedTuple):
+    """A `key`, or None for row order; the table's `columns` that are left for values; and any `cautions`."""
+
+    key: Key | None
+    columns: list[str]
+    cautions: list[str]
 
 
-def find_key(table: Table, cohort: Cohort, id: str | None) -> tuple[Key | None, list[str]]:
-    """How to match, or None for row order; and the table's columns that are left for values."""
+def find_matching(table: Table, cohort: Cohort, id: str | None) -> Matching:
+    """Match by a column of ids if there is one, else by row names that are ids, and else by row order."""
     name = label(id or cohort.id or "id")
     in_table = _spelling(name, table) or _spelling("id", table)
     in_cohort = _spelling(name, cohort.table) or cohort.id
+    centre = _spelling(cohort.centre, table) if cohort.centre else None
     index_name = None if table.row_names is None else table.row_names.name
-    columns = [column for column in table.frame.columns if column not in (in_table, index_name)]
+    columns = [column for column in table.frame.columns if column not in (in_table, index_name, centre)]
 
     if in_table:
         patients = None if in_cohort else _row_names(cohort.table)
         if patients is None:
             # If the cohort has no such column, this error names the columns that it has.
             patients = _identifiers(cohort.table, in_cohort or name)
-        return Key(_identifiers(table, in_table), patients, f"the column {in_table!r}"), columns
+        key: Key | None = Key(_identifiers(table, in_table), patients, f"the column {in_table!r}")
+    else:
+        key = _by_row_names(table, cohort, in_cohort)
 
-    key = _by_row_names(table, cohort, in_cohort)
-    if key is None and id and cohort.id is None:
-        table.check(name)
-    return key, columns
+    if key is None:
+        if id and cohort.id is None:
+            table.check(name)
+        return Matching(None, columns, _row_order_cautions(table, cohort))
+    if centre and cohort.centre and key.patients.has_duplicates:
+        # Each centre counts its own patients.
+        rows = _within_centres(key.rows, table, centre)
+        patients = _within_centres(key.patients, cohort.table, cohort.centre)
+        key = Key(rows, patients, f"{key.words} within the column {centre!r}")
+    return Matching(key, columns, [])
 
 
-def in_cohort_order(values: np.ndarray, key: Key, cohort: Cohort, name: str) -> np.ndarray:
-    """`values` has a row for each of `key.rows`."""
-    for ids, where in ((key.rows, name), (key.patients, "the cohort")):
-        if ids.has_duplicates:
-            twice = listing(ids[ids.duplicated()].unique(), 3)
-            raise InputError(f"The ids {twice} are repeated in {where}. Give each patient an id of their own.")
-    absent = key.patients.difference(key.rows)
-    surplus = key.rows.difference(key.patients)
+def cohort_order(key: Key, first_rows: np.ndarray, table: Table, cohort: Cohort) -> np.ndarray:
+    """For each of the cohort's patients, the position among the table's `first_rows` of the row with that id."""
+    ids = key.rows[first_rows]
+    row_numbers = table.frame.index[first_rows]
+    if key.patients.has_duplicates:
+        mend = "Give each patient an id of their own."
+        if cohort.centre:
+            mend = f"If each centre counts its own patients, add the column {cohort.centre!r} to the predictions."
+        repeats = cohort.data.index[key.patients.duplicated()]
+        raise InputError(f"Ids are repeated in {rows_named(repeats)} of the cohort, so they match no one row. {mend}")
+    if ids.has_duplicates:
+        repeats = row_numbers[ids.duplicated()]
+        raise InputError(f"Ids are repeated in {rows_named(repeats)} of {table.name}. Keep one row for each patient.")
+
+    order = ids.get_indexer(key.patients)
+    problems = []
+    if np.any(order < 0):
+        problems.append(f"There are no predictions for {rows_named(cohort.data.index[order < 0])} of the cohort.")
+    is_surplus = ~ids.isin(key.patients)
     # A weighted sample has lost its patients of weight 0.
-    if len(absent) or (len(surplus) and cohort.design.weight is None):
+    if is_surplus.any() and cohort.design.weight is None:
+        problems.append(f"The cohort has no patient for {rows_named(row_numbers[is_surplus])} of {table.name}.")
+    if problems:
         raise InputError(
-            f"The ids do not match. Patients without predictions: {listing(absent, 3) or 'none'}. Ids only "
-            f"in {name}: {listing(surplus, 3) or 'none'}. Give predictions for exactly the cohort's patients."
+            f"The ids do not match. {' '.join(problems)} Give predictions for exactly the cohort's patients."
         )
-    return values[key.rows.get_indexer(key.patients)]
+    return order
+
+
+def _within_centres(ids: pd.Index, table: Table, centre: str) -> pd.Index:
+    centres = _labels(table.column(centre, as_codes=True))
+    # No label holds a line break.
+    return centres.map(code_key) + "\n" + ids
+
+
+def _row_order_cautions(table: Table, cohort: Cohort) -> list[str]:
+    """Row order is a guess if the cohort has ids, or if the table has row names that are no row numbers."""
+    if cohort.id:
+        return [
+            f"The cohort's ids are in column {cohort.id!r}, but {table.name} has no such column, so patients were "
+            "matched by row order. If the order differs, every result is wrong. Add the ids to the predictions."
+        ]
+    rows = _row_names(table)
+    if rows is not None and len(rows) == len(cohort) and not np.all(np.diff(_as_numbers(rows)) > 0):
+        return [
+            f"The row names of {table.name} match no column of the cohort, so patients were matched by row order. "
+            "If the order may differ, give both tables a column id."
+        ]
+    return []
 
 
 def _by_row_names(table: Table, cohort: Cohort, id: str | None) -> Key | None:
@@ -65,13 +113,12 @@ def _by_row_names(table: Table, cohort: Cohort, id: str | None) -> Key | None:
     rows = _row_names(table)
     if rows is None:
         return None
-    numbers = pd.to_numeric(rows, errors="coerce").to_numpy(dtype=float)
-    steps = np.diff(numbers)
+    numbers = _as_numbers(rows)
 
     matches = _with_same_ids(rows, cohort, id)
     if matches:
         where, patients = next(iter(matches.items()))
-        may_count_rows = numbers[0] in (0, 1) and np.all(steps == 1) and len(rows) == len(patients)
+        may_count_rows = numbers[0] in (0, 1) and np.all(np.diff(numbers) == 1) and len(rows) == len(patients)
         orders_agree = all(ids.equals(rows) for ids in matches.values())
         if may_count_rows and not orders_agree:
             raise InputError(
@@ -79,16 +126,13 @@ def _by_row_names(table: Table, cohort: Cohort, id: str | None) -> Key | None:
                 "another order. If they are ids, call their column id. If they only count the rows, delete them."
             )
         return Key(rows, patients, f"its row names and {where}")
-
     if id and np.isnan(numbers).any():
         return Key(rows, _identifiers(cohort.table, id), "its row names")
-    if len(rows) == len(cohort) and not np.all(steps > 0):
-        caution = (
-            f"The row names of {table.name} ({listing(rows, 3)}) match no column of the cohort, so patients "
-            "were matched by row order. If the order may differ, give both tables a column id."
-        )
-        warn_all([caution])
     return None
+
+
+def _as_numbers(names: pd.Index) -> np.ndarray:
+    return pd.to_numeric(names, errors="coerce").to_numpy(dtype=float)
 
 
 def _with_same_ids(rows: pd.Index, cohort: Cohort, id: str | None) -> dict[str, pd.Index]:

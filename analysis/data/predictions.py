@@ -1,9 +1,11 @@
 """Predictions made by other software, as hazards or risks in the cohort's row order."""
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from analysis.base.disk import PathLike
 from analysis.base.errors import InputError, require_choice, require_count, warn_all
@@ -12,14 +14,14 @@ from analysis.data.files.table import read_table
 from analysis.data.hazards import hazards_from_incidence
 from analysis.data.kinds import ROUNDING, kind_cautions
 from analysis.data.layouts import from_long, from_wide, time_column
-from analysis.data.matching import find_key, in_cohort_order
+from analysis.data.matching import cohort_order, find_matching
 from analysis.data.risks import Risks
 
 KINDS = ("hazard", "incidence")
 
 
 def read_predictions(
-    source: PathLike | pd.DataFrame,
+    source: PathLike | ArrayLike,
     cohort: Cohort,
     kind: str | None = None,
     id: str | None = None,
@@ -33,8 +35,9 @@ def read_predictions(
 
     Parameters
     ----------
-    source : path or DataFrame
-        Wide (a column for each period) or long (a column `period` and a column of values).
+    source : path, DataFrame, Series or array
+        Wide (a column for each period) or long (a column `period` and a column of values). An array is in the
+        cohort's row order.
     cohort : Cohort
     kind : {"hazard", "incidence"}
         Each period's subdistribution hazard, or the cumulative incidence by its end. Not needed with `times`.
@@ -55,7 +58,7 @@ def read_predictions(
 
 
 def read_with_note(
-    source: PathLike | pd.DataFrame,
+    source: PathLike | ArrayLike,
     cohort: Cohort,
     kind: str | None,
     id: str | None,
@@ -71,10 +74,13 @@ def read_with_note(
     named_times = None if times is None else _checked_times(times, cohort)
     periods = sorted(named_times or range(1, cohort.horizon + 1))
 
-    table = read_table(source, [id] if id else [], sheet=sheet, encoding=encoding, decimal=decimal)
+    is_array = not isinstance(source, str | os.PathLike | pd.DataFrame | pd.Series)
+    table = read_table(_as_table(source), [id] if id else [], sheet=sheet, encoding=encoding, decimal=decimal)
     if table.frame.empty:
         raise InputError(f"There are no predictions in {table.name}. It needs a row for each patient.")
-    key, columns = find_key(table, cohort, id)
+    key, columns, cautions = find_matching(table, cohort, id)
+    if is_array:
+        cautions = []
     time = time_column(columns, cohort)
     if time is None:
         grid = from_wide(table, columns, cohort, kind, named_times)
@@ -84,11 +90,11 @@ def read_with_note(
 
     values = grid.values
     if key:
-        values = in_cohort_order(values, key.of_rows(grid.first_rows), cohort, table.name)
+        values = values[cohort_order(key, grid.first_rows, table, cohort)]
     values = check_probabilities(values, cohort, "predictions", periods)
     if kind == "incidence":
         _require_rising(values, cohort, periods)
-    warn_all(kind_cautions(values, kind, cohort, periods[-1]))
+    warn_all(cautions + kind_cautions(values, kind, cohort, periods[-1]))
 
     sentences = [*table.notes, "The table is wide." if time is None else "The table is long."]
     if named_times is None:
@@ -99,7 +105,7 @@ def read_with_note(
     note = " ".join(sentences)
 
     if named_times is not None:
-        return Risks(tuple(periods), values), note
+        return Risks(tuple(periods), values, warnings=cautions), note
     if kind == "incidence":
         return hazards_from_incidence(values), note
     return values, note
@@ -134,6 +140,24 @@ def check_probabilities(values: object, cohort: Cohort, what: str, times: Sequen
         f"The {what} must lie between 0 and 1, but {_first_place(is_outside, cohort, times)} is "
         f"{array[is_outside][0]}. Give a probability, not a percentage, for every patient and period."
     )
+
+
+def _as_table(source: PathLike | ArrayLike) -> PathLike | pd.DataFrame:
+    if isinstance(source, str | os.PathLike | pd.DataFrame):
+        return source
+    if isinstance(source, pd.Series):
+        # A Series by patient and time is a long table.
+        return source.to_frame(name="value" if source.name is None else source.name)
+    try:
+        array = np.asarray(source)
+    except ValueError:
+        array = np.empty(())
+    if array.ndim not in (1, 2):
+        raise InputError(
+            "The predictions must be a file, a DataFrame, a Series, or an array with a row for each patient and a "
+            f"column for each time. This is a {type(source).__name__} with {array.ndim} axes."
+        )
+    return pd.DataFrame(array)
 
 
 def _first_place(is_faulty: np.ndarray, cohort: Cohort, times: Sequence[int]) -> str:

@@ -1,16 +1,17 @@
 """Predicted risks that are known at a few horizons only."""
 
 from collections.abc import Sequence, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from analysis.base.display import Shown
-from analysis.base.errors import InputError, listing, require_count
+from analysis.base.errors import InputError, listing, require_count, warn_all
+from analysis.data.cohort import Cohort
 from analysis.data.hazards import incidence_from_hazards
-from analysis.data.kinds import ROUNDING
+from analysis.data.kinds import ROUNDING, Doubt, doubts_about
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,10 +24,18 @@ class Risks(Shown):
         The periods, ascending. Kept as a tuple.
     values : array
         Patients x times, in the cohort's row order. For one time a vector will do.
+
+    Attributes
+    ----------
+    warnings : list of str
+        Cautions from reading the risks. Every result that is made from them repeats these.
     """
 
     times: tuple[int, ...]
     values: np.ndarray
+    warnings: list[str] = field(default_factory=list, kw_only=True)
+    # What the numbers behind the risks may have been instead. Only a cohort's outcomes can tell.
+    doubts: list[Doubt] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         times = tuple(require_count("Each of the risks' times", time) for time in np.ravel(self.times).tolist())
@@ -46,16 +55,29 @@ class Risks(Shown):
             raise InputError("A cumulative incidence cannot fall. Put the risks' columns in the order of their times.")
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "values", values)
+        if self.doubts is None:
+            object.__setattr__(self, "doubts", doubts_about(values, "incidence", times[-1]))
 
     @classmethod
-    def from_hazards(cls, hazards: np.ndarray) -> "Risks":
-        """The risks by every period that hazards, patients x horizon, imply."""
-        if np.ndim(hazards) != 2:
-            raise InputError("Expected Risks, or hazards with a row a patient and a column a period.")
-        with np.errstate(invalid="ignore"):
-            values = incidence_from_hazards(np.asarray(hazards, dtype=float))
-        horizon = values.shape[1]
-        return cls(tuple(range(1, horizon + 1)), values)
+    def from_hazards(cls, hazards: ArrayLike, *, usual_risk: float | None = None) -> "Risks":
+        """The risks by every period that hazards, patients x horizon, imply.
+
+        Values that look like incidences or survival probabilities get a caution: at once if the mean risk by the
+        horizon is implausible or far from `usual_risk`, and otherwise when the risks meet a cohort's outcomes.
+        """
+        array = as_hazards(hazards)
+        horizon = array.shape[1]
+        doubts = doubts_about(array, "hazard", horizon)
+        for doubt in doubts:
+            warn_all(doubt.cautions_without_outcomes(usual_risk))
+        return cls(tuple(range(1, horizon + 1)), incidence_from_hazards(array), doubts=doubts)
+
+    def cautions(self, cohort: Cohort) -> list[str]:
+        """What to know before trusting a validation of these risks in their cohort."""
+        cautions = list(self.warnings)
+        for doubt in self.doubts or []:
+            cautions += doubt.cautions(cohort)
+        return cautions
 
     def predict_incidence(self, patients: Sized, times: ArrayLike | None = None) -> np.ndarray:
         """Look up the risks.
@@ -87,6 +109,19 @@ class Risks(Shown):
         frame = pd.DataFrame(self.values, columns=pd.Index(self.times, name="time"))
         summary = frame.describe(percentiles=[0.05, 0.5, 0.95]).T
         return [summary[["mean", "5%", "50%", "95%"]]]
+
+
+def as_hazards(hazards: ArrayLike) -> np.ndarray:
+    """The hazards as an array of probabilities, patients x periods."""
+    try:
+        array = np.asarray(hazards, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.ndim != 2 or not array.size:
+        raise InputError("Expected Risks, or hazards with a row a patient and a column a period.")
+    if not np.all((array >= 0) & (array <= 1)):
+        raise InputError("The hazards must lie between 0 and 1. Give a probability for every patient and period.")
+    return array
 
 
 def at_times(risks: np.ndarray, known: Sequence[int], times: ArrayLike | None) -> np.ndarray:

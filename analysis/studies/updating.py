@@ -54,7 +54,7 @@ def recalibrate_risk(
                 "not rise with the risk. Choose a later time, or correct the level alone."
             )
         lines[outcome.time] = line
-    return RiskUpdate(lines)
+    return RiskUpdate(lines, usual_risk=float(risk.mean()))
 
 
 def _fit_level(outcome: Outcome, risk: np.ndarray) -> Line:

@@ -15,6 +15,7 @@ from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table, read_table
 from analysis.data.risks import Risks, at_times
 from analysis.model.formula.terms import complete_rows
+from analysis.model.published.slips import likely_slips
 from analysis.model.published.strata import STRATUM_KEYS, Stratum, parse_strata
 from analysis.model.published.terms import Part, require_listed
 from analysis.model.published.typed_file import Entries, entries, read_typed
@@ -111,6 +112,10 @@ class Equation(Shown):
         if self.update:
             content["update"] = self.update.content
         write_text(path, format_yaml(content))
+
+    def cautions(self, cohort: Cohort) -> list[str]:
+        """Slips in typing the equation that this cohort, which must have every covariate, makes likely."""
+        return likely_slips(self.strata, self.members, cohort)
 
     def members(self, table: Table) -> Iterator[tuple[Stratum, np.ndarray, Table]]:
         """Each stratum that has patients, with a mask of those patients and their table."""

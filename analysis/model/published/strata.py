@@ -10,6 +10,7 @@ from analysis.base.yaml_file import Value
 from analysis.data.files.cells import code_key
 from analysis.data.files.table import Table
 from analysis.model.published.line import Line
+from analysis.model.published.spellings import same_terms
 from analysis.model.published.terms import Part, Term, fixed_factor, parse_parts, require_listed
 from analysis.model.published.typed_file import Entries, by_period, entries, number
 
@@ -98,7 +99,14 @@ def parse_strata(content: Entries, conditions: tuple[Part, ...] = ()) -> Iterato
 
 
 def _merged_coefficients(inherited: Value, own: Value) -> Entries:
-    return entries(inherited, "coefficients") | entries(own, "coefficients")
+    """A stratum's own term takes the place of the inherited one, however either is spelt."""
+    inherited = entries(inherited, "coefficients")
+    own = entries(own, "coefficients")
+    merged = inherited | own
+    for first, second in same_terms(list(merged)):
+        if first not in own and second in own:
+            merged.pop(first, None)
+    return merged
 
 
 def _stratum(content: Entries, conditions: tuple[Part, ...]) -> Stratum:
@@ -119,21 +127,23 @@ def _stratum(content: Entries, conditions: tuple[Part, ...]) -> Stratum:
 
 
 def _terms(coefficients: Value, where: str) -> list[Term]:
+    given = entries(coefficients, f"coefficients{where}")
+    for first, second in same_terms(list(given)):
+        raise InputError(f"{first!r} and {second!r} are the same term. Keep one.")
     terms = []
-    spellings: dict[tuple[str, ...], str] = {}
-    for text, value in entries(coefficients, f"coefficients{where}").items():
-        parts = parse_parts(text)
-        meaning = tuple(sorted(f"{part.factor.tree} {part.level and code_key(part.level)}" for part in parts))
-        if meaning in spellings:
-            raise InputError(f"{spellings[meaning]!r} and {text!r} are the same term. Keep one.")
-        spellings[meaning] = text
-        terms.append(Term(text, parts, number(value, f"the coefficient of {text!r}{where}")))
+    for text, value in given.items():
+        coefficient = number(value, f"the coefficient of {text!r}{where}")
+        terms.append(Term(text, parse_parts(text), coefficient))
     return terms
 
 
 def _baseline_survival(content: Value, what: str) -> dict[int, float]:
     survival = {time: number(value, what) for time, value in by_period(content, what).items()}
     changes = np.diff([1, *survival.values()])
+    if len(survival) > 1 and np.all(changes[1:] > 0) and max(survival.values()) < 1:
+        raise InputError(
+            f"{what} must never rise, and these figures rise as a baseline risk does. Give 1 minus each of them."
+        )
     if min(survival.values()) <= 0 or np.any(changes > 0):
         raise InputError(f"{what} must be above 0, at most 1, and never rise. Write 96% as 0.96.")
     return survival

@@ -15,6 +15,13 @@ from analysis.model.formula.expression import Factor, evaluate, parse_factor
 _BETWEEN_COLONS = re.compile(r"(?:`[^`]*`|\[[^\]]*\]|[^:])+")
 # "T." is how subcal and other software print a category's coefficient.
 _CATEGORY = re.compile(r"(?P<factor>.+?)\[(?:T\.)?(?P<level>[^\]`]+)\]")
+# How papers print what a formula spells in plain signs.
+_PRINTED = {
+    **dict.fromkeys("−–—‐‑", "-"),
+    **dict.fromkeys("×·∗", "*"),
+    **{"÷": "/", "^": "**", "²": "**2", "³": "**3", "≤": "<=", "≥": ">=", "≠": "!=", "\xa0": " ", "\u2009": " "},
+}
+_QUOTED = re.compile(r"(`[^`]*`)")
 
 
 @dataclass(frozen=True)
@@ -66,8 +73,10 @@ def categories(factor: Factor, table: Table) -> tuple[np.ndarray, list[str]]:
 def fixed_factor(text: str) -> Factor:
     """A factor that learns nothing from the patients at hand."""
     try:
-        factor = parse_factor(text.strip())
+        factor = parse_factor(_in_plain_signs(text).strip())
     except InputError:
+        if re.search(r"\d,\d", text):
+            raise InputError(f"the term {text!r} has a decimal comma. Write it with a decimal point.") from None
         raise InputError(
             f"the term {text!r} cannot be read. It may hold column names (in backticks if they have spaces or "
             "signs), numbers, + - * / **, comparisons, log, exp, sqrt and abs, or be a category such as sex[male]."
@@ -83,6 +92,15 @@ def fixed_factor(text: str) -> Factor:
     if not factor.columns:
         raise InputError(f"the term {text!r} names no column. A constant belongs under centring.")
     return factor
+
+
+def _in_plain_signs(text: str) -> str:
+    """Only a column's name in backticks stays as it is."""
+    pieces = _QUOTED.split(text)
+    for position in range(0, len(pieces), 2):
+        plain = pieces[position].translate(str.maketrans(_PRINTED))
+        pieces[position] = re.sub(r"\bln\(", "log(", plain)
+    return "".join(pieces)
 
 
 def parse_parts(text: str) -> tuple[Part, ...]:

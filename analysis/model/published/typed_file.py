@@ -1,6 +1,7 @@
 """The parts of an equation's or an update's file, which a person may have typed."""
 
 import math
+import re
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TypeVar
@@ -40,6 +41,8 @@ def number(value: Value, what: str) -> float:
         parsed = float(text)
     except ValueError:
         parsed = math.nan
+    if re.fullmatch(r"[+-]?\d+,\d+", text):
+        raise InputError(f"{what} must be a number with a decimal point, but {text} has a decimal comma.")
     if not math.isfinite(parsed):
         raise InputError(f"{what} must be a number with a decimal point, such as 0.37, not {value or ''!r}.")
     return parsed

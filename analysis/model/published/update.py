@@ -1,6 +1,6 @@
 """Recalibration of risks: cloglog(new risk) = intercept + slope x cloglog(risk)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from analysis.base.disk import PathLike, write_text
 from analysis.base.display import Shown
 from analysis.base.errors import InputError, listing
 from analysis.base.yaml_file import Value, format_yaml
-from analysis.data.risks import Risks
+from analysis.data.risks import Risks, as_hazards
 from analysis.model.published.line import Line
 from analysis.model.published.typed_file import Entries, by_period, entries, read_typed
 
@@ -18,10 +18,12 @@ from analysis.model.published.typed_file import Entries, by_period, entries, rea
 class RiskUpdate(Shown):
     """An intercept and a slope on the cloglog scale for each of a few periods.
 
-    Made by `recalibrate_risk` and `read_recalibration`.
+    Made by `recalibrate_risk` and `read_recalibration`. `usual_risk` is the mean of the risks by the last time that
+    it learned from, if that is known.
     """
 
     lines: dict[int, Line]
+    usual_risk: float | None = None
 
     @classmethod
     def parse(cls, content: Value) -> "RiskUpdate":
@@ -58,13 +60,13 @@ class RiskUpdate(Shown):
             At the update's times only. Where a patient's risk would fall over time, it stays level.
         """
         if not isinstance(predictions, Risks):
-            predictions = Risks.from_hazards(predictions)
+            predictions = Risks.from_hazards(as_hazards(predictions)[:, : self.times[-1]], usual_risk=self.usual_risk)
         self.require_times(predictions.times)
         moved = np.empty((len(predictions.values), len(self.lines)))
         for column, (time, line) in enumerate(self.lines.items()):
             risk = predictions.values[:, predictions.times.index(time)]
             moved[:, column] = line.move(risk)
-        return Risks(self.times, np.maximum.accumulate(moved, axis=1))
+        return replace(predictions, times=self.times, values=np.maximum.accumulate(moved, axis=1))
 
     def then(self, later: "RiskUpdate") -> "RiskUpdate":
         """One update that does what this one and then the `later` one do."""

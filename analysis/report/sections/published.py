@@ -20,6 +20,7 @@ def equation(page: Page, source: Equation, cohort: Cohort) -> None:
     page.say("equation", text, f"The equation{f': {source.name}' if source.name else ''}.")
     shown = source.table.map(lambda value: ABSENT if pd.isna(value) else f"{value:g}".replace("-", "−"))
     page.table("equation", source.table, "The equation as it was read.", shown.rename_axis("Term"))
+    page.warn(source.cautions(cohort))
 
 
 def earlier_update(page: Page, update: RiskUpdate) -> None:
