@@ -175,6 +175,7 @@ def score_course(model: Finished, validation: Cohort, most: int = 30) -> pd.Data
         By time, as from `score`.
     """
     predictions = Predictions.of(model, validation)
+    warn_all(predictions.warnings)
     evenly_spaced = np.linspace(0, len(predictions.times) - 1, most)
     positions = np.unique(evenly_spaced.round().astype(int))
     times = [predictions.times[position] for position in positions]
