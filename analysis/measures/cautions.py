@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from analysis.base.errors import listing
 from analysis.base.limits import HAZARD_FLOOR
@@ -15,6 +14,7 @@ from analysis.model.fitted import Model
 from analysis.model.solver.links import LINKS
 from analysis.weights.censoring import KaplanMeier, censoring_risk_sets, censoring_survival
 from analysis.weights.dependence import Dependence, dependence_on_risk, dependent_censoring
+from analysis.weights.variance import wald_p_value
 
 FEW_EVENTS = 100
 LARGE_WEIGHT = 10
@@ -22,6 +22,7 @@ _FEW_FOLLOWED = 10
 TINY_HAZARD = 1e-8
 _SPARSE_PERIOD = 5
 _CENSORING_GAP = 0.05
+_CENSORING_P_VALUE = 0.01
 
 
 def few_events(events: int) -> list[str]:
@@ -35,20 +36,20 @@ def few_events(events: int) -> list[str]:
 
 def unstable_weights(cohort: Cohort, time: int) -> list[str]:
     """Whether censoring weights up to `time` are large, or rest on a handful of patients."""
-    chance = KaplanMeier(cohort)
-    survival = chance.at_end.mean(axis=0)[:time]
-    censored, at_risk = (counts[: time - 1] for counts in censoring_risk_sets(cohort))
+    survival = KaplanMeier(cohort).at_end.mean(axis=0)[:time]
     cautions = []
     if survival[-1] < 1 / LARGE_WEIGHT:
-        first = np.flatnonzero(survival >= 1 / LARGE_WEIGHT).max(initial=-1) + 2
+        last_moderate = np.flatnonzero(survival >= 1 / LARGE_WEIGHT).max(initial=-1) + 1
+        first = last_moderate + 1
         cautions.append(
             f"Large censoring weights: from period {first} on, G is below {1 / LARGE_WEIGHT:g}, so a patient "
             f"still followed stands for more than {LARGE_WEIGHT}. Prefer earlier times or a shorter horizon."
         )
-    thin = (censored > 0) & (at_risk < _FEW_FOLLOWED)
-    if thin.any():
+    censored, at_risk = censoring_risk_sets(cohort)
+    is_thin = ((censored > 0) & (at_risk < _FEW_FOLLOWED))[: time - 1]
+    if is_thin.any():
         cautions.append(
-            f"Unstable censoring weights: after period {np.argmax(thin) + 1}, G rests on fewer than "
+            f"Unstable censoring weights: after period {np.argmax(is_thin) + 1}, G rests on fewer than "
             f"{_FEW_FOLLOWED} patients still followed. Results for later periods are uncertain."
         )
     return cautions
@@ -64,10 +65,11 @@ def bounded_hazards(cells: Cells) -> list[str]:
 
 
 def events_near_zero(cells: Cells, empty_periods: Sequence[int] = ()) -> list[str]:
-    cautions, periods = [], cells.weights.event_column + 1
-    empty = np.isin(periods, empty_periods)
-    tiny = (cells.event_hazard < TINY_HAZARD) & ~empty
-    for hit, where in ((empty, "empty periods of the learning sample"), (tiny, "periods")):
+    periods = cells.weights.event_column + 1
+    in_empty_period = np.isin(periods, empty_periods)
+    elsewhere = (cells.event_hazard < TINY_HAZARD) & ~in_empty_period
+    cautions = []
+    for where, hit in {"empty periods of the learning sample": in_empty_period, "periods": elsewhere}.items():
         if hit.any():
             cautions.append(
                 f"Validation events with a predicted hazard of almost 0: {hit.sum():,}, in the {where} "
@@ -82,10 +84,14 @@ def sparse_periods(model: Model) -> list[str]:
     if model.baseline != "discrete":
         return []
     form = model.baseline_form
-    # About 1 / a period's events, once the probit's is put on the scale of the log hazard.
-    link, hazard = LINKS[model.link], replace(model, recalibration=None).hazards_at(np.zeros((1, 1)))[0]
-    slope = link.density(link.predictor(hazard)) / hazard if model.link == "probit" else 1
-    sparse = np.flatnonzero(form.expand(np.diag(model.covariance)[: form.size]) * slope**2 > 1 / _SPARSE_PERIOD) + 1
+    variance = form.expand(np.diag(model.covariance)[: form.size])
+    if model.link == "probit":
+        link = LINKS[model.link]
+        hazard = replace(model, recalibration=None).hazards_at(np.zeros((1, 1)))[0]
+        log_hazard_slope = link.density(link.predictor(hazard)) / hazard
+        variance = variance * log_hazard_slope**2
+    # The variance of a period's log hazard is about 1 / its events.
+    sparse = np.flatnonzero(variance > 1 / _SPARSE_PERIOD) + 1
     if not sparse.size:
         return []
     return [
@@ -97,31 +103,50 @@ def sparse_periods(model: Model) -> list[str]:
 def censoring_dependence(predictions: Predictions) -> Dependence | None:
     """On the predictions' covariates and the centre or, without those, on the predicted risk; if it matters."""
     cohort = predictions.cohort
-    found = dependent_censoring(cohort, [*predictions.covariates, *filter(None, [cohort.centre])])
-    if not (predictions.covariates or (found and found.moves_incidence)):
-        found = dependence_on_risk(cohort, predictions.risks(predictions.times[-1:])[0])
-    return found if found and found.moves_incidence else None
+    centre = [cohort.centre] if cohort.centre else []
+    dependence = _if_notable(dependent_censoring(cohort, [*predictions.covariates, *centre]))
+    if dependence or predictions.covariates:
+        return dependence
+    last_risk = predictions.risks(predictions.times[-1:])[0]
+    return _if_notable(dependence_on_risk(cohort, last_risk))
+
+
+def _if_notable(dependence: Dependence | None) -> Dependence | None:
+    return dependence if dependence and dependence.moves_incidence else None
 
 
 def biased_by_censoring(predictions: Predictions) -> list[str]:
-    return [found.caution] if (found := censoring_dependence(predictions)) else []
+    dependence = censoring_dependence(predictions)
+    return [dependence.caution] if dependence else []
 
 
 def compare_censoring(model: Model, cohort: Cohort) -> tuple[float, float]:
-    """The largest gap between the two censoring curves, and the log-rank p-value."""
+    """The largest gap between the learning sample's censoring curve and this cohort's, and the log-rank p-value.
+
+    In a period, c of the n patients at risk in both cohorts are censored, and a share p of the n belong to this
+    cohort. Its count of censorings then has mean c p and the hypergeometric variance c p (1 - p) (n - c) / (n - 1).
+
+    References
+    ----------
+    Peto and Peto (1972), JRSS A, 185-206, as cited for `survdiff` in R's survival package.
+    """
     censored, at_risk = censoring_risk_sets(cohort)
-    all_censored, all_at_risk = model.learning.censoring_risk_sets + np.array([censored, at_risk])
+    learning_censored, learning_at_risk = model.learning.censoring_risk_sets
+    all_censored = censored + learning_censored
+    all_at_risk = at_risk + learning_at_risk
     share = at_risk / np.maximum(all_at_risk, 1)
-    ties = (all_at_risk - all_censored) / np.maximum(all_at_risk - 1, 1)
-    variance = np.sum(all_censored * share * (1 - share) * ties)
-    statistic = np.sum(censored - all_censored * share) ** 2 / variance if variance > 0 else 0
+    tie_correction = (all_at_risk - all_censored) / np.maximum(all_at_risk - 1, 1)
+    excess = np.sum(censored - all_censored * share)
+    variance = np.sum(all_censored * share * (1 - share) * tie_correction)
+    statistic = excess**2 / variance if variance > 0 else 0
+
     gap = np.abs(censoring_survival(cohort, model.censoring) - model.censoring_survival).max()
-    return float(gap), float(special.chdtrc(1, statistic))
+    return float(gap), float(wald_p_value(statistic, 1))
 
 
 def different_censoring(model: Model, cohort: Cohort, censoring_from: str) -> list[str]:
     gap, p_value = compare_censoring(model, cohort)
-    if gap < _CENSORING_GAP or p_value > 0.01:
+    if gap < _CENSORING_GAP or p_value > _CENSORING_P_VALUE:
         return []
     advice = {
         "learning": "With G from the learning sample even perfect predictions can fail the tests: set "

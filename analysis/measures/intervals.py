@@ -48,7 +48,7 @@ class Estimate(NamedTuple):
             return {name: self.value}
         if self.cohort is None:  # ALIAS
             error = float(self.influence())
-            if self.scale == "distance":  # type: ignore[comparison-overlap]
+            if self.scale == "distance":
                 return Distance(self.value, lambda: quantile_95() * error).columns(name)
             return interval_columns(name, self.value, error, self.scale)
         variance = self.variance()

@@ -5,9 +5,10 @@ import numpy as np
 from analysis.base.errors import listing
 from analysis.base.limits import HAZARD_FLOOR
 from analysis.data.cohort import Cohort
+from analysis.data.hazards import incidence_from_hazards
 from analysis.data.outcomes import EVENT
 
-_MOST_STRETCHES = 8
+_MOST_BANDS = 8
 # Below the floor of subcal's own models, whose empty periods stay as the paper has them.
 _FLAT = HAZARD_FLOOR / 10
 # A stratified model is flat for one stratum at a time.
@@ -15,28 +16,37 @@ _SHARE_FLAT = 0.1
 
 
 def band_ends(hazards: np.ndarray, cohort: Cohort) -> tuple[int, ...] | None:
-    """The last periods of stretches in which every risk rises, by about equal amounts. None if there are no steps.
+    """The last periods of bands in which every risk rises, by about equal amounts. None if there are no steps.
 
     Hazards of 0 in periods that really have no event are no steps: they are right as they stand.
     """
-    can_rise = hazards.max(axis=1) >= _FLAT
-    is_flat, events = (hazards < _FLAT) & can_rise[:, None], np.flatnonzero(cohort.status == EVENT)
-    is_step = is_flat.mean(axis=0) >= _SHARE_FLAT
-    if not np.any((is_flat[events] & is_step)[np.arange(len(events)), cohort.period[events] - 1]):
+    ever_rises = hazards.max(axis=1) >= _FLAT
+    is_flat = (hazards < _FLAT) & ever_rises[:, None]
+    if not _has_event_on_a_step(is_flat, cohort):
         return None
-    risk = 1 - np.cumprod(1 - hazards, axis=1).mean(axis=0)
-    jumps = np.flatnonzero((~is_flat[can_rise]).any(axis=0)) + 1
-    # A last flat stretch like the others is a step whose jump lies beyond the horizon. A longer one is a prediction.
-    last = jumps[-1] if cohort.horizon - jumps[-1] < np.diff(jumps, prepend=0).max() else cohort.horizon
-    for count in range(_MOST_STRETCHES, 0, -1):
-        inner = np.unique(np.searchsorted(risk, risk[-1] * np.arange(1, count) / count)) + 1
-        inner = inner[inner < jumps[-1]]
-        if not np.logical_and.reduceat(is_flat, [0, *inner], axis=1).any():
+
+    mean_risk = incidence_from_hazards(hazards).mean(axis=0)
+    jumps = np.flatnonzero((~is_flat[ever_rises]).any(axis=0)) + 1
+    # A last flat run like the others is a step whose jump lies beyond the horizon. A longer one is a prediction.
+    longest_step = np.diff(jumps, prepend=0).max()
+    last_end = jumps[-1] if cohort.horizon - jumps[-1] < longest_step else cohort.horizon
+
+    for bands in range(_MOST_BANDS, 0, -1):
+        equal_rises = mean_risk[-1] * np.arange(1, bands) / bands
+        inner_ends = np.unique(np.searchsorted(mean_risk, equal_rises)) + 1
+        inner_ends = inner_ends[inner_ends < jumps[-1]]
+        is_flat_in_band = np.logical_and.reduceat(is_flat, [0, *inner_ends], axis=1)
+        if not is_flat_in_band.any():
             break
-    return (*inner.tolist(), int(last))
+    return (*inner_ends.tolist(), int(last_end))
 
 
-stretch_ends = band_ends  # ALIAS
+def _has_event_on_a_step(is_flat: np.ndarray, cohort: Cohort) -> bool:
+    """Whether a patient had the event in a period where the patient's risk is flat, and many others' too."""
+    is_step = is_flat.mean(axis=0) >= _SHARE_FLAT
+    rows = np.flatnonzero(cohort.status == EVENT)
+    columns = cohort.period[rows] - 1
+    return bool(np.any(is_flat[rows, columns] & is_step[columns]))
 
 
 def pooling_note(ends: tuple[int, ...]) -> str:

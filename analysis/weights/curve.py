@@ -1,5 +1,7 @@
 """The chance of being under observation, in one stratum of patients, on their exact times."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from analysis.base.errors import InputError
@@ -7,81 +9,189 @@ from analysis.data.cohort import Cohort
 from analysis.data.outcomes import CENSORED
 from analysis.weights.arrays import cumsum_from_end, ratio
 
+# Survivors who weigh less than this share of the risk set are a rounding error.
+_ROUNDING = 1e-9
+
+
+class TimeGrid(NamedTuple):
+    """Positions among the sorted distinct times at which a period ends, or a patient enters or exits.
+
+    `whole_times` are the positions of the times 0, 1, ..., horizon + 1. The last stands for anything later.
+    """
+
+    whole_times: np.ndarray
+    entry: np.ndarray
+    exit: np.ndarray
+
+    @classmethod
+    def of(cls, cohort: Cohort, members: np.ndarray | slice) -> "TimeGrid":
+        design = cohort.design
+        whole_times = np.arange(cohort.horizon + 2)
+        exits = cohort.period[members] if design.time is None else design.time[members]
+        at_time_zero = np.zeros(len(exits), dtype=np.intp)
+        if design.time is None and design.entry is None:
+            return cls(whole_times, at_time_zero, exits)
+
+        entries = np.empty(0) if design.entry is None else design.entry[members]
+        _, positions = np.unique(np.concatenate([whole_times, exits, entries]), return_inverse=True)
+        of_whole_times, of_exits, of_entries = np.split(positions, np.cumsum([len(whole_times), len(exits)]))
+        return cls(of_whole_times, at_time_zero if design.entry is None else of_entries, of_exits)
+
+    @property
+    def size(self) -> int:
+        return self.whole_times[-1] + 1
+
+    @property
+    def period_starts(self) -> np.ndarray:
+        return self.whole_times[:-2]
+
+    @property
+    def period_ends(self) -> np.ndarray:
+        return self.whole_times[1:-1]
+
+    @property
+    def horizon(self) -> int:
+        return self.whole_times[-2]
+
+
+class Censorings(NamedTuple):
+    """For each patient: whether censored before the horizon, and the number of censorings expected while at risk."""
+
+    observed: np.ndarray
+    expected: np.ndarray
+
 
 class Curve:
-    """K(t), the chance of being under observation at t: patients at risk over the Kaplan-Meier survival.
+    """K(t), the chance of being under observation at time t, among the patients at the positions `members`.
 
-    Without delayed entry K(t) is G(t-), with events before censorings at a tie. With it, K is G times the
-    distribution of entry (Geskus 2011). A patient is at risk in (entry, exit].
+    A patient is at risk in (entry, exit]. At each time t of the grid, summed over the sampling weights,
+
+        n(t) are at risk, and r(t) of them survive t without an event of any cause,
+        S(t) = product over s <= t of r(s) / n(s)     is the Kaplan-Meier survival,
+        N    = sum over patients of 1 / S(entry)      is the population at time 0, and
+        K(t) = n(t) / (N S(t-)).
+
+    Without delayed entry, K(t) is the Kaplan-Meier estimate G(t-), with events before censorings at a tie. With
+    delayed entry, it is G times the distribution of entry.
+
+    Attributes
+    ----------
+    population : float
+        N.
+    at_exit, at_end : array
+        K at each patient's exit, and at each period's end.
+    in_period : array
+        The chance of being observed at some time in each period: K just after its start, plus those who enter in it.
+
+    References
+    ----------
+    Geskus (2011), Biometrics 67, 39-49, as used by `finegray` in R's survival package.
     """
 
     def __init__(self, cohort: Cohort, members: np.ndarray | slice = slice(None)) -> None:
-        design, horizon = cohort.design, cohort.horizon
         self.members = members
+        self._grid = grid = TimeGrid.of(cohort, members)
         self._is_censored = cohort.status[members] == CENSORED
-        patients = len(self._is_censored)
-        self._case = np.ones(patients) if design.weight is None else design.weight[members]
-        # Positions on a grid of all times at which something happens.
-        self._ends, self._exit = np.arange(horizon + 2), cohort.period[members]
-        self._entry = np.zeros(patients, dtype=np.intp)
-        if design.time is not None or design.entry is not None:
-            exits = self._exit if design.time is None else design.time[members]
-            entries = () if design.entry is None else design.entry[members]
-            position = np.unique(np.concatenate([self._ends, exits, entries]), return_inverse=True)[1]
-            self._ends, self._exit, late = np.split(position, [horizon + 2, horizon + 2 + patients])
-            self._entry = late if len(late) else self._entry
-        size = self._ends[-1] + 1
-        left = np.bincount(self._exit, self._case, size)
-        self._censored = np.bincount(self._exit, self._case * self._is_censored, size)
-        entered = np.bincount(self._entry, self._case, size)
-        # Heads are counted too, since sums of weights leave rounding errors where nobody is left.
-        is_empty = np.cumsum(np.bincount(self._entry, minlength=size) - np.bincount(self._exit, minlength=size)) == 0
-        self._at_risk = np.append(0, np.where(is_empty, 0, np.cumsum(entered - left))[:-1])
-        self._survivors = self._at_risk - (left - self._censored)
-        self._survivors[self._survivors < 1e-9 * self._at_risk] = 0
-        self._inverse_survival = ratio(1, np.cumprod(ratio(self._survivors, self._at_risk, otherwise=1)))
+        self._weight = np.ones(len(grid.exit)) if cohort.design.weight is None else cohort.design.weight[members]
 
-        entered[self._ends[horizon] :] = 0
-        if np.any((entered > 0) & (self._inverse_survival == 0)) or not entered.any():
-            raise InputError(
-                "With this delayed entry the risk cannot be estimated: everyone under observation has had an event "
-                "before later patients enter, or nobody enters before the horizon. Start the clock at a later time 0."
-            )
-        self._arrivals = entered * self._inverse_survival
-        arrived = np.cumsum(self._arrivals)
-        self.population = float(arrived[-1])
-        after = (arrived - np.cumsum(self._censored * self._inverse_survival)) / self.population
-        # Follow-up that ends by events leaves K where it was; only censoring takes it to 0.
-        after[is_empty & (self._inverse_survival > 0)] = 0
-        starts, before_ends = self._ends[:horizon], self._ends[1:-1] - 1
-        self.at_exit, self.at_end = after[self._exit - 1], after[before_ends]
-        # The share that is seen at some time in each period: G at its start, plus those who enter in it.
-        self.seen = after[starts] + (arrived[before_ends] - arrived[starts]) / self.population
+        entering = np.bincount(grid.entry, self._weight, grid.size)
+        exiting = np.bincount(grid.exit, self._weight, grid.size)
+        self._censored = np.bincount(grid.exit, self._weight * self._is_censored, grid.size)
+        events = exiting - self._censored
+
+        nobody_remains = self._nobody_remains()
+        remaining = np.where(nobody_remains, 0, np.cumsum(entering - exiting))
+        self._at_risk = np.append(0, remaining[:-1])
+        self._survivors = self._at_risk - events
+        self._survivors[self._survivors < _ROUNDING * self._at_risk] = 0
+        survival = np.cumprod(ratio(self._survivors, self._at_risk, otherwise=1))
+        self._inverse_survival = ratio(1, survival)
+
+        # A patient who enters or is censored at t stands for 1 / S(t) patients at time 0.
+        entering[grid.horizon :] = 0
+        _require_estimable(entering, survival)
+        self._entrants = entering * self._inverse_survival
+        entered_by = np.cumsum(self._entrants)
+        censored_by = np.cumsum(self._censored * self._inverse_survival)
+        self.population = float(entered_by[-1])
+
+        # This equals n / (N S) just after each time, but stays where it was once events have ended all follow-up.
+        just_after = (entered_by - censored_by) / self.population
+        just_after[nobody_remains & (survival > 0)] = 0
+        self.at_exit = just_after[grid.exit - 1]
+        self.at_end = just_after[grid.period_ends - 1]
+        entered_inside = entered_by[grid.period_ends - 1] - entered_by[grid.period_starts]
+        self.in_period = just_after[grid.period_starts] + entered_inside / self.population
+
+    def _nobody_remains(self) -> np.ndarray:
+        """Just after each time. It counts heads, since sums of weights leave rounding errors in place of 0."""
+        entering = np.bincount(self._grid.entry, minlength=self._grid.size)
+        exiting = np.bincount(self._grid.exit, minlength=self._grid.size)
+        return np.cumsum(entering - exiting) == 0
+
+    def _censoring_hazard(self) -> np.ndarray:
+        """c(t) / r(t), for c(t) censored patients. Those with an event at t are no longer at risk of censoring."""
+        return ratio(self._censored, self._survivors)
 
     def uncensored(self) -> np.ndarray:
-        """G itself, at the start of each period."""
-        return np.cumprod(np.maximum(1 - ratio(self._censored, self._survivors), 0))[self._ends[:-2]]
+        """G itself at the start of each period: G(t) = product over s <= t of (1 - c(s) / r(s))."""
+        survival = np.cumprod(np.maximum(1 - self._censoring_hazard(), 0))
+        return survival[self._grid.period_starts]
 
-    def censorings(self) -> tuple[np.ndarray, np.ndarray]:
-        """Whether each patient was censored before the horizon, and the number of censorings expected of them."""
-        hazard = ratio(self._censored, self._survivors)
-        hazard[self._ends[-2] :] = 0
-        total = np.cumsum(hazard)
-        expected = total[self._exit - ~self._is_censored] - total[self._entry]
-        return self._is_censored & (self._exit < self._ends[-2]), expected
+    def censorings(self) -> Censorings:
+        """The expected number is the Nelson-Aalen cumulative hazard of censoring over the patient's time at risk."""
+        grid = self._grid
+        hazard = self._censoring_hazard()
+        hazard[grid.horizon :] = 0
+        cumulative_hazard = np.cumsum(hazard)
+        last_at_risk = np.where(self._is_censored, grid.exit, grid.exit - 1)
+        expected = cumulative_hazard[last_at_risk] - cumulative_hazard[grid.entry]
+        return Censorings(self._is_censored & (grid.exit < grid.horizon), expected)
 
     def influence(self, by_exit: np.ndarray, by_end: np.ndarray) -> np.ndarray:
         """Each patient's influence on a statistic through the estimate of K.
 
-        The arguments are the statistic's derivatives in log(1 / K) at each patient's exit and each period's end.
+        Let D(t) be the statistic's derivative in log(1 / K(t)) = log N + log S(t-) - log n(t). As log S is a sum of
+        log r(s) - log n(s), and N depends on S through the late entrants, the chain rule gives the derivatives
+
+            in log r(s):   sum of D(t) over t > s   - D+ A(s),
+            in log n(s):  -sum of D(t) over t >= s  + D+ A(s),
+
+        where D+ is the sum of all D(t), and A(s) the share of N that enters at s or later. A patient of weight w
+        adds w to each n(s) and r(s) that holds the patient, and w / S(entry) to N.
+
+        Parameters
+        ----------
+        by_exit, by_end : array
+            The statistic's derivatives in log(1 / K) at each patient's exit, and at each period's end.
+
+        References
+        ----------
+        The infinitesimal jackknife, as described for `survfit` in R's survival package.
         """
-        pull = np.bincount(self._exit, by_exit, len(self._at_risk))
-        pull[self._ends[1:-1]] += by_end
-        onwards = cumsum_from_end(pull)
-        # A late entrant stands for 1 / S patients at time 0, so S also sets the size of the stratum.
-        later = onwards[0] * cumsum_from_end(self._arrivals) / self.population
-        surviving = ratio(np.append(onwards[1:], 0) - later, self._survivors)
-        exposure = np.cumsum(surviving - ratio(onwards - later, self._at_risk))
-        own = exposure[self._exit] - exposure[self._entry] - ~self._is_censored * surviving[self._exit]
-        counts = self._inverse_survival[self._entry] * (self._entry < self._ends[-2])
-        return self._case * (own + onwards[0] * counts / self.population)
+        grid = self._grid
+        derivative = np.bincount(grid.exit, by_exit, grid.size)
+        derivative[grid.period_ends] += by_end
+        from_here_on = cumsum_from_end(derivative)
+        after_here = np.append(from_here_on[1:], 0)
+        total = from_here_on[0]
+        through_entrants = total * cumsum_from_end(self._entrants) / self.population
+
+        per_survivor = ratio(after_here - through_entrants, self._survivors)
+        per_patient_at_risk = ratio(through_entrants - from_here_on, self._at_risk)
+        cumulative = np.cumsum(per_survivor + per_patient_at_risk)
+        while_at_risk = cumulative[grid.exit] - cumulative[grid.entry]
+        # A patient with an event is at risk at the exit, but is no survivor of it.
+        while_at_risk -= per_survivor[grid.exit] * ~self._is_censored
+
+        stands_for = self._inverse_survival[grid.entry] * (grid.entry < grid.horizon)
+        through_population = total * stands_for / self.population
+        return self._weight * (while_at_risk + through_population)
+
+
+def _require_estimable(entering: np.ndarray, survival: np.ndarray) -> None:
+    if np.any((entering > 0) & (survival == 0)) or not entering.any():
+        raise InputError(
+            "With this delayed entry the risk cannot be estimated: everyone under observation has had an event "
+            "before later patients enter, or nobody enters before the horizon. Start the clock at a later time 0."
+        )

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from analysis.base.errors import listing
 from analysis.base.limits import MAX_CATEGORIES
@@ -14,9 +13,11 @@ from analysis.data.cohort import Cohort
 from analysis.data.design import with_censoring_by
 from analysis.data.outcomes import EVENT
 from analysis.weights.arrays import ratio
-from analysis.weights.censoring import KaplanMeier
+from analysis.weights.censoring import KaplanMeier, sampling_weights
 from analysis.weights.incidence import incidence_curves
+from analysis.weights.variance import wald_p_value
 
+# The chance that any column is linked with censoring when none should be.
 FALSE_ALARM_RATE = 0.005
 LEVEL = FALSE_ALARM_RATE  # ALIAS
 RISK = "the predicted risk"
@@ -24,6 +25,9 @@ RISK = "the predicted risk"
 NOTABLE_CHANGE = 0.03
 # So many patients show any dependence that could matter.
 _MOST_TESTED = 20_000
+# The correlation with the predicted risk from which a column may be what the risk stands for.
+_NOTABLE_CORRELATION = 0.2
+_NO_VARIANCE = 1e-18
 
 
 class Dependence(NamedTuple):
@@ -57,74 +61,107 @@ class Dependence(NamedTuple):
         )
 
 
-def _directions(frame: pd.DataFrame, names: Iterable[str]) -> tuple[list[str], np.ndarray]:
-    """Patients x directions, and the column of each: a number's trend and bend, and each level of a category."""
+class _Contrasts(NamedTuple):
+    """`values` are patients x contrasts, and `columns` names the column behind each contrast."""
+
+    columns: list[str]
+    values: np.ndarray
+
+
+def _contrasts(frame: pd.DataFrame, names: list[str]) -> _Contrasts:
+    """For a number, its deviation from the mean and the size of that. For a category, a flag for each level."""
     dtypes = frame.dtypes.to_dict()
-    numbers = [name for name in names if dtypes[name].kind == "f"]
-    values = frame.take(frame.columns.get_indexer(numbers), axis=1).to_numpy(dtype=float)
-    is_known = ~np.isnan(values)
-    values = np.where(is_known, values - ratio(np.sum(values, axis=0, where=is_known), is_known.sum(axis=0)), 0)
-    owners, directions = numbers * 2, [values, np.abs(values)]
+    numeric = [name for name in names if dtypes[name].kind == "f"]
+    numbers = frame.take(frame.columns.get_indexer(numeric), axis=1).to_numpy(dtype=float)
+    is_known = ~np.isnan(numbers)
+    means = ratio(np.sum(numbers, axis=0, where=is_known), is_known.sum(axis=0))
+    deviations = np.where(is_known, numbers - means, 0)
+
+    columns = numeric + numeric
+    values = [deviations, np.abs(deviations)]
     for name in names:
         if isinstance(dtypes[name], pd.CategoricalDtype) and len(dtypes[name].categories) <= MAX_CATEGORIES:
             codes = frame[name].cat.codes.to_numpy()
-            directions.append(codes[:, None] == np.unique(codes))
-            owners += [name] * directions[-1].shape[1]
-    return owners, np.hstack(directions)
+            levels = np.unique(codes)
+            columns += [name] * len(levels)
+            values.append(codes[:, None] == levels)
+    return _Contrasts(columns, np.hstack(values))
 
 
-def related_to_censoring(cohort: Cohort, chance: KaplanMeier, names: Iterable[str]) -> dict[str, float]:
-    """The columns that a log-rank test links with censoring, and their p-values after Bonferroni's correction."""
-    frame, (censored, expected) = cohort.data, chance.censorings()
-    case = np.ones(len(cohort)) if cohort.design.weight is None else cohort.design.weight
+def related_to_censoring(cohort: Cohort, censoring: KaplanMeier, names: Iterable[str]) -> dict[str, float]:
+    """The columns that a log-rank test links with censoring, and their p-values after Bonferroni's correction.
+
+    With c whether a patient was censored, e the expected number of censorings, w the sampling weight and z a centred
+    contrast, the score is U = sum of w (c - e) z. Its variance is the larger of the sum of (w (c - e) z)² and the
+    sum of e (w z)². The first fails in a group without censoring, and the second in a tiny group with some.
+
+    References
+    ----------
+    Peto and Peto (1972), JRSS A, 185-206, as cited for `survdiff` in R's survival package.
+    """
+    allowed_for = cohort.design.options.get("censoring_by", ())
+    tested = [name for name in dict.fromkeys(names) if name not in allowed_for]
+    censored, expected = censoring.censorings()
+    weight = sampling_weights(cohort)
+    frame = cohort.data
     if len(cohort) > _MOST_TESTED:
         rows = np.random.default_rng(0).choice(len(cohort), _MOST_TESTED, replace=False)
-        frame, censored, expected, case = frame.iloc[rows], censored[rows], expected[rows], case[rows]
-    residual, exposure = case * (censored - expected), case * expected
-    names = [name for name in dict.fromkeys(names) if name not in cohort.design.options.get("censoring_by", ())]
-    if not (names and exposure.any()):
+        frame = frame.iloc[rows]
+        censored = censored[rows]
+        expected = expected[rows]
+        weight = weight[rows]
+    exposure = weight * expected
+    if not (tested and exposure.any()):
         return {}
-    owners, values = _directions(frame, names)
-    values -= exposure @ values / exposure.sum()
-    # The observed variance fails in a group without censoring, and the expected one in a tiny group with some.
-    variance = ([residual**2, case * exposure] @ values**2).max(axis=0)
-    p_values = special.chdtrc(1, ratio((residual @ values) ** 2, variance * (variance > 1e-18))) * len(owners)
-    strongest_last = np.argsort(-p_values)
-    found = {
-        owners[position]: float(p_values[position])
-        for position in strongest_last
-        if p_values[position] < FALSE_ALARM_RATE
-    }
-    return {name: found[name] for name in names if name in found}
+
+    contrasts = _contrasts(frame, tested)
+    centred = contrasts.values - exposure @ contrasts.values / exposure.sum()
+    residual = weight * (censored - expected)
+    score = residual @ centred
+    squares = centred**2
+    variance = np.maximum(residual**2 @ squares, weight * exposure @ squares)
+    variance[variance <= _NO_VARIANCE] = 0
+    p_values = wald_p_value(ratio(score**2, variance), 1) * len(contrasts.columns)
+
+    smallest = dict.fromkeys(tested, np.inf)
+    for name, p_value in zip(contrasts.columns, p_values.tolist(), strict=True):
+        smallest[name] = min(smallest[name], p_value)
+    return {name: p_value for name, p_value in smallest.items() if p_value < FALSE_ALARM_RATE}
 
 
 def dependent_censoring(cohort: Cohort, names: Iterable[str]) -> Dependence | None:
     """What allowing for those of the columns would do that censoring clearly depends on, if there are any."""
-    chance = KaplanMeier(cohort)
-    found = related_to_censoring(cohort, chance, names)
-    if not found or not cohort.events:
+    censoring = KaplanMeier(cohort)
+    p_values = related_to_censoring(cohort, censoring, names)
+    if not p_values or not cohort.events:
         return None
-    censoring_by = [*cohort.design.options.get("censoring_by", ()), *found]
+    censoring_by = [*cohort.design.options.get("censoring_by", ()), *p_values]
     mended = with_censoring_by(cohort, censoring_by)
-    before, after = incidence_curves(cohort, chance)[0], incidence_curves(mended)[0]
     # The last few events carry the largest weights, and would move the incidence by chance.
-    period = int(np.quantile(cohort.period[cohort.status == EVENT], 0.95)) - 1
-    return Dependence(list(found), min(found.values()), mended, censoring_by, float(after[period] / before[period]))
+    period = int(np.quantile(cohort.period[cohort.status == EVENT], 0.95))
+    before = incidence_curves(cohort, censoring)[0, period - 1]
+    after = incidence_curves(mended)[0, period - 1]
+    return Dependence(list(p_values), min(p_values.values()), mended, censoring_by, float(after / before))
 
 
 def dependence_on_risk(cohort: Cohort, risk: np.ndarray) -> Dependence | None:
     """The same for bare predictions. `censoring_by` then suggests columns that go with both risk and censoring."""
     rank = pd.Series(risk, cohort.data.index).rank(pct=True)
-    found = dependent_censoring(
-        replace(cohort, table=replace(cohort.table, frame=cohort.data.assign(**{RISK: rank}))), [RISK]
-    )
-    if found is None:
+    table_with_risk = replace(cohort.table, frame=cohort.data.assign(**{RISK: rank}))
+    dependence = dependent_censoring(replace(cohort, table=table_with_risk), [RISK])
+    if dependence is None:
         return None
-    of_design = (*cohort.outcome_columns, cohort.id, *map(cohort.design.options.get, ("entry", "weight")))
-    owners, values = _directions(
-        cohort.data.iloc[:_MOST_TESTED], [name for name in cohort.data if name not in of_design]
-    )
-    correlation = pd.DataFrame(values[:, np.ptp(values, axis=0) > 0]).corrwith(rank.reset_index(drop=True))
-    likely = np.array(owners)[np.ptp(values, axis=0) > 0][correlation.abs() > 0.2].tolist()
-    related = related_to_censoring(cohort, KaplanMeier(cohort), likely)
-    return found._replace(censoring_by=[*found.censoring_by[:-1], *related])
+    suggested = related_to_censoring(cohort, KaplanMeier(cohort), _columns_related_to(rank, cohort))
+    allowed_for = [name for name in dependence.censoring_by if name != RISK]
+    return dependence._replace(censoring_by=[*allowed_for, *suggested])
+
+
+def _columns_related_to(rank: pd.Series, cohort: Cohort) -> list[str]:
+    """The covariates that have a contrast which is correlated with the rank of the predicted risk."""
+    options = cohort.design.options
+    not_covariates = (*cohort.outcome_columns, cohort.id, options.get("entry"), options.get("weight"))
+    covariates = [name for name in cohort.data if name not in not_covariates]
+    contrasts = _contrasts(cohort.data.iloc[:_MOST_TESTED], covariates)
+    varies = np.ptp(contrasts.values, axis=0) > 0
+    correlation = pd.DataFrame(contrasts.values[:, varies]).corrwith(rank.reset_index(drop=True))
+    return np.array(contrasts.columns)[varies][correlation.abs() > _NOTABLE_CORRELATION].tolist()

@@ -1,7 +1,12 @@
 """Weighted sums over all event-free person-periods of (patient's part) x (period's part), without the table.
 
-A patient's weights are two or three runs of periods, and each run is a number of the patient's times a curve
-that many share. So cumulative sums over periods give everything in O(patients x columns + horizon x columns).
+Leaving out the events, the weight of patient i in period t is
+
+    w(i, t) = sampling_weight(i) followed_weight(stratum(i), t) [entry(i) < t <= last(i)]
+            + competing_weight(i) observed_in_period(t) [t > last(i)].
+
+Each term is a number of the patient's times a curve that many patients share, up to or after some period. So
+cumulative sums over periods give everything in O(patients x columns + horizon x columns).
 """
 
 import numpy as np
@@ -12,36 +17,50 @@ from analysis.weights.periods import Rows, Weights
 
 
 class FactoredSums:
-    """Runs end in slots: horizon + 1 for each stratum's followed periods, and as many for the carried ones."""
+    """The weights as a sparse matrix, patients x cumulative sums.
+
+    The cumulative sums have a row for each stratum, whose entry t sums its followed periods up to t. A last row's
+    entry t sums the periods after a competing event, from t + 1 on. Each row has the entries 0 to horizon.
+    """
 
     def __init__(self, weights: Weights) -> None:
-        self._followed, self._seen = weights.followed_weight, weights.observed_in_period
-        strata, width = len(weights.followed_weight), weights.cohort.horizon + 1
-        start = weights.stratum * width
-        runs = [
-            (start + weights.last_event_free, weights.sampling_weight),
-            (strata * width + weights.last_event_free, weights.competing_weight),
-        ]
+        self._followed_weight = weights.followed_weight
+        self._observed_in_period = weights.observed_in_period
+        self._strata = len(weights.followed_weight)
+        row_length = weights.cohort.horizon + 1
+        own_row = weights.stratum * row_length
+        competing_row = self._strata * row_length
+
+        positions = [own_row + weights.last_event_free, competing_row + weights.last_event_free]
+        factors = [weights.sampling_weight, weights.competing_weight]
         if weights.periods_before_entry is not None:
-            runs.append((start + weights.periods_before_entry, -weights.sampling_weight))
-        self._slots = np.column_stack([slot.astype(np.int32) for slot, _ in runs])
-        self._values = np.column_stack([value for _, value in runs])
-        pointers = np.arange(0, self._slots.size + 1, len(runs), dtype=np.int32)
-        shape = (len(start), (strata + 1) * width)
-        self._by_patient = sparse.csr_array((self._values.ravel(), self._slots.ravel(), pointers), shape)
-        self._by_slot = self._by_patient.T
+            positions.append(own_row + weights.periods_before_entry)
+            factors.append(-weights.sampling_weight)
+
+        self._terms = len(factors)
+        self._factors = np.column_stack(factors).ravel()
+        indices = np.column_stack([each.astype(np.int32) for each in positions]).ravel()
+        pointers = np.arange(0, len(indices) + 1, self._terms, dtype=np.int32)
+        shape = (len(own_row), (self._strata + 1) * row_length)
+        self._matrix = sparse.csr_array((self._factors, indices, pointers), shape)
+        self._transposed = self._matrix.T
 
     def over_periods(self, by_period: np.ndarray, rows: Rows | None = None) -> np.ndarray:
         """weights @ by_period, for periods x columns."""
-        totals = np.zeros((len(self._followed) + 1, len(by_period) + 1, by_period.shape[1]))
-        np.cumsum(self._followed[:, :, None] * by_period, axis=1, out=totals[:-1, 1:])
-        totals[-1, :-1] = (self._seen[:, None] * by_period)[::-1].cumsum(axis=0)[::-1]
-        patients = self._by_patient if rows is None else self._by_patient[rows]
-        return patients @ totals.reshape(-1, by_period.shape[1])
+        periods, columns = by_period.shape
+        cumulative = np.zeros((self._strata + 1, periods + 1, columns))
+        while_followed = self._followed_weight[:, :, None] * by_period
+        np.cumsum(while_followed, axis=1, out=cumulative[:-1, 1:])
+        after_competing = self._observed_in_period * by_period.T
+        cumulative[-1, :-1] = cumsum_from_end(after_competing).T
+        matrix = self._matrix if rows is None else self._matrix[rows]
+        return matrix @ cumulative.reshape(-1, columns)
 
     def over_patients(self, by_patient: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         """matrix' @ diag(by_patient) @ weights, for a matrix of patients x columns."""
-        self._by_slot.data = self._values.ravel() * by_patient.repeat(self._values.shape[1])
-        sums = (self._by_slot @ matrix).T.reshape(matrix.shape[1], len(self._followed) + 1, -1)
-        followed = (cumsum_from_end(sums[:, :-1, 1:]) * self._followed).sum(axis=1)
-        return followed + sums[:, -1, :-1].cumsum(axis=1) * self._seen
+        # Scaling the sparse factors is far cheaper than scaling the matrix.
+        self._transposed.data = self._factors * by_patient.repeat(self._terms)
+        by_position = (self._transposed @ matrix).T.reshape(matrix.shape[1], self._strata + 1, -1)
+        still_followed = cumsum_from_end(by_position[:, :-1, 1:])
+        had_competing = by_position[:, -1, :-1].cumsum(axis=1)
+        return (still_followed * self._followed_weight).sum(axis=1) + had_competing * self._observed_in_period

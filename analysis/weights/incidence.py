@@ -6,15 +6,26 @@ import pandas as pd
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import COMPETING, EVENT
 from analysis.weights.arrays import ratio
-from analysis.weights.censoring import Censoring, KaplanMeier, patients_at_risk
+from analysis.weights.censoring import Censoring, KaplanMeier, patients_at_risk, sampling_weights
 
 
 def incidence_curves(cohort: Cohort, censoring: Censoring | None = None) -> np.ndarray:
-    """Two rows by period: of the event and of competing events. `censoring` saves estimating it again."""
-    chance = censoring if isinstance(censoring, KaplanMeier) else KaplanMeier(cohort)
-    mass = ratio(1 if cohort.design.weight is None else cohort.design.weight, chance.at_exit) / chance.population
-    width = cohort.horizon + 2
-    by_status = np.bincount(cohort.status.astype(np.intp) * width + cohort.period, mass, 3 * width).reshape(3, width)
+    """Two rows by period: of the event and of competing events. `censoring` saves estimating it again.
+
+    F(t) = sum of w / (N K(T)) over the events at times T <= t. Here w is the sampling weight, and N and K are as in
+    `Curve`. Since N K(T) = n(T) / S(T-), this is the Aalen-Johansen estimate.
+
+    References
+    ----------
+    Geskus (2011), Biometrics 67, 39-49, as used by `finegray` in R's survival package.
+    """
+    if not isinstance(censoring, KaplanMeier):
+        censoring = KaplanMeier(cohort)
+    jump = ratio(sampling_weights(cohort), censoring.at_exit) / censoring.population
+    # Columns 0 and horizon + 1 lie outside the periods.
+    columns = cohort.horizon + 2
+    cell = cohort.status.astype(np.intp) * columns + cohort.period
+    by_status = np.bincount(cell, jump, 3 * columns).reshape(3, columns)
     return by_status[[EVENT, COMPETING], 1:-1].cumsum(axis=1)
 
 

@@ -12,79 +12,120 @@ from analysis.weights.variance import variance_of
 
 
 class Outcome:
-    """Cases had the event of interest by t; controls a competing event, or no event through t.
+    """Cases had the event of interest by t. Controls had a competing event, or no event through t.
 
-    An event at T <= t weighs 1 / G(T-), a patient observed event-free through t weighs 1 / G(t-), and one censored
-    earlier 0. `weight` sums to 1. `mix` weighs the patients' covariates, as for a mean predicted risk.
+    An event of any cause at T <= t weighs 1 / G(T-), a patient observed event-free through t weighs 1 / G(t-), and
+    one censored earlier 0. These inverse probability of censoring weights are multiplied by the sampling weights
+    and divided by the population's size.
+
+    Attributes
+    ----------
+    is_case, weight : array
+        By patient. The weights sum to 1.
+    population_share : array
+        The weights for the patients' covariates, as in a mean predicted risk. They too sum to 1.
+    incidence : float
+        The weighted share of cases, which is the Aalen-Johansen estimate.
+    is_observed : bool
+        Whether anyone is followed through t.
+
+    References
+    ----------
+    Blanche, Dartigues and Jacqmin-Gadda (2013), Statistics in Medicine 32, 5381-5397, as used by `Score` in R's
+    riskRegression package.
     """
 
     def __init__(self, weights: Weights, time: int) -> None:
-        self.weights, self.cohort, self.time = weights, weights.cohort, time
         censoring = weights.censoring
         assert isinstance(censoring, KaplanMeier), "a risk is scored with the cohort's own G"
-        self._followed = weights.is_followed(slice(None), time)[:, 0]
-        self.is_case = (self.cohort.status == EVENT) & (self.cohort.period <= time)
-        at_end = censoring.at_end[:, time - 1]
-        followed = self._followed * weights.sampling_weight * ratio(1, at_end)[weights.stratum]
-        self.weight = (followed + weights.exit_weight * (self.cohort.period <= time)) / censoring.population
+        self.weights = weights
+        self.cohort = weights.cohort
+        self.time = time
         self.is_observed = bool(censoring.reached[time - 1])
+
+        has_exited = self.cohort.period <= time
+        self.is_case = has_exited & (self.cohort.status == EVENT)
+        self._is_followed = weights.is_followed(slice(None), time)[:, 0]
+        inverse_chance = ratio(1, censoring.at_end[:, time - 1])[weights.stratum]
+        if_followed = weights.sampling_weight * inverse_chance
+        self.weight = (if_followed * self._is_followed + weights.exit_weight * has_exited) / censoring.population
         self.incidence = float(self.weight @ self.is_case)
+
+    @property
+    def _has_delayed_entry(self) -> bool:
+        return self.cohort.design.entry is not None
+
+    @cached_property
+    def population_share(self) -> np.ndarray:
         # Late entrants are survivors, so then only the outcomes' weights restore the population at time 0.
-        self.population_share = (
-            weights.sampling_weight / weights.sampling_weight.sum()
-            if weights.periods_before_entry is None
-            else self.weight
-        )
+        if self._has_delayed_entry:
+            return self.weight
+        return self.weights.sampling_weight / self.weights.sampling_weight.sum()
 
     @cached_property
     def cases_and_controls(self) -> tuple[np.ndarray, np.ndarray]:
         """The positions of those that have weight."""
-        return np.flatnonzero(self.is_case), np.flatnonzero((self.weight > 0) & ~self.is_case)
+        is_control = (self.weight > 0) & ~self.is_case
+        return np.flatnonzero(self.is_case), np.flatnonzero(is_control)
 
-    def incidence_among(self, members: np.ndarray) -> tuple[float, float]:
+    def influence(self, direct: np.ndarray) -> np.ndarray:
+        """Each patient's whole influence on a measure: the `direct` one, plus that through the estimate of G.
+
+        The direct influence is the measure's derivative in the log of the patient's `weight`. That weight divides
+        by G at t or at the exit, so the same numbers are the derivatives that `Curve.influence` takes.
+        """
+        by_exit = direct * ~self._is_followed
+        by_end = np.zeros(self.weights.followed_weight.shape)
+        by_end[:, self.time - 1] = np.bincount(self.weights.stratum, direct * self._is_followed, len(by_end))
+        return direct + self.weights.censoring.influence(by_exit, by_end)
+
+    def mean(self, values: np.ndarray) -> float:
+        """The weighted mean of something that depends on the outcome."""
+        return float(self.weight @ values)
+
+    def mean_influence(self, values: np.ndarray) -> np.ndarray:
+        """Each patient's influence on `mean`, of which the direct part is weight x (value - mean)."""
+        return self.influence(self.weight * (values - self.mean(values)))
+
+    def population_mean(self, values: np.ndarray) -> float:
+        """The mean of something that is known at time 0, and so for censored patients too."""
+        return float(self.population_share @ values)
+
+    def population_mean_influence(self, values: np.ndarray) -> np.ndarray:
+        direct = self.population_share * (values - self.population_mean(values))
+        return self.influence(direct) if self._has_delayed_entry else direct
+
+    def incidence_among(self, is_member: np.ndarray) -> tuple[float, float]:
         """A group's incidence and its variance, or NaN if nobody in it is followed for long enough.
 
         A group has its own G, unless strata or late entry would make that unsteady.
         """
-        design, whole = self.cohort.design, self
-        if design.stratum is None and design.entry is None:
-            whole, members = Outcome(Weights(self.cohort.subset(members)), self.time), members[members]
-        total = whole.weight @ members
-        if not (whole.is_observed and total):
+        outcome = self
+        if self.cohort.design.stratum is None and not self._has_delayed_entry:
+            outcome = Outcome(Weights(self.cohort.subset(is_member)), self.time)
+            is_member = np.ones(len(outcome.cohort), dtype=bool)
+        group_weight = outcome.weight @ is_member
+        if not (outcome.is_observed and group_weight):
             return np.nan, np.nan
-        share = whole.weight * members / total
-        incidence = float(share @ whole.is_case)
-        return incidence, whole.std_error(share * (whole.is_case - incidence)) ** 2
-
-    def influence(self, direct: np.ndarray) -> np.ndarray:
-        """Each patient's whole influence on a measure, from its derivative in the log of each patient's weight."""
-        by_end = np.zeros(self.weights.followed_weight.shape)
-        by_end[:, self.time - 1] = np.bincount(self.weights.stratum, direct * self._followed, len(by_end))
-        return direct + self.weights.censoring.influence(direct * ~self._followed, by_end)
-
-    def std_error(self, direct: np.ndarray) -> float:
-        return variance_of(self.influence(direct), self.cohort, ddof=1).std_error
-
-    def mean(self, values: np.ndarray) -> tuple[float, np.ndarray]:
-        """The weighted mean, and its `direct` derivative."""
-        mean = float(self.weight @ values)
-        return mean, self.weight * (values - mean)
-
-    def mix_influence(self, values: np.ndarray) -> np.ndarray:
-        """Each patient's influence on mix @ values."""
-        direct = self.population_share * (values - self.population_share @ values)
-        return direct if self.weights.periods_before_entry is None else self.influence(direct)
+        share = outcome.weight * is_member / group_weight
+        incidence = float(share @ outcome.is_case)
+        influence = outcome.influence(share * (outcome.is_case - incidence))
+        return incidence, variance_of(influence, outcome.cohort, ddof=1).std_error ** 2
 
     def quantiles(self, values: np.ndarray, shares: np.ndarray | list[float]) -> np.ndarray:
         """Of the patients' values, by linear interpolation, as if each row were repeated by its weight."""
-        if self.weights.periods_before_entry is None and self.cohort.design.weight is None:
-            ordered, position = np.sort(values), np.multiply(shares, len(values) - 1)
-            below, above = ordered[position.astype(int)], ordered[np.ceil(position).astype(int)]
-            return below + (above - below) * (position % 1)
-        order = np.argsort(values)
-        order = order[self.population_share[order] > 0]
-        reached = np.cumsum(self.population_share[order]) * self.weights.sampling_weight.sum()
-        position = np.multiply(shares, reached[-1] - 1)
-        ranks = np.searchsorted(reached, [np.floor(position) + 0.5, np.floor(position) + 1.5])
-        below, above = values[order].take(ranks, mode="clip")
-        return below + (above - below) * (position % 1)
+        if self.cohort.design.weight is None and not self._has_delayed_entry:
+            ordered = np.sort(values)
+            rank = np.multiply(shares, len(values) - 1)
+            below = ordered[np.floor(rank).astype(int)]
+            above = ordered[np.ceil(rank).astype(int)]
+        else:
+            order = np.argsort(values)
+            order = order[self.population_share[order] > 0]
+            ordered = values[order]
+            rows_so_far = np.cumsum(self.population_share[order]) * self.weights.sampling_weight.sum()
+            rank = np.multiply(shares, rows_so_far[-1] - 1)
+            # Half a row keeps the search clear of rounding errors in the sums.
+            below = ordered.take(np.searchsorted(rows_so_far, np.floor(rank) + 0.5), mode="clip")
+            above = ordered.take(np.searchsorted(rows_so_far, np.floor(rank) + 1.5), mode="clip")
+        return below + (above - below) * (rank % 1)

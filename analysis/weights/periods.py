@@ -1,7 +1,6 @@
 """The weight of each patient in each period, for the fit and the calibration of the hazards."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,43 +10,73 @@ from analysis.base.limits import BLOCK_CELLS, MAX_PERSON_PERIOD_ROWS
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import CENSORED, COMPETING, EVENT
 from analysis.weights.arrays import ratio
-from analysis.weights.censoring import estimate_censoring
+from analysis.weights.censoring import estimate_censoring, sampling_weights
 
 Rows = slice | np.ndarray
 
 
 def patient_blocks(patients: int, horizon: int) -> Iterator[slice]:
+    """Consecutive blocks of patients whose person-periods fit in memory."""
     size = max(1, BLOCK_CELLS // horizon)
-    return (slice(first, min(first + size, patients)) for first in range(0, patients, size))
+    for first in range(0, patients, size):
+        yield slice(first, min(first + size, patients))
 
 
 class Weights:
-    """In period (a, b], a patient with time T whose outcome by b is known weighs G(a) / G(min(T, b)-).
+    """The weights w(i, t) of the person-periods, kept as their factors and not as a table.
 
-    That has three parts. In the periods after `first` up to `last` the patient is followed event-free, and weighs
-    `case` x `followed[stratum]`. After a competing event the weight is `carried` x `seen`. The period of an event
-    of interest has its `event_weight`.
+    In the period (t - 1, t], a patient with exit time T whose outcome by t is known weighs
+
+        w(i, t) = G(t - 1) / G(min(T, t)-),
+
+    times the sampling weight. The weight is 0 after an event of interest. With whole-period times this is the
+    paper's weight: 1 up to T, and G(t - 1) / G(T - 1) after a competing event. Strata of censoring have their own G
+    in the denominator, and with delayed entry G becomes the K of `Curve`.
+
+    Attributes
+    ----------
+    periods_before_entry, last_event_free : array
+        A patient is followed event-free through the periods after the first up to the second. Without delayed
+        entry, the first is None.
+    sampling_weight, followed_weight : array
+        By patient, and strata x periods. Their product is the weight while the patient is followed.
+    competing_weight, observed_in_period : array
+        By patient, and by period. Their product is the weight from a competing event on.
+    event_rows, event_column, event_weight : array
+        For each event of interest: the patient's position, the period counted from 0, and the weight.
+    exit_weight : array
+        The sampling weight over G(T-) for a patient with an event of any cause, and otherwise 0.
+
+    References
+    ----------
+    Berger and Schmid, arXiv 2001.11240, section 3.
     """
 
-    def __init__(self, cohort: Cohort, censoring: Any = "kaplan-meier") -> None:
-        self.cohort, self.censoring = cohort, (chance := estimate_censoring(cohort, censoring))
-        design, self.periods = cohort.design, np.arange(1, cohort.horizon + 1)
-        self.sampling_weight = np.ones(len(cohort)) if design.weight is None else design.weight
-        self.periods_before_entry = None if design.entry is None else design.entry.astype(np.intp)
-        last = np.where(cohort.status == CENSORED, chance.time.astype(np.intp), cohort.period - 1)
-        self.last_event_free = np.minimum(last, cohort.horizon)
+    def __init__(self, cohort: Cohort, censoring: str | np.ndarray = "kaplan-meier") -> None:
+        self.cohort = cohort
+        self.censoring = estimate = estimate_censoring(cohort, censoring)
+        self.periods = np.arange(1, cohort.horizon + 1)
+        self.stratum = estimate.stratum
+        self.sampling_weight = sampling_weights(cohort)
+
+        entry = cohort.design.entry
+        self.periods_before_entry = None if entry is None else entry.astype(np.intp)
+        is_censored = cohort.status == CENSORED
+        whole_periods = np.where(is_censored, estimate.time.astype(np.intp), cohort.period - 1)
+        self.last_event_free = np.minimum(whole_periods, cohort.horizon)
+
         # A period whose end nobody reaches would hold its events alone, so it has no rows at all.
-        self.stratum, self.observed_in_period = chance.stratum, chance.seen * chance.reached
+        self.observed_in_period = estimate.in_period * estimate.reached
         # A curve from other patients can be 0 where these are still followed.
-        self.followed_weight = ratio(chance.seen, chance.at_end, otherwise=1) * chance.reached
-        self.exit_weight = ratio(self.sampling_weight, chance.at_exit) * (cohort.status != CENSORED)
+        self.followed_weight = ratio(estimate.in_period, estimate.at_end, otherwise=1) * estimate.reached
+        self.exit_weight = ratio(self.sampling_weight, estimate.at_exit) * ~is_censored
         self.competing_weight = self.exit_weight * (cohort.status == COMPETING)
-        rows = np.flatnonzero(cohort.status == EVENT)
-        self.event_rows = rows = rows[chance.reached[cohort.period[rows] - 1]]
-        self.event_column = cohort.period[rows] - 1
-        self.event_weight = self.sampling_weight[rows] * ratio(
-            chance.seen[self.event_column], chance.at_exit[rows], otherwise=1
-        )
+
+        events = np.flatnonzero(cohort.status == EVENT)
+        self.event_rows = events[estimate.reached[cohort.period[events] - 1]]
+        self.event_column = cohort.period[self.event_rows] - 1
+        inverse_chance = ratio(estimate.in_period[self.event_column], estimate.at_exit[self.event_rows], otherwise=1)
+        self.event_weight = self.sampling_weight[self.event_rows] * inverse_chance
 
     @property
     def case(self) -> np.ndarray:  # ALIAS
@@ -61,69 +90,87 @@ class Weights:
     @property
     def cautions(self) -> list[str]:
         cautions = list(self.censoring.cautions)
-        if lost := self.cohort.events - len(self.event_rows):
+        left_out = self.cohort.events - len(self.event_rows)
+        if left_out:
+            unreached = listing(self.periods[~self.censoring.reached], 3)
             cautions.append(
-                f"Nobody is followed through the end of period {listing(self.periods[~self.censoring.reached], 3)}, so "
-                f"no hazard can be estimated there. Events left out: {lost:,}. Lower horizon, or shorten interval."
+                f"Nobody is followed through the end of period {unreached}, so no hazard can be estimated there. "
+                f"Events left out: {left_out:,}. Lower horizon, or shorten interval."
             )
         return cautions
 
     @property
     def mean_event_weight(self) -> float:
-        """The mean weight of an event."""
         return float(self.event_weight.mean()) if self.event_weight.size else 1.0
 
     def is_followed(self, rows: Rows, periods: np.ndarray | int) -> np.ndarray:
-        """Patients x periods: whether a patient is seen event-free at the period's end."""
-        followed = self.last_event_free[rows, None] >= periods
-        return (
-            followed
-            if self.periods_before_entry is None
-            else followed & (self.periods_before_entry[rows, None] < periods)
-        )
+        """Patients x periods: whether a patient is observed event-free at the period's end."""
+        is_followed = self.last_event_free[rows, None] >= periods
+        if self.periods_before_entry is not None:
+            is_followed &= self.periods_before_entry[rows, None] < periods
+        return is_followed
 
     def event_free(self, rows: Rows = slice(None), columns: Rows = slice(None)) -> np.ndarray:
-        """Patients x periods: the weights of the rows without an event of interest."""
-        weights, followed = (
-            np.multiply.outer(self.competing_weight[rows], self.observed_in_period[columns]),
-            self.followed_weight[:, columns],
-        )
+        """Patients x periods: the weights of the person-periods without an event of interest."""
+        periods = self.periods[columns]
+        # Start as if the competing event had come at time 0, and then overwrite the periods before it.
+        weights = np.multiply.outer(self.competing_weight[rows], self.observed_in_period[columns])
         if self.periods_before_entry is not None:
-            weights *= self.periods[columns] > self.last_event_free[rows, None]
-        if len(followed) > 1:
-            followed = followed[self.stratum[rows]]
+            weights *= periods > self.last_event_free[rows, None]
+        while_followed = self.followed_weight[:, columns]
+        if len(while_followed) > 1:
+            while_followed = while_followed[self.stratum[rows]]
         if self.cohort.design.weight is not None:
-            followed = followed * self.sampling_weight[rows, None]
-        np.copyto(weights, followed, where=self.is_followed(rows, self.periods[columns]))
+            while_followed = while_followed * self.sampling_weight[rows, None]
+        np.copyto(weights, while_followed, where=self.is_followed(rows, periods))
         return weights
 
     def events_in(self, rows: slice) -> tuple[slice, tuple[np.ndarray, np.ndarray]]:
         """Which of the events lie in a block of patients, and their cells in that block."""
         first, end, _ = rows.indices(len(self.cohort))
-        which = slice(*np.searchsorted(self.event_rows, [first, end]))
-        return which, (self.event_rows[which] - first, self.event_column[which])
+        events = slice(*np.searchsorted(self.event_rows, [first, end]))
+        cells = (self.event_rows[events] - first, self.event_column[events])
+        return events, cells
 
     def table(self, rows: slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
-        """Patients x periods: all weights, and the outcomes."""
-        weights, (which, cells) = self.event_free(rows), self.events_in(rows)
+        """Patients x periods: all weights w(i, t), and the outcomes y(i, t)."""
+        events, cells = self.events_in(rows)
+        weights = self.event_free(rows)
+        weights[cells] = self.event_weight[events]
         outcome = np.zeros(weights.shape, dtype=bool)
-        weights[cells], outcome[cells] = self.event_weight[which], True
+        outcome[cells] = True
         return weights, outcome
 
-    def influence(self, blocks: Iterable[tuple[slice, np.ndarray]], columns: Rows = slice(None)) -> np.ndarray:
-        """Each patient's influence on sums over person-periods, including that on the estimate of G.
+    def influence(self, blocks: Iterable[tuple[slice, np.ndarray]]) -> np.ndarray:
+        """Each patient's influence on sums of w(i, t) f(i, t), including that on the estimate of G.
 
-        `blocks` yields rows and their weighted terms, sums x patients x periods. The result is sums x patients.
+        A term divides by G at the period's end while the patient is followed, and otherwise by G at the exit. So
+        the terms are also the sum's derivatives in log(1 / G) there, which `Curve.influence` takes.
+
+        Parameters
+        ----------
+        blocks : iterable
+            Consecutive rows, and their terms w f as sums x patients x periods.
+
+        Returns
+        -------
+        array
+            Sums x patients.
         """
-        direct, by_exit, by_stratum = [], [], 0.0
+        strata = np.arange(len(self.followed_weight))
+        direct_blocks = []
+        by_exit_blocks = []
+        by_end = np.zeros((1, *self.followed_weight.shape))
         for rows, terms in blocks:
-            followed = terms * self.is_followed(rows, self.periods[columns])
-            direct.append(terms.sum(axis=2))
-            by_exit.append(direct[-1] - followed.sum(axis=2))
-            by_stratum = by_stratum + (self.stratum[rows] == np.arange(len(self.followed_weight))[:, None]) @ followed
-        by_end = np.zeros((len(direct[0]), *self.followed_weight.shape))
-        by_end[:, :, columns] = by_stratum
-        return np.hstack(direct) + list(map(self.censoring.influence, np.hstack(by_exit), by_end))
+            while_followed = terms * self.is_followed(rows, self.periods)
+            direct = terms.sum(axis=2)
+            direct_blocks.append(direct)
+            by_exit_blocks.append(direct - while_followed.sum(axis=2))
+            in_stratum = self.stratum[rows] == strata[:, None]
+            by_end = by_end + in_stratum @ while_followed
+        derivatives = zip(np.hstack(by_exit_blocks), by_end, strict=True)
+        through_censoring = [self.censoring.influence(at_exit, at_end) for at_exit, at_end in derivatives]
+        return np.hstack(direct_blocks) + through_censoring
 
     def long_form(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Patient's position, period, outcome and weight of every person-period."""

@@ -15,6 +15,8 @@ from analysis.data.cohort import Cohort
 # A direction has no variance if its eigenvalue is below this share of the largest, or below the absolute limit.
 _RELATIVE_EIGENVALUE_LIMIT = 1e-9
 _ABSOLUTE_EIGENVALUE_LIMIT = 1e-8
+# Gives a singular covariance a Cholesky factor.
+_JITTER = 1e-12
 
 
 class WaldTest(NamedTuple):
@@ -47,6 +49,15 @@ class Variance(NamedTuple):
     def quantile(self) -> float:
         """How many standard errors a 95% interval reaches to each side."""
         return quantile_95(self.df)
+
+    def draw_errors(self, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Draws x estimates, from the multivariate t distribution, which is normal for infinite degrees of freedom."""
+        size = len(self.covariance)
+        root = np.linalg.cholesky(self.covariance + _JITTER * np.eye(size))
+        errors = rng.standard_normal((draws, size)) @ root.T
+        if np.isfinite(self.df):
+            errors /= np.sqrt(rng.chisquare(self.df, (draws, 1)) / self.df)
+        return errors
 
     def wald_test(self, estimates: np.ndarray) -> WaldTest:
         """Test that all the estimates are 0, by W = estimates' covariance^-1 estimates.

@@ -49,16 +49,11 @@ class Calibration(Shown):
     @property
     def estimates(self) -> pd.DataFrame:
         """The intercept, the slope and the offset intercept, with 95% Wald intervals."""
-        error = pd.Series(self.std_errors).rename_axis("parameter")
-        estimate = pd.Series({name: getattr(self, name) for name in self.std_errors}, error.index)
-        return pd.DataFrame(
-            {
-                "estimate": estimate,
-                "std_error": error,
-                "lower": estimate - quantile_95() * error,
-                "upper": estimate + quantile_95() * error,
-            }
-        )
+        std_error = pd.Series(self.std_errors).rename_axis("parameter")
+        estimate = pd.Series({name: getattr(self, name) for name in self.std_errors}, std_error.index)
+        margin = quantile_95() * std_error
+        columns = {"estimate": estimate, "std_error": std_error, "lower": estimate - margin, "upper": estimate + margin}
+        return pd.DataFrame(columns)
 
 
 def row_of(result: Calibration) -> dict[str, float]:
@@ -66,10 +61,22 @@ def row_of(result: Calibration) -> dict[str, float]:
 
 
 def calibration(cells: Cells, groups: int = 20, inflation: float | None = None) -> Calibration:
-    predictions, cohort = cells.predictions, cells.predictions.cohort
-    groups, fitted = require_count("groups", groups, 1, MOST_GROUPS), fit_recalibration(cells)
-    warnings = [*predictions.warnings, *cells.weights.cautions, *cautions.few_events(cohort.events)]
-    warnings += cautions.unstable_weights(cohort, cohort.horizon)
+    """The paper's check: the groups of its plot, and its recalibration model with the three tests.
+
+    References
+    ----------
+    Berger and Schmid, arXiv 2001.11240, sections 4 and 5.
+    """
+    predictions = cells.predictions
+    cohort = predictions.cohort
+    groups = require_count("groups", groups, 1, MOST_GROUPS)
+    fitted = fit_recalibration(cells)
+    warnings = [
+        *predictions.warnings,
+        *cells.weights.cautions,
+        *cautions.few_events(cohort.events),
+        *cautions.unstable_weights(cohort, cohort.horizon),
+    ]
     if cells.are_equal:
         warnings.append("All predicted hazards are equal, so a, b and their tests do not exist.")
     return Calibration(
@@ -102,8 +109,10 @@ def recalibrate(model: Model, result: Calibration, slope: bool = True) -> Model:
     Model
         Its `coefficients` stay those of the original fit.
     """
-    a, b = (result.intercept, result.slope) if slope else (result.offset_intercept, 1.0)
+    a = result.intercept if slope else result.offset_intercept
+    b = result.slope if slope else 1.0
     if not np.isfinite([a, b]).all():
         raise InputError("This calibration has no slope. Recalibrate with slope=False.")
+    # a + b (earlier a + earlier b x) is again a line in the original logit x.
     earlier_a, earlier_b = model.recalibration or (0.0, 1.0)
     return replace(model, recalibration=(a + b * earlier_a, b * earlier_b))

@@ -18,21 +18,38 @@ def merge_limits(limits: np.ndarray) -> np.ndarray:
 def hazard_groups(cells: Cells, groups: int) -> pd.DataFrame:
     """Weighted mean predicted and observed hazards in groups (lower, upper], the first closed.
 
-    The interval treats a group as `weight` trials, or as fewer where its events weigh more than 1.
+    Over a group's person-periods, predicted = sum of w h / sum of w, and observed = sum of w y / sum of w. Wilson's
+    interval treats the group as (sum of w) / k trials, where k = sum of w² y / sum of w y allows for events that
+    weigh more than 1.
+
+    References
+    ----------
+    Berger and Schmid, arXiv 2001.11240, section 4.
     """
     limits = merge_limits(percentiles(cells, groups))
-    inner, size = limits[1:-1], len(limits) - 1
-    weight, expected, count = np.zeros(size), np.zeros(size), np.zeros(size, dtype=int)
+    inner_limits = limits[1:-1]
+    size = len(limits) - 1
+
+    weight = np.zeros(size)
+    expected = np.zeros(size)
+    person_periods = np.zeros(size, dtype=int)
     for block in cells:
-        group = np.searchsorted(inner, block.hazard)
+        group = np.searchsorted(inner_limits, block.hazard)
         weight += np.bincount(group, block.weight, size)
         expected += np.bincount(group, block.weight * block.hazard, size)
-        count += np.bincount(group, minlength=size)
-    group, own = np.searchsorted(inner, cells.event_hazard), cells.weights.event_weight
-    events, mass, squares = (np.bincount(group, values, size) for values in (None, own, own**2))
-    used, event_size = count > 0, ratio(squares, mass, otherwise=squares.sum() / mass.sum())
-    observed = np.minimum(mass[used] / weight[used], 1)
-    lower, upper = wilson(observed, weight[used] / event_size[used])
+        person_periods += np.bincount(group, minlength=size)
+
+    event_group = np.searchsorted(inner_limits, cells.event_hazard)
+    event_weight = cells.weights.event_weight
+    events = np.bincount(event_group, minlength=size)
+    weighted_events = np.bincount(event_group, event_weight, size)
+    squared_weights = np.bincount(event_group, event_weight**2, size)
+    overall_effect = squared_weights.sum() / weighted_events.sum()
+    design_effect = ratio(squared_weights, weighted_events, otherwise=overall_effect)
+
+    used = person_periods > 0
+    observed = np.minimum(weighted_events[used] / weight[used], 1)
+    lower, upper = wilson(observed, weight[used] / design_effect[used])
     columns = {
         "predicted": expected[used] / weight[used],
         "observed": observed,
@@ -40,7 +57,7 @@ def hazard_groups(cells: Cells, groups: int) -> pd.DataFrame:
         "observed_upper": upper,
         "weight": weight[used],
         "events": events[used],
-        "person_periods": count[used],
+        "person_periods": person_periods[used],
         "lower_limit": limits[:-1][used],
         "upper_limit": limits[1:][used],
     }

@@ -1,14 +1,26 @@
 """Whether each term's effect is constant over time."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from analysis.data.cohort import Cohort
+from analysis.model.estimation import Solution
 from analysis.model.fitted import Model
 from analysis.model.fitting import FineGray
 from analysis.model.solver.newton import solve
 from analysis.weights.arrays import ratio
-from analysis.weights.variance import Variance
+from analysis.weights.periods import Weights
+from analysis.weights.variance import Variance, variance_of
+
+
+class _TrendScores(NamedTuple):
+    """For every coefficient x g(t): the `score`, the likelihood's own `covariance` of it, and its `design_effect`."""
+
+    score: np.ndarray
+    covariance: np.ndarray
+    design_effect: np.ndarray
 
 
 def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
@@ -17,34 +29,63 @@ def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
     The formula is refitted to the cohort with a discrete baseline, so a wrong baseline or wrong average
     effect does not raise an alarm. `change` is the approximate change of the coefficient from the first
     event to the last. An s() term is tested through its straight-line part, and a varying() one not at all.
+
+    References
+    ----------
+    Grambsch and Therneau (1994), Biometrika 81, 515-526, as used by `cox.zph` in R's survival package.
     """
     learner = FineGray(model.formula, "discrete", model.link, censoring=model.censoring, missing=model.missing)
-    design, likelihood, beta, _, ridge, _ = learner.solve(cohort)
-    weights = likelihood.weights
-    events = np.bincount(weights.event_column, weights.event_weight, cohort.horizon) / weights.event_weight.sum()
-    clock = events.cumsum() - events / 2 - 0.5
-    timed = likelihood.scaled_by(clock)
-    score, cross = timed(beta).gradient, timed.expected_information(beta)
-    absorbed = solve(likelihood.expected_information(beta), ridge, cross)
-    variance = robust = likelihood.scaled_by(clock**2).expected_information(beta) - cross @ absorbed
-    if weights.need_robust_errors:
-        pairs = zip(timed.patient_scores(beta), likelihood.patient_scores(beta), strict=True)
-        robust = sum(scores.T @ scores for scores in (own - plain @ absorbed for own, plain in pairs))
+    solution = learner.solve(cohort)
+    design = solution.design
+    first_covariate = solution.likelihood.baseline.size
+    trends = _trend_scores(solution)
     # A sparse term's own robust variance is often far too small, so it takes at least the design's usual effect.
-    effects = ratio(np.diag(robust), np.diag(variance), otherwise=1)
-    usual = np.median(effects[likelihood.baseline.size :])
-    modelled = {column.parts for column in design.varying}
+    usual_effect = np.median(trends.design_effect[first_covariate:])
+    already_varying = {column.parts for column in design.varying}
+
     rows = {}
     for term, columns in design.terms.items():
-        if design.columns[columns[0]].parts in modelled:
+        if design.columns[columns[0]].parts in already_varying:
             continue
-        positions = likelihood.baseline.size + np.array(columns[:1] if term in design.smooths else columns)
-        test = Variance(variance[np.ix_(positions, positions)] * max(effects[positions].mean(), usual)).wald_test(
-            score[positions]
-        )
+        tested = columns[:1] if term in design.smooths else columns
+        positions = first_covariate + np.array(tested)
+        score = trends.score[positions]
+        covariance = trends.covariance[np.ix_(positions, positions)]
+        design_effect = max(trends.design_effect[positions].mean(), usual_effect)
+        test = Variance(covariance * design_effect).wald_test(score)
         change = np.nan
-        if len(columns) == test[1] == 1:
-            change = score[positions[0]] / variance[positions[0], positions[0]] / likelihood.scales[columns[0]]
+        if len(columns) == 1 and test.df == 1:
+            one_step_estimate = score.item() / covariance.item()
+            change = one_step_estimate / solution.likelihood.scales[columns[0]]
         rows[term] = (change, *test)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["change", "statistic", "df", "p_value"])
     return table.rename_axis("term")
+
+
+def _centred_event_share(weights: Weights) -> np.ndarray:
+    """g(t) - 1/2. Half of a period's own events count as preceding it."""
+    events = np.bincount(weights.event_column, weights.event_weight, weights.cohort.horizon)
+    share = events / events.sum()
+    return share.cumsum() - share / 2 - 0.5
+
+
+def _trend_scores(solution: Solution) -> _TrendScores:
+    """With I(f) the information when each period's terms are multiplied by f, Var = I(g²) - I(g) I(1)^-1 I(g)."""
+    likelihood = solution.likelihood
+    beta = solution.beta
+    weights = likelihood.weights
+    trend = _centred_event_share(weights)
+    with_trend = likelihood.scaled_by(trend)
+
+    cross_information = with_trend.expected_information(beta)
+    regression_on_fitted = solve(likelihood.expected_information(beta), solution.ridge, cross_information)
+    trend_information = likelihood.scaled_by(trend**2).expected_information(beta)
+    covariance = trend_information - cross_information @ regression_on_fitted
+
+    design_effect = np.ones(len(beta))
+    if weights.need_robust_errors:
+        blocks = zip(with_trend.patient_scores(beta), likelihood.patient_scores(beta), strict=True)
+        influence = (of_trend - of_fitted @ regression_on_fitted for of_trend, of_fitted in blocks)
+        robust = variance_of(influence, weights.cohort).covariance
+        design_effect = ratio(np.diag(robust), np.diag(covariance), otherwise=1)
+    return _TrendScores(with_trend(beta).gradient, covariance, design_effect)

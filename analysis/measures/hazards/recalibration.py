@@ -1,27 +1,41 @@
-"""The paper's logistic recalibration model, logit(hazard) = a + b logit(prediction), and its three tests."""
+"""The paper's logistic recalibration model, logit(hazard) = a + b logit(prediction), and its three tests.
 
-import contextlib
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+The tests are likelihood ratios: (i) `overall`, of a = 0 and b = 1; (ii) `in_the_large`, of a = 0 given b = 1; and
+(iii) `refinement`, of b = 1 whatever a is.
+
+References
+----------
+Berger and Schmid, arXiv 2001.11240, section 5.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from analysis.base.errors import InputError
-from analysis.measures.hazards.person_periods import Cells, bounded
-from analysis.model.solver.newton import DivergenceError, Point, maximise
+from analysis.measures.hazards.person_periods import Cells, Logits, bounded
+from analysis.model.solver.newton import DivergenceError, Optimum, Point, maximise
+from analysis.weights.variance import variance_of, wald_p_value
 
 TESTS = ("overall", "in_the_large", "refinement")
 ESTIMATES = ("intercept", "slope", "offset_intercept")
-P_VALUES = tuple(f"p_{test}{suffix}" for suffix in ("", "_adjusted") for test in TESTS)
-_DEGREES = np.array([2, 1, 1])
+P_VALUES = (*(f"p_{test}" for test in TESTS), *(f"p_{test}_adjusted" for test in TESTS))
+_TEST_DF = np.array([2, 1, 1])
 _MOST_UNPOOLED = 2**13
 # Pooling's error grows steeply with the slope. Up to this one it stays near 1e-8 or below.
 _STEEPEST_POOLED = 3
+# Under separation the likelihood flattens while Newton's steps stay longer than this.
+_LONGEST_LAST_STEP = 0.01
+# exp overflows not far above this.
+_LARGEST_PREDICTOR = 300
 
 
 class Recalibration(NamedTuple):
-    """`estimates` and `std_errors` of a, b, and a given b = 1; likelihood ratios in the order of TESTS."""
+    """`estimates` and `std_errors` in the order of ESTIMATES, and likelihood ratios in the order of TESTS."""
 
     estimates: np.ndarray
     std_errors: np.ndarray
@@ -29,17 +43,20 @@ class Recalibration(NamedTuple):
 
     def tests(self, inflation: float | None) -> dict[str, np.ndarray]:
         """With an `inflation` such as 1 + N/n, also the tests that allow for the model's estimation error."""
-        columns = {"statistic": self.statistics, "df": _DEGREES, "p_value": special.chdtrc(_DEGREES, self.statistics)}
+        columns = {"statistic": self.statistics, "df": _TEST_DF, "p_value": wald_p_value(self.statistics, _TEST_DF)}
         if inflation is not None:
-            columns["statistic_adjusted"] = self.statistics / inflation
-            columns["p_value_adjusted"] = special.chdtrc(_DEGREES, self.statistics / inflation)
+            adjusted = self.statistics / inflation
+            columns["statistic_adjusted"] = adjusted
+            columns["p_value_adjusted"] = wald_p_value(adjusted, _TEST_DF)
         return columns
 
 
-def calibration_row(estimates: Iterable[float], tests: Any) -> dict[str, float]:
+def calibration_row(estimates: Iterable[float], tests: Mapping[str, np.ndarray] | pd.DataFrame) -> dict[str, float]:
     """The estimates and the p-values of one calibration, as a row of a study's table."""
-    p_values = [value for name in ("p_value", "p_value_adjusted") for value in tests.get(name, ())]
-    return dict(zip([*ESTIMATES, *P_VALUES], [*estimates, *p_values], strict=False))
+    row = dict(zip(ESTIMATES, estimates, strict=True))
+    p_values = [*tests["p_value"], *tests.get("p_value_adjusted", ())]
+    row.update(zip(P_VALUES, p_values, strict=False))
+    return row
 
 
 def fit_recalibration(cells: Cells) -> Recalibration:
@@ -49,85 +66,133 @@ def fit_recalibration(cells: Cells) -> Recalibration:
     fitted = None
     if cells.count > _MOST_UNPOOLED:
         pooled = [cells.pooled_logits()]
-        with contextlib.suppress(InputError):
+        with suppress(InputError):
             fitted = _fit(cells, lambda: pooled)
     if fitted is None or abs(fitted.estimates[1]) > _STEEPEST_POOLED:
         fitted = _fit(cells, cells.logits)
     return _made_robust(fitted, cells) if cells.weights.need_robust_errors else fitted
 
 
-def _made_robust(fitted: Recalibration, cells: Cells) -> Recalibration:
-    """Scale the likelihood ratios by the robust variance of their scores, which come from whole patients.
+class _Likelihood:
+    """l(a, b) = sum of w y (a + b x) - sum of w log(1 + exp(a + b x)), where x is the predicted hazard's logit.
 
-    The signed roots of tests (ii) and (iii) are then standard normal, and test (i) allows for their correlation.
+    The first sum needs only the events. The second needs only each x and its weight, which may come pooled.
     """
-    (a, b, offset), weights = fitted.estimates, cells.weights
-    a, b = (offset, 1) if cells.are_equal else (a, b)
-    information = np.zeros(3)
 
-    def scores() -> Iterator[tuple[slice, np.ndarray]]:
-        for rows, hazards in cells.predictions.blocks():
-            logit, (weight, outcome) = special.logit(bounded(hazards)), weights.table(rows)
-            hazard = special.expit(a + b * logit)
-            information[:] += [np.vdot(weight * hazard * (1 - hazard), logit**power) for power in range(3)]
-            yield rows, weight * (outcome - hazard) * np.array([np.ones_like(logit), logit])
+    def __init__(self, cells: Cells, blocks: Callable[[], Iterable[Logits]]) -> None:
+        self._blocks = blocks
+        event_weight = cells.weights.event_weight
+        self._event_sums = np.array([event_weight.sum(), event_weight @ special.logit(cells.event_hazard)])
+        self.latest = self(np.array([0.0, 1.0]))
 
-    level, tilt = weights.influence(scores())
-    mean = information[1] / information[0]
-    level_effect = level @ level / information[0]
-    statistics, errors = fitted.statistics / level_effect, fitted.std_errors * np.sqrt(level_effect)
-    if not cells.are_equal:
-        tilt, spread = tilt - mean * level, information[2] - mean * information[1]
-        statistics[2] = fitted.statistics[2] * spread / (tilt @ tilt)
-        first, second = np.sqrt(statistics[1:]) * np.sign([offset, b - 1])
-        correlation = level @ tilt / np.sqrt(level @ level * (tilt @ tilt))
-        statistics[0] = (first**2 - 2 * correlation * first * second + second**2) / (1 - correlation**2)
-        errors[:2] = np.linalg.norm([level / information[0] - mean * tilt / spread, tilt / spread], axis=1)
-    return Recalibration(fitted.estimates, errors, statistics)
-
-
-def _fit(cells: Cells, blocks: Callable[[], Iterable[tuple[np.ndarray, np.ndarray]]]) -> Recalibration:
-    own = cells.weights.event_weight
-    observed = np.array([own.sum(), own @ special.logit(cells.event_hazard)])
-
-    def evaluate(beta: np.ndarray) -> Point:
-        value, gradient, moments = beta @ observed, observed.copy(), np.zeros(3)
-        for logit, weight in blocks():
-            powers = np.array([weight, weight * logit, weight * logit**2])
-            predictor = beta[0] + beta[1] * logit
-            capped = np.minimum(predictor, 300)
+    def __call__(self, beta: np.ndarray) -> Point:
+        a, b = beta
+        value = beta @ self._event_sums
+        gradient = self._event_sums.copy()
+        moments = np.zeros(3)
+        for logit, weight in self._blocks():
+            weighted_powers = np.array([weight, weight * logit, weight * logit**2])
+            predictor = a + b * logit
+            capped = np.minimum(predictor, _LARGEST_PREDICTOR)
             odds = np.exp(capped)
             survival = 1 / (1 + odds)
             hazard = odds * survival
             value -= weight @ (np.log1p(odds) + (predictor - capped))
-            gradient -= powers[:2] @ hazard
-            moments += powers @ (hazard * survival)
-        return Point(beta, value, gradient, moments[[0, 1, 1, 2]].reshape(2, 2))
+            gradient -= weighted_powers[:2] @ hazard
+            moments += weighted_powers @ (hazard * survival)
+        self.latest = Point(beta, value, gradient, _information(moments))
+        return self.latest
 
-    null = latest = evaluate(np.array([0.0, 1.0]))
+    def with_unit_slope(self, intercept: np.ndarray) -> Point:
+        return _in_intercept(self(np.array([intercept[0], 1.0])))
 
-    def intercept_only(point: Point) -> Point:
-        return Point(point.beta[:1], point.value, point.gradient[:1], point.information[:1, :1])
 
-    def evaluate_offset(beta: np.ndarray) -> Point:
-        nonlocal latest
-        latest = evaluate(np.array([beta[0], 1.0]))
-        return intercept_only(latest)
+def _information(moments: np.ndarray) -> np.ndarray:
+    """The information on a and b, from the sums of w h (1 - h) times 1, x and x²."""
+    return np.array([moments[:2], moments[1:]])
 
-    try:
-        offset = maximise(evaluate_offset, intercept_only(null), np.zeros(1))
-        full = None if cells.are_equal else maximise(evaluate, latest, np.zeros(2))
-        if abs(offset.step[0]) > 0.01 or (full and np.abs(full.step).max() > 0.01):
-            raise DivergenceError
-    except DivergenceError:
-        raise InputError(
-            "The recalibration model has no finite estimate: the predictions separate the validation events "
-            "from all other person-periods. Validate on more patients."
-        ) from None
-    best = full.value if full else np.nan
-    errors = np.sqrt(np.diag(np.linalg.inv(full.point.information))) if full else [np.nan] * 2
-    return Recalibration(
-        np.append(full.beta if full else [np.nan] * 2, offset.beta),
-        np.append(errors, offset.point.information[0] ** -0.5),
-        np.maximum(2 * np.array([best - null.value, offset.value - null.value, best - offset.value]), 0),
+
+def _in_intercept(point: Point) -> Point:
+    return Point(point.beta[:1], point.value, point.gradient[:1], point.information[:1, :1])
+
+
+def _maximum(evaluate: Callable[[np.ndarray], Point], start: Point) -> Optimum:
+    with suppress(DivergenceError):
+        optimum = maximise(evaluate, start, np.zeros(len(start.beta)))
+        if np.abs(optimum.step).max() <= _LONGEST_LAST_STEP:
+            return optimum
+    raise InputError(
+        "The recalibration model has no finite estimate: the predictions separate the validation events "
+        "from all other person-periods. Validate on more patients."
     )
+
+
+def _fit(cells: Cells, blocks: Callable[[], Iterable[Logits]]) -> Recalibration:
+    """Three nested fits, each of which starts from the last: nothing free, a alone, and both a and b."""
+    likelihood = _Likelihood(cells, blocks)
+    null = likelihood.latest
+    offset = _maximum(likelihood.with_unit_slope, _in_intercept(null))
+    offset_error = offset.point.information[0, 0] ** -0.5
+
+    line = np.full(2, np.nan)
+    line_errors = np.full(2, np.nan)
+    line_value = np.nan
+    if not cells.are_equal:
+        full = _maximum(likelihood, likelihood.latest)
+        line = full.beta
+        line_errors = np.sqrt(np.diag(np.linalg.inv(full.point.information)))
+        line_value = full.value
+
+    gains = np.array([line_value - null.value, offset.value - null.value, line_value - offset.value])
+    return Recalibration(np.append(line, offset.beta), np.append(line_errors, offset_error), np.maximum(2 * gains, 0))
+
+
+def _score_influence(cells: Cells, a: float, b: float) -> tuple[np.ndarray, np.ndarray]:
+    """Patients x 2: the influence on the scores of a and b, which sum w (y - h) times 1 and x. And the information."""
+    moments = np.zeros(3)
+
+    def terms() -> Iterator[tuple[slice, np.ndarray]]:
+        for rows, predicted in cells.predictions.blocks():
+            weight, outcome = cells.weights.table(rows)
+            logit = special.logit(bounded(predicted))
+            hazard = special.expit(a + b * logit)
+            variance = weight * hazard * (1 - hazard)
+            moments[:] += [variance.sum(), np.vdot(variance, logit), np.vdot(variance, logit**2)]
+            residual = weight * (outcome - hazard)
+            yield rows, np.array([residual, residual * logit])
+
+    influence = cells.weights.influence(terms()).T
+    return influence, _information(moments)
+
+
+def _made_robust(fitted: Recalibration, cells: Cells) -> Recalibration:
+    """Sandwich errors, and likelihood ratios divided by their design effects.
+
+    With x centred at its mean m, the line is level + b (x - m), and the information on level and b is diagonal.
+    Each has a design effect: its sandwich variance over the likelihood's own. Divided by that, the signed roots of
+    tests (ii) and (iii) are standard normal. With their correlation r, test (i) is (z1² - 2 r z1 z2 + z2²) / (1 - r²).
+    """
+    cohort = cells.weights.cohort
+    a, b, offset_intercept = fitted.estimates
+    if cells.are_equal:
+        scores, information = _score_influence(cells, offset_intercept, 1)
+        design_effect = variance_of(scores[:, 0], cohort).covariance.item() / information[0, 0]
+        std_errors = fitted.std_errors * np.sqrt(design_effect)
+        return Recalibration(fitted.estimates, std_errors, fitted.statistics / design_effect)
+
+    scores, information = _score_influence(cells, a, b)
+    inverse_information = np.linalg.inv(information)
+    variance = variance_of(scores @ inverse_information, cohort)
+
+    mean_logit = information[0, 1] / information[0, 0]
+    centring = np.array([[1, mean_logit], [0, 1]])
+    robust = centring @ variance.covariance @ centring.T
+    model_based = centring @ inverse_information @ centring.T
+    design_effects = np.diag(robust) / np.diag(model_based)
+    correlation = robust[0, 1] / np.sqrt(robust[0, 0] * robust[1, 1])
+
+    separate = fitted.statistics[1:] / design_effects
+    z_level, z_slope = np.sqrt(separate) * np.sign([offset_intercept, b - 1])
+    overall = (z_level**2 - 2 * correlation * z_level * z_slope + z_slope**2) / (1 - correlation**2)
+    offset_error = fitted.std_errors[2] * np.sqrt(design_effects[0])
+    return Recalibration(fitted.estimates, np.append(variance.std_errors, offset_error), np.append(overall, separate))

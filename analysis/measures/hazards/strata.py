@@ -1,4 +1,4 @@
-"""Observed against expected events in strata: stretches of time, or subgroups of patients."""
+"""Observed against expected events in strata: bands of time, or subgroups of patients."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -13,13 +13,14 @@ from analysis.base.limits import MAX_CATEGORIES
 from analysis.data.cohort import Cohort
 from analysis.data.files.cells import label
 from analysis.measures.predictions import Predictions
-from analysis.weights.arrays import ratio
+from analysis.weights.arrays import cumsum_from_end, ratio
 from analysis.weights.periods import Weights
-from analysis.weights.variance import Variance
+from analysis.weights.variance import NO_TEST, Variance, WaldTest, variance_of
 
 FEWEST_EXPECTED = 5
-_MOST_STRETCHES = 15
+_MOST_BANDS = 15
 _MOST_PLAIN_VALUES = 10
+_MISSING = "(missing)"
 
 
 class Strata(NamedTuple):
@@ -30,104 +31,186 @@ class Strata(NamedTuple):
     by_period: bool = False
 
 
-def time_bands(
-    predictions: Predictions, weights: Weights, most: int = _MOST_STRETCHES, ends: Sequence[int] = ()
-) -> Strata:
+def time_bands(predictions: Predictions, weights: Weights, most: int = _MOST_BANDS, ends: Sequence[int] = ()) -> Strata:
     """Runs of periods with similar numbers of expected events, enough in each for a chi-squared test.
 
-    For predictions `between` some times, those `ends` name the runs.
+    For predictions `between` some times, those `ends` name the bands.
     """
-    expected = np.sum([(h * weights.table(rows)[0]).sum(axis=0) for rows, h in predictions.blocks()], axis=0)
+    expected = np.zeros(len(weights.periods))
+    for rows, hazards in predictions.blocks():
+        weight, _ = weights.table(rows)
+        expected += (weight * hazards).sum(axis=0)
     enough = max(FEWEST_EXPECTED * weights.mean_event_weight, expected.sum() / most)
-    member, held, stratum = np.zeros(len(expected), dtype=int), 0.0, 0
-    for period, remaining in enumerate(expected[::-1].cumsum()[::-1]):
-        if held >= enough and remaining >= enough:
-            held, stratum = 0.0, stratum + 1
-        member[period] = stratum
-        held += expected[period]
-    last = np.array(ends or weights.periods)[np.diff(member, append=stratum + 1) > 0]
-    names = [f"{start + 1}–{end}" if end > start + 1 else f"{end}" for start, end in pairwise([0, *last])]
-    return Strata(names, member, by_period=True)
+
+    band_of = np.zeros(len(expected), dtype=int)
+    band = 0
+    in_band = 0.0
+    for column, remaining in enumerate(cumsum_from_end(expected)):
+        if in_band >= enough and remaining >= enough:
+            band += 1
+            in_band = 0.0
+        band_of[column] = band
+        in_band += expected[column]
+
+    is_last_of_band = np.diff(band_of, append=band + 1) > 0
+    last_periods = np.array(ends or weights.periods)[is_last_of_band]
+    names = [_band_name(previous + 1, last) for previous, last in pairwise([0, *last_periods])]
+    return Strata(names, band_of, by_period=True)
+
+
+def _band_name(first: int, last: int) -> str:
+    return f"{first}–{last}" if last > first else f"{last}"
 
 
 stretches = time_bands  # ALIAS
 
 
 def subgroups(cohort: Cohort, name: str) -> Strata:
-    """A column's categories; for a measurement, its quarters. Missing values form a group of their own."""
+    """A column's categories or, for a measurement, its quarters. Missing values form a group of their own."""
     if label(name) in cohort.outcome_columns:
         raise InputError(f"{name!r} is the outcome, so it cannot define subgroups. Name a covariate.")
-    few_values = cohort.table.column(name, as_codes=True).nunique() <= _MOST_PLAIN_VALUES
-    cells = cohort.table.column(name, as_codes=few_values)
-    if cells.dtype.kind == "f" and not few_values:
-        cuts = np.unique(cells.quantile([0.25, 0.5, 0.75]))
-        names = [f"up to {cuts[0]:.4g}", *(f"over {a:.4g} to {b:.4g}" for a, b in pairwise(cuts))]
-        names.append(f"over {cuts[-1]:.4g}")
-        quarter = np.where(cells.isna(), len(names), np.searchsorted(cuts, cells))
-        present, member = np.unique(quarter, return_inverse=True)
-        return Strata([[*names, "(missing)"][number] for number in present], member)
-    member, distinct = pd.factorize(cells, sort=True, use_na_sentinel=False)
-    if len(distinct) > min(MAX_CATEGORIES, max(len(cohort) / 2, _MOST_PLAIN_VALUES)):
-        raise InputError(f"{name!r} has {len(distinct):,} values, too many for subgroups. Merge them.")
-    return Strata(["(missing)" if pd.isna(value) else label(value) for value in distinct], member)
+    has_few_values = cohort.table.column(name, as_codes=True).nunique() <= _MOST_PLAIN_VALUES
+    cells = cohort.table.column(name, as_codes=has_few_values)
+    if cells.dtype.kind == "f" and not has_few_values:
+        return _quarters(cells)
+    member, values = pd.factorize(cells, sort=True, use_na_sentinel=False)
+    most = min(MAX_CATEGORIES, max(len(cohort) / 2, _MOST_PLAIN_VALUES))
+    if len(values) > most:
+        raise InputError(f"{name!r} has {len(values):,} values, too many for subgroups. Merge them.")
+    return Strata([_MISSING if pd.isna(value) else label(value) for value in values], member)
 
 
-def _tally(predictions: Predictions, weights: Weights, strata: Strata) -> tuple[np.ndarray, np.ndarray]:
-    """By stratum, the sums of O, E, the binomial variance, and each patient's OO, OE and EE. And E's error."""
-    sums, loadings = np.zeros((6, len(strata.names))), 0.0
-    for rows, hazards in predictions.blocks():
-        weight, outcome = weights.table(rows)
-        member = 1.0 * (
-            (strata.member if strata.by_period else strata.member[rows]) == np.arange(sums.shape[1])[:, None]
-        )
-        terms = weight * np.array([outcome, hazards, hazards * (1 - hazards)])
-        observed, expected, variance = terms @ member.T if strata.by_period else terms.sum(axis=2)
-        own = np.array([observed, expected, variance, observed**2, observed * expected, expected**2])
-        sums += own.sum(axis=1) if strata.by_period else own @ member.T
-        loadings = loadings + member @ predictions.estimation_error(rows, weight, strata.by_period)
-    return sums, np.asarray(loadings)
+def _quarters(cells: pd.Series) -> Strata:
+    limits = np.unique(cells.quantile([0.25, 0.5, 0.75]))
+    names = [f"up to {limits[0]:.4g}"]
+    names += [f"over {lower:.4g} to {upper:.4g}" for lower, upper in pairwise(limits)]
+    names += [f"over {limits[-1]:.4g}", _MISSING]
+    quarter = np.where(cells.isna(), names.index(_MISSING), np.searchsorted(limits, cells))
+    present, member = np.unique(quarter, return_inverse=True)
+    return Strata([names[number] for number in present], member)
+
+
+class _Tally:
+    """Sums over each stratum's person-periods, with weights w, outcomes y and predicted hazards h.
+
+    Attributes
+    ----------
+    events : array
+        The plain count.
+    observed, expected, binomial_variance : array
+        The sums of w y, of w h and of w h (1 - h).
+    estimation_error : array
+        Strata x independent standard errors: how `expected` errs with what the predictions have learned.
+    """
+
+    def __init__(self, predictions: Predictions, weights: Weights, strata: Strata) -> None:
+        self.weights = weights
+        self._strata = strata
+        size = len(strata.names)
+        self._event_stratum = strata.member[weights.event_column if strata.by_period else weights.event_rows]
+        self.events = np.bincount(self._event_stratum, minlength=size)
+        self.observed = np.bincount(self._event_stratum, weights.event_weight, size)
+        self.expected = np.zeros(size)
+        self.binomial_variance = np.zeros(size)
+        self.estimation_error = np.zeros((size, 1))
+        patients_expected = []
+
+        for rows, hazards in predictions.blocks():
+            weight, _ = weights.table(rows)
+            expected = weight * hazards
+            member = strata.member if strata.by_period else strata.member[rows]
+            in_stratum = (member == np.arange(size)[:, None]).astype(float)
+            summed_axis = 0 if strata.by_period else 1
+            self.expected += in_stratum @ expected.sum(axis=summed_axis)
+            self.binomial_variance += in_stratum @ (expected * (1 - hazards)).sum(axis=summed_axis)
+            error = predictions.estimation_error(rows, weight, strata.by_period)
+            self.estimation_error = self.estimation_error + in_stratum @ error
+            if weights.need_robust_errors:
+                patients_expected.append(in_stratum @ expected.T if strata.by_period else expected.sum(axis=1))
+        self._patients_expected = np.hstack(patients_expected) if patients_expected else np.empty(0)
+
+    def residuals(self, stratum: int, level: float) -> np.ndarray:
+        """Each patient's observed events in a stratum, minus `level` times the expected ones."""
+        if self._strata.by_period:
+            expected = self._patients_expected[stratum]
+        else:
+            expected = self._patients_expected * (self._strata.member == stratum)
+        residuals = -level * expected
+        is_inside = self._event_stratum == stratum
+        residuals[self.weights.event_rows[is_inside]] += self.weights.event_weight[is_inside]
+        return residuals
 
 
 def compare_strata(
     predictions: Predictions, weights: Weights, strata: Strata, is_learning: bool = False
-) -> tuple[pd.DataFrame, tuple[float, int, float]]:
-    """The table with exact Poisson intervals, and a test that observed/expected is the same throughout.
+) -> tuple[pd.DataFrame, WaldTest]:
+    """The table of observed/expected with intervals, and a test that it is the same throughout.
 
     Unless these patients are learning ones, the test adds the model's estimation error to the variance, so it asks
-    about the model's form. Strata with too few expected events are pooled for it. In the table, `observed` is a
-    count, and `expected` is on its scale.
+    about the model's form. In the table, `observed` is a count, and `expected` is on its scale.
     """
-    size = len(strata.names)
-    counts = np.bincount(
-        strata.member[weights.event_column if strata.by_period else weights.event_rows], minlength=size
-    )
-    (observed, expected, variance, *squares), loadings = _tally(predictions, weights, strata)
-    own, effect = ratio(observed, expected, otherwise=np.nan), np.ones(size)
-    if weights.need_robust_errors and observed.any():
-        # The design effect: the patients' squared residuals over their binomial variance, steadied in sparse strata.
-        robust, plain = np.nan_to_num([squares[0] - 2 * own * squares[1] + own**2 * squares[2], own * variance])
-        effect = (robust + robust.sum() * FEWEST_EXPECTED / counts.sum()) / (
-            plain + plain.sum() * FEWEST_EXPECTED / counts.sum()
-        )
-    divisor = np.where(expected > 0, expected / effect, np.nan)
-    table = pd.DataFrame(
-        {
-            "observed": counts,
-            "expected": expected * ratio(counts, observed, otherwise=1 / weights.mean_event_weight),
-            "ratio": own,
-            "ratio_lower": np.nan_to_num(special.gammaincinv(observed / effect, 0.025)) / divisor,
-            "ratio_upper": special.gammaincinv(observed / effect + 1, 0.975) / divisor,
-        },
-        pd.Index(strata.names),
-    )
-    if not (observed.any() and expected.any()):
-        return table, (np.nan, 0, np.nan)
-    level = observed.sum() / expected.sum()
-    covariance = level * np.diag(variance * effect) + (0 if is_learning else level**2 * loadings @ loadings.T)
-    # Pool the smallest strata until the pool is large enough; then remove the common level.
-    worth = level * expected / effect
-    order = np.argsort(worth)
-    pooled = max(np.count_nonzero(worth < FEWEST_EXPECTED), np.searchsorted(worth[order].cumsum(), FEWEST_EXPECTED) + 1)
-    pooling = np.vstack([np.eye(size)[order[:pooled]].sum(axis=0), np.eye(size)[order[pooled:]]])
-    contrast = pooling[1:] - np.outer(pooling[1:] @ expected, np.ones(size)) / expected.sum()
-    return table, Variance(contrast @ covariance @ contrast.T).wald_test(contrast @ observed)
+    tally = _Tally(predictions, weights, strata)
+    design_effect = _design_effects(tally)
+    lower, upper = _poisson_limits(tally.observed / design_effect, tally.expected / design_effect)
+    count_per_weight = ratio(tally.events, tally.observed, otherwise=1 / weights.mean_event_weight)
+    columns = {
+        "observed": tally.events,
+        "expected": tally.expected * count_per_weight,
+        "ratio": ratio(tally.observed, tally.expected, otherwise=np.nan),
+        "ratio_lower": lower,
+        "ratio_upper": upper,
+    }
+    return pd.DataFrame(columns, pd.Index(strata.names)), _homogeneity_test(tally, design_effect, is_learning)
+
+
+def _design_effects(tally: _Tally) -> np.ndarray:
+    """By stratum, the sandwich variance of the patients' residuals over the binomial variance.
+
+    Both are steadied by adding a few events' share of their totals, which matters in sparse strata.
+    """
+    if not (tally.weights.need_robust_errors and tally.observed.any()):
+        return np.ones(len(tally.observed))
+    levels = ratio(tally.observed, tally.expected)
+    robust = np.zeros(len(levels))
+    for stratum in np.flatnonzero(tally.expected).tolist():
+        residuals = tally.residuals(stratum, levels[stratum])
+        robust[stratum] = variance_of(residuals, tally.weights.cohort).covariance.item()
+    binomial = levels * tally.binomial_variance
+    borrowed = FEWEST_EXPECTED / tally.events.sum()
+    return (robust + borrowed * robust.sum()) / (binomial + borrowed * binomial.sum())
+
+
+def _poisson_limits(observed: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Exact 95% limits of O / E: the 2.5th percentile of Gamma(O) and the 97.5th of Gamma(O + 1), over E.
+
+    References
+    ----------
+    The exact method of `cipoisson` in R's survival package.
+    """
+    lower = np.nan_to_num(special.gammaincinv(observed, 0.025))
+    upper = special.gammaincinv(observed + 1, 0.975)
+    return ratio(lower, expected, otherwise=np.nan), ratio(upper, expected, otherwise=np.nan)
+
+
+def _homogeneity_test(tally: _Tally, design_effect: np.ndarray, is_learning: bool) -> WaldTest:
+    """A chi-squared test of the strata's O - L E, where L is the ratio of all observed to all expected events."""
+    if not (tally.observed.any() and tally.expected.any()):
+        return NO_TEST
+    level = tally.observed.sum() / tally.expected.sum()
+    covariance = level * np.diag(tally.binomial_variance * design_effect)
+    if not is_learning:
+        covariance += level**2 * tally.estimation_error @ tally.estimation_error.T
+
+    # The sparse strata form one pool. Its O - L E is minus the sum of the others', so those alone are tested.
+    tested = _not_sparse(level * tally.expected / design_effect)
+    share_of_expected = tally.expected[tested] / tally.expected.sum()
+    contrasts = np.eye(len(covariance))[tested] - share_of_expected[:, None]
+    return Variance(contrasts @ covariance @ contrasts.T).wald_test(contrasts @ tally.observed)
+
+
+def _not_sparse(expected: np.ndarray) -> np.ndarray:
+    """The strata that remain once the smallest are pooled: all that are too small, and enough to fill the pool."""
+    order = np.argsort(expected)
+    too_small = np.count_nonzero(expected < FEWEST_EXPECTED)
+    fill_the_pool = int(np.searchsorted(expected[order].cumsum(), FEWEST_EXPECTED)) + 1
+    return order[max(too_small, fill_the_pool) :]

@@ -9,37 +9,54 @@ from analysis.measures.intervals import Estimate
 from analysis.weights.arrays import cumsum_from_end
 from analysis.weights.outcome import Outcome
 
+_DEFAULT_THRESHOLDS = 40
+
+
+def positives(outcome: Outcome, risk: np.ndarray, thresholds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The true and the false positives, as shares of all patients, at rising thresholds.
+
+    A patient is positive if the risk is at least the threshold.
+    """
+    thresholds_reached = np.searchsorted(thresholds, risk, side="right")
+    size = len(thresholds) + 1
+    cell = outcome.is_case * size + thresholds_reached
+    controls, cases = np.bincount(cell, outcome.weight, 2 * size).reshape(2, size)
+    return cumsum_from_end(cases)[1:], cumsum_from_end(controls)[1:]
+
 
 def net_benefit(outcome: Outcome, risk: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
-    """True positives minus false positives x threshold / (1 - threshold), per patient, at rising thresholds.
+    """True positives - false positives x p / (1 - p), per patient, at rising thresholds p.
 
-    A patient is treated if the risk is at least the threshold.
+    References
+    ----------
+    van Geloven et al. (2022), BMJ, the guide to validating prediction models with competing risks.
     """
-    reached, width = np.searchsorted(thresholds, risk, side="right"), len(thresholds) + 1
-    false, true = cumsum_from_end(
-        np.bincount(reached + width * outcome.is_case, outcome.weight, 2 * width).reshape(2, width)
-    )
-    return true[1:] - false[1:] * thresholds / (1 - thresholds)
+    true_positives, false_positives = positives(outcome, risk, thresholds)
+    return true_positives - false_positives * thresholds / (1 - thresholds)
 
 
 def net_benefit_at_incidence(outcome: Outcome, risk: np.ndarray) -> float:
     """One number for the curve: at the threshold where treating all and treating none both give 0."""
-    return net_benefit(outcome, risk, np.array([outcome.incidence]))[0] if 0 < outcome.incidence < 1 else np.nan
+    if not 0 < outcome.incidence < 1:
+        return np.nan
+    return net_benefit(outcome, risk, np.array([outcome.incidence]))[0]
 
 
 def default_thresholds(outcome: Outcome, risk: np.ndarray) -> np.ndarray:
-    highest = np.clip(max(outcome.quantiles(risk, [0.99])[0], 1.5 * outcome.incidence), 0.001, 0.9)
-    return np.linspace(0, float(f"{highest:.2g}"), 41)[1:]
+    """Even steps up to the 99th percentile of the risks, or to 1.5 times the incidence if that is higher."""
+    high_risk = outcome.quantiles(risk, [0.99])[0]
+    highest = np.clip(max(high_risk, 1.5 * outcome.incidence), 0.001, 0.9)
+    rounded = float(f"{highest:.2g}")
+    return np.linspace(0, rounded, _DEFAULT_THRESHOLDS + 1)[1:]
 
 
 def decision_table(outcome: Outcome, risk: np.ndarray, thresholds: np.ndarray) -> pd.DataFrame:
+    """The net benefit with its interval. It is a weighted mean: a treated case gains 1, and a control -p / (1 - p)."""
     rows = []
     for threshold in thresholds:
-        gain = np.where(outcome.is_case, 1, -threshold / (1 - threshold))
-        value, direct = outcome.mean(gain * (risk >= threshold))
-        others = {"treat_all": outcome.weight @ gain, "treat_none": 0.0}
-        rows.append(
-            Estimate(value, partial(outcome.influence, direct), "linear", outcome.cohort, ddof=1).columns("net_benefit")
-            | others
-        )
+        gain_if_treated = np.where(outcome.is_case, 1, -threshold / (1 - threshold))
+        gain = gain_if_treated * (risk >= threshold)
+        estimate = Estimate(outcome.mean(gain), partial(outcome.mean_influence, gain), "linear", outcome.cohort, ddof=1)
+        others = {"treat_all": outcome.mean(gain_if_treated), "treat_none": 0.0}
+        rows.append(estimate.columns("net_benefit") | others)
     return pd.DataFrame(rows, pd.Index(thresholds, name="threshold"))

@@ -1,5 +1,7 @@
 """Observed against expected risk by a time t."""
 
+from functools import partial
+
 import numpy as np
 
 from analysis.measures.intervals import Estimate
@@ -7,24 +9,24 @@ from analysis.weights.outcome import Outcome
 
 
 def observed_expected(outcome: Outcome, risk: np.ndarray) -> dict[str, Estimate]:
-    """The Aalen-Johansen incidence over the mean predicted risk. Above 1, predictions are too low."""
-    observed, expected = outcome.incidence, float(outcome.population_share @ risk)
+    """O / E: the Aalen-Johansen incidence over the mean predicted risk. Above 1, predictions are too low.
 
-    def observed_influence() -> np.ndarray:
-        return outcome.influence(outcome.mean(outcome.is_case)[1])
+    A patient's influence on the ratio is (influence on O - influence on E x O / E) / E.
 
-    def expected_influence() -> np.ndarray:
-        return outcome.mix_influence(risk)
-
-    def ratio_influence() -> np.ndarray:
-        if not observed:
-            return np.full(len(risk), np.nan)
-        return (observed_influence() - observed / expected * expected_influence()) / expected
-
+    References
+    ----------
+    van Geloven et al. (2022), BMJ, the guide to validating prediction models with competing risks.
+    """
     cohort = outcome.cohort
-    ratio = Estimate(observed / expected, ratio_influence, "log", cohort) if expected else Estimate.unknown(cohort)
-    return {
-        "observed": Estimate(observed, observed_influence, None, cohort),
-        "expected": Estimate(expected, expected_influence, None, cohort),
-        "observed_expected": ratio,
-    }
+    observed = Estimate(outcome.incidence, partial(outcome.mean_influence, outcome.is_case), None, cohort)
+    expected = Estimate(outcome.population_mean(risk), partial(outcome.population_mean_influence, risk), None, cohort)
+
+    def influence() -> np.ndarray:
+        if not observed.value:
+            return np.full(len(cohort), np.nan)
+        return (observed.influence() - expected.influence() * observed.value / expected.value) / expected.value
+
+    ratio = Estimate.unknown(cohort)
+    if expected.value:
+        ratio = Estimate(observed.value / expected.value, influence, "log", cohort)
+    return {"observed": observed, "expected": expected, "observed_expected": ratio}

@@ -11,6 +11,9 @@ from analysis.measures.intervals import wilson
 from analysis.measures.risks.risk_curve import RiskCurve
 from analysis.weights.outcome import Outcome
 
+_HISTOGRAM_BINS = 40
+_NO_VARIANCE = 1e-20
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RiskCalibration(Shown):
@@ -29,26 +32,35 @@ class RiskCalibration(Shown):
 
 
 def risk_calibration(outcome: Outcome, risk: np.ndarray, groups: int) -> RiskCalibration:
-    """A group has a Wilson interval at the sample size that its variance implies."""
     group = risk_groups(outcome, risk, groups)
-    rows = []
-    for members in (group == number for number in np.unique(group)):
-        observed, variance = outcome.incidence_among(members)
-        size = observed * (1 - observed) / variance if variance > 1e-20 else np.count_nonzero(outcome.weight[members])
-        mix = outcome.population_share[members]
-        predicted = np.average(risk[members], weights=mix if mix.any() else None)
-        rows.append(
-            (predicted, observed, *wilson(observed, max(size, 1)), members.sum(), outcome.is_case[members].sum())
-        )
-    columns = ["predicted", "observed", "observed_lower", "observed_upper", "patients", "events"]
-    counts, edges = np.histogram(risk, bins=40, range=(0, max(risk.max(), 1e-9)))
-    return RiskCalibration(
-        outcome.time,
-        pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="group"), columns),
-        RiskCurve(outcome, risk).table(),
-        pd.DataFrame({"lower_limit": edges[:-1], "upper_limit": edges[1:], "patients": counts}),
-    )
+    rows = [_group_row(outcome, risk, group == number) for number in np.unique(group)]
+    by_group = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="group"))
+
+    counts, limits = np.histogram(risk, bins=_HISTOGRAM_BINS, range=(0, max(risk.max(), 1e-9)))
+    distribution = pd.DataFrame({"lower_limit": limits[:-1], "upper_limit": limits[1:], "patients": counts})
+    return RiskCalibration(outcome.time, by_group, RiskCurve(outcome, risk).table(), distribution)
 
 
 def risk_groups(outcome: Outcome, risk: np.ndarray, groups: int) -> np.ndarray:
-    return np.searchsorted(merge_limits(outcome.quantiles(risk, np.linspace(0, 1, groups + 1)))[1:-1], risk)
+    """Each patient's group, from 0. The groups are (lower, upper] between percentiles of the risk."""
+    limits = merge_limits(outcome.quantiles(risk, np.linspace(0, 1, groups + 1)))
+    return np.searchsorted(limits[1:-1], risk)
+
+
+def _group_row(outcome: Outcome, risk: np.ndarray, is_member: np.ndarray) -> dict[str, float]:
+    """The incidence p with variance V has Wilson's interval at the effective sample size p (1 - p) / V."""
+    observed, variance = outcome.incidence_among(is_member)
+    if variance > _NO_VARIANCE:
+        effective_size = observed * (1 - observed) / variance
+    else:
+        effective_size = int(np.count_nonzero(outcome.weight[is_member]))
+    lower, upper = wilson(observed, max(effective_size, 1))
+    share = outcome.population_share[is_member]
+    return {
+        "predicted": np.average(risk[is_member], weights=share if share.any() else None),
+        "observed": observed,
+        "observed_lower": lower,
+        "observed_upper": upper,
+        "patients": is_member.sum(),
+        "events": outcome.is_case[is_member].sum(),
+    }

@@ -7,39 +7,56 @@ import pandas as pd
 from scipy import special
 
 from analysis.measures.intervals import Distance
-from analysis.measures.risks.regression import Regression, transformed
+from analysis.measures.risks.regression import EQUAL, Regression, transformed
 from analysis.model.solver.links import LINKS
 from analysis.weights.outcome import Outcome
-from analysis.weights.variance import quantile_95
 
 DISTANCES = ("ici", "e50", "e90")
+_POINTS = 50
 _DRAWS = 1000
 _QUANTILES = 200
 
 
 class RiskCurve:
-    """A weighted logistic regression of the outcome on a restricted cubic spline of logit(risk).
+    """A weighted logistic regression of the outcome on a restricted cubic spline of x = logit(risk).
 
-    Three knots, at the 10th, 50th and 90th percentile. With too few cases, controls or distinct risks, or
-    under separation, there is no curve and all results are NaN.
+    The knots k1, k2 and k3 are the 10th, 50th and 90th percentile of x. The columns are 1, x - k2 and
+
+        ((x - k1)+³ - (x - k2)+³ (k3 - k1) / (k3 - k2) + (x - k3)+³ (k2 - k1) / (k3 - k2)) / (k3 - k1)².
+
+    Tied knots or two distinct risks leave a line, and one risk a constant. With too few cases or controls, or under
+    separation, there is no curve and all results are NaN.
+
+    References
+    ----------
+    Devlin and Weeks (1986), Spline functions for logistic regression modeling, as used by `rcspline.eval` in R's
+    Hmisc package.
     """
 
     def __init__(self, outcome: Outcome, risk: np.ndarray) -> None:
-        self.outcome, self.risk, logit = outcome, risk, transformed(risk, "logit")
+        self.outcome = outcome
+        self.risk = risk
+        logit = transformed(risk, "logit")
         lowest, *self.knots, highest = outcome.quantiles(logit, [0, 0.1, 0.5, 0.9, 1])
-        # Two distinct risks allow a line, and one a constant.
-        bends = np.diff(self.knots).min() > 1e-6 and np.any((logit > lowest) & (logit < highest))
-        self.size = 3 if bends else 2 if highest - lowest > 1e-6 else 1
+        has_middle_values = np.any((logit > lowest) & (logit < highest))
+        if np.diff(self.knots).min() > EQUAL and has_middle_values:
+            self.size = 3
+        elif highest - lowest > EQUAL:
+            self.size = 2
+        else:
+            self.size = 1
         self.basis = self._basis(logit)
-        self.fit = Regression(outcome, LINKS["logit"], self.basis, np.array([self.knots[1], 1, 0])[: self.size])
+        diagonal = np.array([self.knots[1], 1, 0])
+        self.fit = Regression(outcome, LINKS["logit"], self.basis, start=diagonal[: self.size])
 
     def _basis(self, logit: np.ndarray) -> np.ndarray:
         low, middle, high = self.knots
         columns = [np.ones(len(logit)), logit - middle]
         if self.size == 3:
-            beyond = np.maximum(logit - np.array(self.knots)[:, None], 0)
+            beyond_knot = np.maximum(logit - np.array(self.knots)[:, None], 0)
+            cubes = beyond_knot * beyond_knot * beyond_knot
             factors = np.array([1, (low - high) / (high - middle), (middle - low) / (high - middle)])
-            columns.append(factors / (high - low) ** 2 @ (beyond * beyond * beyond))
+            columns.append(factors / (high - low) ** 2 @ cubes)
         return np.array(columns[: self.size])
 
     def at(self, predicted: np.ndarray) -> np.ndarray:
@@ -49,40 +66,50 @@ class RiskCurve:
     def table(self) -> pd.DataFrame:
         """The curve with a pointwise 95% band, over the middle 99% of predicted risks."""
         lowest, highest = self.outcome.quantiles(self.risk, [0.005, 0.995])
-        predicted = np.linspace(lowest, highest, 50)
+        predicted = np.linspace(lowest, highest, _POINTS)
         basis = self._basis(transformed(predicted, "logit"))
-        fitted, margin = (
-            self.fit.beta @ basis,
-            quantile_95() * np.sqrt(np.sum(self.fit.covariance @ basis * basis, axis=0)),
-        )
-        observed, lower, upper = special.expit([fitted, fitted - margin, fitted + margin])
-        return pd.DataFrame(
-            {"predicted": predicted, "observed": observed, "observed_lower": lower, "observed_upper": upper}
-        )
+        fitted = self.fit.beta @ basis
+        variance = self.fit.variance
+        std_error = np.sqrt(np.sum(variance.covariance @ basis * basis, axis=0))
+        margin = variance.quantile * std_error
+        columns = {
+            "predicted": predicted,
+            "observed": special.expit(fitted),
+            "observed_lower": special.expit(fitted - margin),
+            "observed_upper": special.expit(fitted + margin),
+        }
+        return pd.DataFrame(columns)
 
     def distances(self) -> dict[str, Distance]:
-        """The mean, median and 90th percentile of the gap between curve and prediction."""
+        """ICI, E50 and E90: the mean, median and 90th percentile over the patients of |curve(risk) - risk|.
+
+        References
+        ----------
+        Austin and Steyerberg (2019), Statistics in Medicine 38, doi 10.1002/sim.8281, as given in R's pmcalibration
+        package.
+        """
         gaps = np.abs(special.expit(self.fit.beta @ self.basis) - self.risk)
-        values = zip(
-            DISTANCES, [self.outcome.population_share @ gaps, *self.outcome.quantiles(gaps, [0.5, 0.9])], strict=True
-        )
-        return {name: Distance(value, partial(self._margin, name)) for name, value in values}
+        median, ninetieth = self.outcome.quantiles(gaps, [0.5, 0.9])
+        values = {"ici": self.outcome.population_mean(gaps), "e50": median, "e90": ninetieth}
+        return {name: Distance(value, partial(self._margin, name)) for name, value in values.items()}
 
     def _margin(self, name: str) -> float:
-        return self._margins[DISTANCES.index(name)]
+        return self._margins[name]
 
     @cached_property
-    def _margins(self) -> np.ndarray:
-        """How far the curve itself may be off in each distance, which errs on the wide side.
+    def _margins(self) -> dict[str, float]:
+        """The 95th percentile of each distance between the fitted curve and curves drawn from its uncertainty.
 
-        A distance is biased upwards, so a percentile interval would exclude 0 for a perfect model.
+        That errs on the wide side. But a distance is biased upwards, so a percentile interval of the distance to
+        the diagonal would exclude 0 for a perfect model.
         """
         beta = self.fit.beta
         if np.isnan(beta).any():
-            return np.full(len(DISTANCES), np.nan)
-        typical = self.outcome.quantiles(self.risk, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-        basis = self._basis(transformed(typical, "logit"))
-        noise = np.random.default_rng(0).standard_normal((_DRAWS, self.size))
-        draws = beta + noise @ np.linalg.cholesky(self.fit.covariance + 1e-12 * np.eye(self.size)).T
+            return dict.fromkeys(DISTANCES, np.nan)
+        typical_risks = self.outcome.quantiles(self.risk, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        basis = self._basis(transformed(typical_risks, "logit"))
+        draws = beta + self.fit.variance.draw_errors(_DRAWS, np.random.default_rng(0))
         gaps = np.abs(special.expit(draws @ basis) - special.expit(beta @ basis))
-        return np.quantile([gaps.mean(axis=1), *np.quantile(gaps, [0.5, 0.9], axis=1)], 0.95, axis=1)
+        median, ninetieth = np.quantile(gaps, [0.5, 0.9], axis=1)
+        by_draw = {"ici": gaps.mean(axis=1), "e50": median, "e90": ninetieth}
+        return {name: float(np.quantile(distances, 0.95)) for name, distances in by_draw.items()}
