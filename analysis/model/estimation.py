@@ -1,24 +1,27 @@
 """From a cohort and a formula to the maximum of the penalised likelihood."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from analysis.base.errors import InputError
+from analysis.data.cohort import Cohort
 from analysis.model.formula.design import Design
 from analysis.model.formula.imputation import Imputation
 from analysis.model.formula.splines import varying_basis
+from analysis.model.options import Specification
 from analysis.model.solver.baseline import Baseline, DiscreteBaseline, SplineBaseline
 from analysis.model.solver.identifiability import check_covariates, check_separation
 from analysis.model.solver.likelihood import Likelihood
 from analysis.model.solver.links import LINKS
 from analysis.model.solver.newton import maximise
-from analysis.model.solver.smoothing import choose_smoothing
+from analysis.model.solver.smoothing import Penalty, choose_smoothing, total_ridge
 from analysis.weights.periods import Weights
 
 # Names for the two penalties that belong to no term. No formula can have a term of these names.
-BASELINE, RIDGE = "(baseline)", "(ridge)"
+BASELINE = "(baseline)"
+RIDGE = "(ridge)"
 
 
 class Solution(NamedTuple):
@@ -32,55 +35,87 @@ class Solution(NamedTuple):
     log_likelihood: float
 
 
-def prepare(weights: Weights, formula: str, baseline: str, link: str, impute: bool) -> tuple[Design, Likelihood]:
-    """Set up the fit of patients who have every covariate or will get it by `impute`, or say why there can be none."""
-    cohort = weights.cohort
-    if not cohort.events:
-        raise InputError("The learning sample has no event of interest. Use more patients or a longer horizon.")
-    if not weights.event_rows.size:
-        raise InputError("Nobody is followed through the end of any period that has an event. Shorten interval.")
-    if baseline == "pspline" and weights.censoring.reached.sum() == 1 < cohort.horizon:
-        raise InputError("Only one period is followed through its end. Set horizon to 1, or shorten interval.")
-    design, curves = Design.learn(formula, cohort.table, impute), np.zeros((cohort.horizon, 0))
-    if impute and design.encodings:
-        design = replace(design, imputation=Imputation.learn(design.encodings, cohort.table, cohort.design.weight))
-    if design.varying:
-        if len(np.unique(weights.event_column)) < 2:
-            raise InputError("varying() needs events in at least two periods. Shorten interval, or take it out.")
-        # Centred on the events, so that a term's own coefficient is its average effect.
-        curves = varying_basis(cohort.horizon)
-        curves = curves - np.average(curves[weights.event_column], axis=0, weights=weights.event_weight)
-    form: Baseline = SplineBaseline(cohort.horizon) if baseline == "pspline" else DiscreteBaseline.learn(weights)
-    likelihood = Likelihood(weights, design.matrix(cohort.table), form, LINKS[link], curves, len(design.varying))
+def prepare(cohort: Cohort, specification: Specification) -> tuple[Design, Likelihood]:
+    """Set up the fit of patients who have every covariate or will have it imputed, or say why there can be none."""
+    weights = Weights(cohort, specification.censoring)
+    _require_events(weights)
+    baseline = _baseline(weights, specification.baseline)
+    design = _design(cohort, specification)
+    curves = _curves_of_time(weights) if design.varying else np.zeros((cohort.horizon, 0))
+    link = LINKS[specification.link]
+    likelihood = Likelihood(weights, design.matrix(cohort.table), baseline, link, curves, len(design.varying))
     check_covariates(design, likelihood)
     return design, likelihood
 
 
-def estimate(design: Design, likelihood: Likelihood, smoothing: str | float, shrink: bool = False) -> Solution:
-    """`smoothing` is as in `fit`. With `shrink`, a ridge takes all that no other penalty does."""
-    form, curves = likelihood.baseline, likelihood.curves.shape[1]
-    size = form.size + len(design.columns) + curves * len(design.varying)
-    penalties = {name: np.zeros(size) for name in (BASELINE, *design.smooths, *design.varying_terms)}
-    sizes = dict.fromkeys(penalties, np.nan if isinstance(smoothing, str) else float(smoothing))
-    penalties[BASELINE][form.penalised] = 1
-    for text, columns in design.smooths.items():
-        penalties[text][form.size + np.array(columns[1:])] = likelihood.scales[columns[1:]] ** -2.0
-        sizes[text] = design.encodings[text].factor.options.get("smoothing", sizes[text])
-    for text in design.varying_terms:
-        penalties[text][form.size + design.over_time(text, curves)[:, 1:]] = 1
-    criteria = [str(smoothing)] * len(penalties)
-    if shrink:
-        penalties[RIDGE] = 1.0 * (sum(penalties.values()) == 0) * (np.arange(size) >= form.size)
-        sizes[RIDGE], criteria = np.nan, [*criteria, "reml"]
-    matrix = np.array(list(penalties.values()))
-    chosen = np.where(matrix.any(axis=1), list(sizes.values()), 0.0)
-    if np.isnan(chosen).any():
-        chosen, point = choose_smoothing(likelihood, matrix, criteria, chosen)
-    else:
-        point = likelihood(likelihood.start())
-    ridge = chosen @ matrix
-    optimum = maximise(likelihood, point, ridge)
+def estimate(design: Design, likelihood: Likelihood, specification: Specification) -> Solution:
+    """Choose the size s_j of each penalty R_j, and maximise l(β) - Σ_j s_j β'R_j β / 2."""
+    by_name = _penalties(design, likelihood, specification)
+    penalties = list(by_name.values())
+    sizes, near_optimum = choose_smoothing(likelihood, penalties)
+    ridge = total_ridge(penalties, sizes)
+    optimum = maximise(likelihood, near_optimum, ridge)
     check_separation(design, likelihood, optimum.step, ridge)
-    return Solution(
-        design, likelihood, optimum.beta, dict(zip(penalties, chosen.tolist(), strict=True)), ridge, optimum.value
-    )
+    smoothing = dict(zip(by_name, sizes.tolist(), strict=True))
+    return Solution(design, likelihood, optimum.beta, smoothing, ridge, optimum.value)
+
+
+def _require_events(weights: Weights) -> None:
+    if not weights.cohort.events:
+        raise InputError("The learning sample has no event of interest. Use more patients or a longer horizon.")
+    if not weights.event_rows.size:
+        raise InputError("Nobody is followed through the end of any period that has an event. Shorten interval.")
+
+
+def _baseline(weights: Weights, kind: str) -> Baseline:
+    if kind == "discrete":
+        return DiscreteBaseline.learn(weights)
+    horizon = weights.cohort.horizon
+    if horizon > 1 and weights.censoring.reached.sum() == 1:
+        raise InputError("Only one period is followed through its end. Set horizon to 1, or shorten interval.")
+    return SplineBaseline(horizon)
+
+
+def _design(cohort: Cohort, specification: Specification) -> Design:
+    imputes = specification.missing == "impute"
+    design = Design.learn(specification.formula, cohort.table, has_gaps=imputes)
+    if not imputes or not design.encodings:
+        return design
+    return replace(design, imputation=Imputation.learn(design.encodings, cohort.table, cohort.design.weight))
+
+
+def _curves_of_time(weights: Weights) -> np.ndarray:
+    """The basis of varying() effects, centred on the events, so that a term's own coefficient is its average effect."""
+    if len(np.unique(weights.event_column)) < 2:
+        raise InputError("varying() needs events in at least two periods. Shorten interval, or take it out.")
+    curves = varying_basis(weights.cohort.horizon)
+    return curves - np.average(curves[weights.event_column], axis=0, weights=weights.event_weight)
+
+
+def _penalties(design: Design, likelihood: Likelihood, specification: Specification) -> dict[str, Penalty]:
+    """The penalty of the baseline, of each s() and varying() term, and of the ridge, by name."""
+    first_covariate = likelihood.baseline.size
+    smoothing = specification.smoothing
+    common_size = None if isinstance(smoothing, str) else float(smoothing)
+
+    def penalty(positions: np.ndarray, size: float | None, weights: np.ndarray | float = 1.0) -> Penalty:
+        ridge = np.zeros(likelihood.size)
+        ridge[positions] = weights
+        # With nothing to penalise, there is nothing to choose.
+        return Penalty(ridge, size if positions.size else 0.0, criterion=str(smoothing))
+
+    penalties = {BASELINE: penalty(likelihood.baseline.penalised, common_size)}
+    for term, columns in design.smooths.items():
+        curved = np.array(columns[1:])
+        size = cast(float | None, design.encodings[term].factor.options.get("smoothing", common_size))
+        # The penalty is on the spline's own coefficients, and not on those of its standardised columns.
+        penalties[term] = penalty(first_covariate + curved, size, likelihood.scales[curved] ** -2.0)
+    for term in design.varying_terms:
+        curved = design.over_time(term, likelihood.curves.shape[1])[:, 1:]
+        penalties[term] = penalty(first_covariate + curved, common_size)
+
+    if specification.penalty == "ridge":
+        is_penalised = np.any([each.ridge for each in penalties.values()], axis=0)
+        unpenalised = first_covariate + np.flatnonzero(~is_penalised[first_covariate:])
+        penalties[RIDGE] = penalty(unpenalised, size=None)._replace(criterion="reml")
+    return penalties

@@ -2,54 +2,115 @@
 
 import json
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from analysis.base.disk import PathLike, write_text
 
-FORMAT, FORMAT_VERSION = "subcal-model", 2
-# What version 2 added, with the values that a file of version 1 implies.
-ADDED_IN_2: dict[str, Any] = {
-    "ridge": None,
-    "curves": None,
-    "varying": [],
-    "covariate_scales": None,
-    "steps": None,
-    "design": {},
-    "moments": {},
-    "imputation": None,
+if TYPE_CHECKING:
+    from analysis.model.fitted import Model
+
+FORMAT = "subcal-model"
+FORMAT_VERSION = 2
+
+# The keys that each version added, with the values that an earlier file implies.
+ADDED_IN: dict[int, dict[str, object]] = {
+    2: {
+        "ridge": None,
+        "curves": None,
+        "varying": [],
+        "covariate_scales": None,
+        "steps": None,
+        "design": {},
+        "moments": {},
+        "imputation": None,
+    },
 }
-_PLAIN_FIELDS = (
-    *("link", "censoring", "interval", "std_errors", "smoothing", "term_smoothing", "term_edf", "edf"),
-    *("log_likelihood", "recalibration", "warnings", "censoring_survival", "covariance", "ridge", "curves"),
-)
 
 
-def write_model(model: Any, path: PathLike) -> None:
-    form, learning = model.baseline_form, asdict(model.learning)
-    content = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "formula": model.formula,
-        "horizon": model.horizon,
-        "encodings": {
-            text: {"levels": encoding.levels, "moments": encoding.moments, "shape": encoding.shape}
-            for text, encoding in model.design.encodings.items()
-        },
-        "columns": [asdict(column) for column in model.design.columns],
-        "varying": [asdict(column) for column in model.design.varying],
-        "imputation": asdict(model.design.imputation) if model.design.imputation else None,
-        "coefficients": model.parameters[form.size :],
-        "baseline": {
-            "kind": form.name,
-            "coefficients": model.parameters[: form.size],
-            "empty_periods": form.empty,
-            "certain_periods": form.certain,
-        },
-        "learning": {name: value for name, value in learning.items() if name not in ADDED_IN_2},
-        **{name: value for name, value in learning.items() if name in ADDED_IN_2},
-        **{name: getattr(model, name) for name in _PLAIN_FIELDS},
+def write_model(model: "Model", path: PathLike) -> None:
+    write_json(model_content(model), path)
+
+
+def write_json(content: dict[str, object], path: PathLike) -> None:
+    write_text(path, json.dumps(content, indent=1, allow_nan=False, default=np.ndarray.tolist) + "\n")
+
+
+def model_content(model: "Model") -> dict[str, object]:
+    """What the file holds, in the oldest version that can hold it, so that earlier releases go on reading it."""
+    version = _oldest_version(model)
+    content = {"format": FORMAT, "format_version": version, **_form(model), **_estimates(model), **_learning(model)}
+    for later in range(version + 1, FORMAT_VERSION + 1):
+        for key in ADDED_IN[later]:
+            del content[key]
+    return content
+
+
+def _oldest_version(model: "Model") -> int:
+    # Only a model that was read from version 1 lacks steps.
+    return 1 if model.learning.steps is None else 2
+
+
+def _form(model: "Model") -> dict[str, object]:
+    design = model.design
+    encodings = {
+        text: {"levels": encoding.levels, "moments": encoding.moments, "shape": encoding.shape}
+        for text, encoding in design.encodings.items()
     }
-    if model.learning.steps is None:
-        # It was read from version 1, so earlier releases can go on reading it.
-        content = {name: value for name, value in content.items() if name not in ADDED_IN_2} | {"format_version": 1}
-    write_text(path, json.dumps(content, indent=1, allow_nan=False, default=lambda array: array.tolist()) + "\n")
+    return {
+        "formula": model.formula,
+        "link": model.link,
+        "horizon": model.horizon,
+        "interval": model.interval,
+        "encodings": encodings,
+        "columns": [asdict(column) for column in design.columns],
+        "varying": [asdict(column) for column in design.varying],
+        "curves": model.curves,
+        "imputation": asdict(design.imputation) if design.imputation else None,
+    }
+
+
+def _estimates(model: "Model") -> dict[str, object]:
+    baseline = model.baseline_form
+    return {
+        "coefficients": model.parameters[baseline.size :],
+        "baseline": {
+            "kind": baseline.name,
+            "coefficients": model.parameters[: baseline.size],
+            "empty_periods": baseline.empty,
+            "certain_periods": baseline.certain,
+        },
+        "recalibration": model.recalibration,
+        "smoothing": model.smoothing,
+        "term_smoothing": model.term_smoothing,
+        "ridge": model.ridge,
+        "edf": model.edf,
+        "term_edf": model.term_edf,
+        "log_likelihood": model.log_likelihood,
+        "warnings": model.warnings,
+        "std_errors": model.std_errors,
+        "covariance": model.covariance,
+    }
+
+
+def _learning(model: "Model") -> dict[str, object]:
+    sample = model.learning
+    return {
+        "censoring": model.censoring,
+        "censoring_survival": model.censoring_survival,
+        "learning": {
+            "patients": sample.patients,
+            "excluded": sample.excluded,
+            "events": sample.events,
+            "competing": sample.competing,
+            "censoring_risk_sets": sample.censoring_risk_sets,
+            "incidence": sample.incidence,
+            "covariate_means": sample.covariate_means,
+            "synthetic": sample.synthetic,
+        },
+        "covariate_scales": sample.covariate_scales,
+        "steps": sample.steps,
+        "design": sample.design,
+        "moments": sample.moments,
+    }

@@ -5,26 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from analysis.base.errors import InputError, listing, warn_all
-from analysis.base.limits import HAZARD_FLOOR
+from analysis.base.errors import InputError, warn_all
 from analysis.data.cohort import Cohort, require_cohort
-from analysis.data.outcomes import COMPETING
 from analysis.model import engines
+from analysis.model.covariance import uncertainty_of
 from analysis.model.estimation import BASELINE, RIDGE, Solution, estimate, prepare
-from analysis.model.fitted import LearningSample, Model
+from analysis.model.fitted import Model
 from analysis.model.formula import design as designs
 from analysis.model.formula.design import Design
 from analysis.model.formula.terms import formula_columns
+from analysis.model.learning import learning_cautions, learning_sample
 from analysis.model.options import Specification
 from analysis.model.shift import column_moments
 from analysis.model.solver.likelihood import Likelihood
-from analysis.model.solver.newton import solve
-from analysis.weights.censoring import censoring_risk_sets, patients_at_risk
 from analysis.weights.dependence import Dependence, dependent_censoring
-from analysis.weights.incidence import incidence_curves
-from analysis.weights.periods import Weights
 
-FEW_EVENTS_PER_PARAMETER = 10
 # Dependent censoring matters to a fit if it moves a typical patient's hazard by this share.
 _NOTABLE_SHIFT = 0.04
 
@@ -32,6 +27,10 @@ _NOTABLE_SHIFT = 0.04
 @dataclass(frozen=True)
 class FineGray(Specification):
     """subcal's own learner. Called on a cohort, it returns the fitted model."""
+
+    def __call__(self, everyone: Cohort) -> Model:
+        cohort, warnings = self.usable(everyone)
+        return self.model_of(self.solve(cohort), len(everyone) - len(cohort), warnings)
 
     @property
     def columns(self) -> list[str]:
@@ -43,70 +42,77 @@ class FineGray(Specification):
 
     def prepare(self, cohort: Cohort) -> tuple[Design, Likelihood]:
         """Set up the fit of `usable` patients, or say why there can be none."""
-        return prepare(
-            Weights(cohort, self.censoring), self.formula, self.baseline, self.link, self.missing == "impute"
-        )
+        return prepare(cohort, self)
 
     def solve(self, cohort: Cohort) -> Solution:
+        """The estimates for `usable` patients, from the chosen engine."""
         design, likelihood = self.prepare(cohort)
-        solution = estimate(design, likelihood, self.smoothing, shrink=self.penalty == "ridge")
+        solution = estimate(design, likelihood, self)
         if self.engine == "auto":
             return solution
-        beta = engines.fit_pygam(solution) if self.engine == "pygam" else engines.fit_statsmodels(solution)
+        fit_by_peer = engines.fit_pygam if self.engine == "pygam" else engines.fit_statsmodels
+        beta = fit_by_peer(solution)
         return solution._replace(beta=beta, log_likelihood=float(likelihood(beta).value))
 
-    def __call__(self, everyone: Cohort) -> Model:
-        cohort, warnings = self.usable(everyone)
-        return self._model(self.solve(cohort), len(everyone) - len(cohort), warnings)
+    def model_of(self, solution: Solution, excluded: int, warnings: list[str]) -> Model:
+        """The solution in the covariates' own units, with its covariance and a summary of the learning sample."""
+        design = solution.design
+        likelihood = solution.likelihood
+        uncertainty = uncertainty_of(solution, self.std_errors)
+        scales = likelihood.beta_scales()
 
-    def with_censoring_check(self, everyone: Cohort) -> tuple[Model, Dependence | None]:
-        """The model, and censoring's dependence on the covariates or the centre if that changes it notably."""
-        model, cohort = self(everyone), self.usable(everyone)[0]
-        # Here, so that a resample's model is spared both these moments and the check that uses them.
-        model = replace(model, learning=replace(model.learning, moments=column_moments(cohort.table, self.columns)))
-        dependence = dependent_censoring(cohort, [*self.columns, *filter(None, [cohort.centre])])
-        if dependence is None:
-            return model, None
-        with contextlib.suppress(InputError):
-            other = replace(self, censoring="kaplan-meier", engine="auto")(dependence.cohort)
-            shift = float(np.std(other.patient_parts(cohort)[:, 0] - model.patient_parts(cohort)[:, 0]))
-            dependence = dependence._replace(shift=shift)
-        if not dependence.moves_incidence and dependence.shift < _NOTABLE_SHIFT:
-            return model, None
-        return replace(model, warnings=[*model.warnings, dependence.caution]), dependence
+        covariate_edf = uncertainty.edf[likelihood.baseline.size :]
+        penalised = {term: np.array(columns) for term, columns in design.smooths.items()}
+        for term in design.varying_terms:
+            penalised[term] = design.over_time(term, likelihood.curves.shape[1])
 
-    def _model(self, solution: Solution, excluded: int, warnings: list[str]) -> Model:
-        design, likelihood, beta, smoothing, ridge, log_likelihood = solution
-        form, weights, curves = likelihood.baseline, likelihood.weights, likelihood.curves
-        covariance = solve(likelihood.expected_information(beta), ridge, np.eye(len(beta)))
-        edf = 1 - np.diag(covariance) * ridge
-        std_errors = "sandwich" if weights.need_robust_errors else self.std_errors
-        if std_errors == "sandwich":
-            products = sum(scores.T @ scores for scores in likelihood.patient_scores(beta))
-            covariance = covariance @ (products + np.diag(ridge)) @ covariance
-        fixed, varying = np.split(likelihood.scales, [likelihood.fixed])
-        scales = np.concatenate([np.ones(form.size), fixed, varying.repeat(curves.shape[1])])
-        penalised = design.smooths | {text: design.over_time(text, curves.shape[1]) for text in design.varying_terms}
         return Model(
             design=design,
-            baseline_form=form,
+            baseline_form=likelihood.baseline,
             link=self.link,
-            parameters=beta / scales,
-            covariance=covariance / np.outer(scales, scales),
-            std_errors=std_errors,
-            smoothing=smoothing[BASELINE] if self.baseline == "pspline" else None,
-            term_smoothing={text: smoothing[text] for text in penalised},
-            term_edf={text: float(edf[form.size :][positions].sum()) for text, positions in penalised.items()},
-            edf=float(edf.sum()),
-            log_likelihood=log_likelihood,
+            parameters=solution.beta / scales,
+            covariance=uncertainty.variance.covariance / np.outer(scales, scales),
+            std_errors=uncertainty.std_errors,
+            smoothing=solution.smoothing[BASELINE] if self.baseline == "pspline" else None,
+            term_smoothing={term: solution.smoothing[term] for term in penalised},
+            term_edf={term: float(covariate_edf[positions].sum()) for term, positions in penalised.items()},
+            edf=float(uncertainty.edf.sum()),
+            log_likelihood=solution.log_likelihood,
             censoring=self.censoring,
-            censoring_survival=weights.censoring.uncensored(),
-            interval=weights.cohort.interval,
-            learning=_learning_sample(design, likelihood, excluded),
-            warnings=warnings + _cautions(likelihood, edf[form.size :].sum()),
-            ridge=smoothing.get(RIDGE),
-            curves=curves if design.varying else None,
+            censoring_survival=likelihood.weights.censoring.uncensored(),
+            interval=likelihood.weights.cohort.interval,
+            learning=learning_sample(design, likelihood, excluded),
+            warnings=warnings + learning_cautions(likelihood, covariate_edf.sum()),
+            ridge=solution.smoothing.get(RIDGE),
+            curves=likelihood.curves if design.varying else None,
         )
+
+    def with_censoring_check(self, everyone: Cohort) -> tuple[Model, Dependence | None]:
+        """The model for a user, with the checks that a resample's model is spared.
+
+        Also gives the dependence of censoring on the covariates or the centre, if that changes the model notably.
+        """
+        model = self(everyone)
+        cohort, _ = self.usable(everyone)
+        learning = replace(model.learning, moments=column_moments(cohort.table, self.columns))
+        dependence = self._notable_dependence(model, cohort)
+        warnings = list(model.warnings)
+        if dependence is not None:
+            warnings.append(dependence.caution)
+        return replace(model, learning=learning, warnings=warnings), dependence
+
+    def _notable_dependence(self, model: Model, cohort: Cohort) -> Dependence | None:
+        suspects = [*self.columns, cohort.centre] if cohort.centre else self.columns
+        dependence = dependent_censoring(cohort, suspects)
+        if dependence is None:
+            return None
+        with contextlib.suppress(InputError):
+            allowing_for_it = replace(self, censoring="kaplan-meier", engine="auto")(dependence.cohort)
+            changes = allowing_for_it.linear_predictor(cohort.table) - model.linear_predictor(cohort.table)
+            dependence = dependence._replace(shift=float(np.std(changes)))
+        if dependence.moves_incidence or dependence.shift >= _NOTABLE_SHIFT:
+            return dependence
+        return None
 
 
 def fit(
@@ -124,8 +130,9 @@ def fit(
 ) -> Model:
     """Fit the subdistribution hazard model by weighted, penalised maximum likelihood.
 
-    Assumes independent patients, effects that are constant over time unless marked `varying(x)`, and censoring
-    that depends on the cohort's `censoring_by` alone. A caution says so where the last is notably wrong.
+    The hazard of a patient with covariates x in period t is λ(t | x) = h(γ0(t) + x'γ), where h is the inverse link.
+    It assumes independent patients, effects that are constant over time unless marked `varying(x)`, and
+    censoring that depends on the cohort's `censoring_by` alone. A caution says so where the last is notably wrong.
 
     Parameters
     ----------
@@ -139,7 +146,7 @@ def fit(
     smoothing : {"ubre", "reml"} or float
         For the baseline, each varying() term, and each s() term that names none of its own.
     censoring : {"kaplan-meier", "life-table"}
-        The estimator of G. The life table is discSurv's, and counts in whole periods.
+        The estimator of the censoring curve. The life table is that of R's discSurv, and counts in whole periods.
     engine : {"auto", "pygam", "statsmodels"}
         subcal's solver, or a peer on the person-period table: pygam for the spline, statsmodels otherwise.
     std_errors : {"model", "sandwich"}
@@ -153,10 +160,14 @@ def fit(
     Returns
     -------
     Model
+
+    References
+    ----------
+    Berger and Schmid, arXiv:2001.11240, sections 2 and 3.
     """
     require_cohort(cohort)
     learner = FineGray(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty, missing)
-    model = learner.with_censoring_check(cohort)[0]
+    model, _ = learner.with_censoring_check(cohort)
     warn_all(model.warnings)
     return model
 
@@ -179,59 +190,3 @@ def complete_cases(cohort: Cohort, formula: str, missing: str = "drop") -> Cohor
     complete, warnings = FineGray(formula, missing=missing).usable(cohort)
     warn_all(warnings)
     return complete
-
-
-def _learning_sample(design: Design, likelihood: Likelihood, excluded: int) -> LearningSample:
-    cohort, censoring = likelihood.weights.cohort, likelihood.weights.censoring
-    (low, high), means, scales = likelihood.ranges, likelihood.means, likelihood.scales
-    # Only a column of two values has this variance. Others step by a round number near their standard deviation.
-    is_binary = np.abs((means - low) * (high - means) / scales**2 - 1) < 1e-6
-    if design.imputation:
-        # Imputed values lie between a column's two.
-        known = design.matrix(cohort.table, impute=False)
-        low, high = np.fmin.reduce(known, axis=1), np.fmax.reduce(known, axis=1)
-        is_binary = (high > low) & ~np.any((known > low[:, None]) & (known < high[:, None]), axis=1)
-    decade = 10 ** np.floor(np.log10(scales))
-    rounded = decade * np.array([1, 2, 5, 10])[np.searchsorted([1.4, 3.2, 7.1], scales / decade)]
-    return LearningSample(
-        patients=len(cohort),
-        excluded=excluded,
-        events=cohort.events,
-        competing=int(np.count_nonzero(cohort.status == COMPETING)),
-        censoring_risk_sets=np.array(censoring_risk_sets(cohort), dtype=float),
-        incidence=incidence_curves(cohort, censoring)[0],
-        covariate_means=means,
-        synthetic=cohort.table.synthetic,
-        covariate_scales=scales,
-        steps=np.where(is_binary, high - low, rounded),
-        design={name: cohort.design.options.get(name) for name in censoring.departures},
-    )
-
-
-def _cautions(likelihood: Likelihood, parameters: float) -> list[str]:
-    cohort, form = likelihood.weights.cohort, likelihood.baseline
-    events, followed = cohort.events, patients_at_risk(cohort) * likelihood.weights.censoring.reached
-    cautions = likelihood.weights.cautions
-    if events < FEW_EVENTS_PER_PARAMETER * parameters:
-        cautions.append(
-            f"Few events per parameter: {events:,} events for {parameters:.0f} covariate parameters is "
-            f"{events / parameters:.1f} each, below {FEW_EVENTS_PER_PARAMETER}. Expect overfitting."
-        )
-    if form.empty:
-        cautions.append(
-            f"The discrete baseline has no estimate in the empty periods {listing(form.empty)}, which have no "
-            f"event; their hazard is set to {HAZARD_FLOOR:g}. Consider the P-spline baseline or a wider interval."
-        )
-    if form.certain:
-        cautions.append(f"Everyone at risk in period {listing(form.certain)} has the event; its hazard is set to 1.")
-    if not followed[-1]:
-        cautions.append(
-            f"Nobody is followed beyond period {np.flatnonzero(followed)[-1] + 1}, so predictions for later periods "
-            "rest on no data. Consider a shorter horizon."
-        )
-    if not followed[0]:
-        cautions.append(
-            f"Nobody is followed before period {np.flatnonzero(followed)[0] + 1}, so the risk before it rests on no "
-            "data. Start the clock at a later time 0."
-        )
-    return cautions

@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,16 +14,28 @@ from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table
 from analysis.model.formula.encoding import Encoding
 from analysis.model.formula.imputation import Imputation, known_columns, learners_of
-from analysis.model.formula.terms import complete_rows, contrasts, formula_columns, parse_formula, varying_factors
+from analysis.model.formula.terms import (
+    Product,
+    Term,
+    complete_rows,
+    contrasts,
+    formula_columns,
+    formula_factors,
+    parse_formula,
+    varying_factors,
+)
+
+# A factor's text, and the position of one of its levels or columns.
+Part = tuple[str, int]
 
 
 @dataclass(frozen=True)
 class Column:
-    """A product of `parts`: each a factor's text and the position of one of its levels or columns."""
+    """One column of the design matrix, which is the product of its `parts`."""
 
     name: str
     term: str
-    parts: tuple[tuple[str, int], ...]
+    parts: tuple[Part, ...]
 
 
 @dataclass(frozen=True)
@@ -36,53 +49,42 @@ class Design:
     imputation: Imputation | None = None
 
     @classmethod
-    def learn(cls, formula: str, table: Table, has_gaps: bool = False) -> "Design":
+    def learn(cls, formula: str, table: Table, has_gaps: bool = False) -> Self:
         """If the table `has_gaps`, each factor learns from the patients who have it."""
-        terms, timed = parse_formula(formula), varying_factors(formula)
-        factors = {factor.text: factor for term in (*terms, timed) for factor in term}
         dtypes = table.frame.dtypes.to_dict()
-        encodings = {
-            text: Encoding.learn(factor, learners_of(factor, table) if has_gaps else table, dtypes)
-            for text, factor in factors.items()
-        }
-        categorical = frozenset(text for text, encoding in encodings.items() if encoding.levels)
-        columns: list[Column] = []
-        # A curve of x holds x itself, so s(x) + x:group must leave out a level as x + x:group does.
-        curves = {term[0].tree for term in terms if len(term) == 1 and term[0].basis}
-        held = tuple((f,) for f in factors.values() if not f.basis and f.tree in curves and (f,) not in terms)
-        for term, products in zip(terms, contrasts(held + terms, categorical)[len(held) :], strict=True):
-            term_name = ":".join(factor.text for factor in term)
-            for product in products:
-                choices = [_parts(encodings[text], reduced) for text, reduced in product]
-                if len(columns) + math.prod(map(len, choices)) > MAX_COEFFICIENTS:
-                    raise InputError(
-                        f"With {term_name!r} the model passes the limit of {MAX_COEFFICIENTS:,} coefficients. "
-                        "Merge categories or drop interactions."
-                    )
-                for choice in itertools.product(*choices):
-                    names, parts = zip(*choice, strict=True)
-                    columns.append(Column(":".join(names), term_name, parts))
-        varying = [
-            Column(name, f"varying({factor.text})", (part,))
-            for factor in timed
-            for name, part in _parts(encodings[factor.text], reduced=factor.text in categorical)
-        ]
-        return cls(formula, encodings, columns, varying)
+        encodings = {}
+        for factor in formula_factors(formula):
+            patients = learners_of(factor, table) if has_gaps else table
+            encodings[factor.text] = Encoding.learn(factor, patients, dtypes)
+
+        varying = []
+        for factor in varying_factors(formula):
+            encoding = encodings[factor.text]
+            for name, part in _named_parts(encoding, without_reference=bool(encoding.levels)):
+                varying.append(Column(name, f"varying({factor.text})", (part,)))
+        return cls(formula, encodings, _columns_of(parse_formula(formula), encodings), varying)
 
     def matrix(self, table: Table, impute: bool = True) -> np.ndarray:
         """Columns x patients. Only with an `imputation` may covariates be missing; unless imputed they are NaN."""
-        if self.imputation:
-            values = known_columns(self.encodings, table)
-            values = self.imputation.fill(values) if impute else values
-        else:
-            values = {
-                text: e.codes(table) if e.levels else e.expand(e.numbers(table)) for text, e in self.encodings.items()
-            }
+        values = self._factor_values(table, impute)
         matrix = np.ones((len(self.columns) + len(self.varying), len(table.frame)))
         for row, column in zip(matrix, self.columns + self.varying, strict=True):
             for text, position in column.parts:
-                row *= values[text] == position if values[text].ndim == 1 else values[text][position]
+                if values[text].ndim == 1:
+                    row *= values[text] == position
+                else:
+                    row *= values[text][position]
         return matrix
+
+    def _factor_values(self, table: Table, impute: bool) -> dict[str, np.ndarray]:
+        """For each factor, its columns x patients. A complete category has just each patient's code."""
+        if self.imputation:
+            known = known_columns(self.encodings, table)
+            return self.imputation.fill(known) if impute else known
+        values = {}
+        for text, encoding in self.encodings.items():
+            values[text] = encoding.codes(table) if encoding.levels else encoding.expand(encoding.numbers(table))
+        return values
 
     @cached_property
     def terms(self) -> dict[str, list[int]]:
@@ -95,7 +97,12 @@ class Design:
     @cached_property
     def smooths(self) -> dict[str, list[int]]:
         """The same for s() terms. Their first column is a straight line; the others are penalised."""
-        return {text: self.terms[text] for text, e in self.encodings.items() if e.factor.basis == "s"}
+        return {text: self.terms[text] for text, encoding in self.encodings.items() if encoding.factor.basis == "s"}
+
+    @cached_property
+    def plain(self) -> list[int]:
+        """The positions of the columns outside s() terms."""
+        return [position for position, column in enumerate(self.columns) if column.term not in self.smooths]
 
     @property
     def varying_terms(self) -> list[str]:
@@ -103,39 +110,68 @@ class Design:
 
     def over_time(self, term: str, curves: int) -> np.ndarray:
         """Where a varying() term's coefficients stand among the covariates', as its columns x curves."""
-        own = np.flatnonzero([column.term == term for column in self.varying])
-        return len(self.columns) + curves * own[:, None] + np.arange(curves)
-
-    @cached_property
-    def plain(self) -> list[int]:
-        """The positions of the columns outside s() terms."""
-        return [position for position, column in enumerate(self.columns) if column.term not in self.smooths]
+        own_columns = np.flatnonzero([column.term == term for column in self.varying])
+        first_positions = len(self.columns) + curves * own_columns
+        return first_positions[:, None] + np.arange(curves)
 
 
-def _parts(encoding: Encoding, reduced: bool) -> list[tuple[str, tuple[str, int]]]:
+def _columns_of(terms: tuple[Term, ...], encodings: dict[str, Encoding]) -> list[Column]:
+    """Each term's columns: every combination of its factors' parts."""
+    columns: list[Column] = []
+    for term, products in zip(terms, _products_of(terms, encodings), strict=True):
+        term_name = ":".join(factor.text for factor in term)
+        for product in products:
+            choices = [_named_parts(encodings[text], without_reference) for text, without_reference in product]
+            if len(columns) + math.prod(map(len, choices)) > MAX_COEFFICIENTS:
+                raise InputError(
+                    f"With {term_name!r} the model passes the limit of {MAX_COEFFICIENTS:,} coefficients. "
+                    "Merge categories or drop interactions."
+                )
+            for combination in itertools.product(*choices):
+                names, parts = zip(*combination, strict=True)
+                columns.append(Column(":".join(names), term_name, parts))
+    return columns
+
+
+def _products_of(terms: tuple[Term, ...], encodings: dict[str, Encoding]) -> list[list[Product]]:
+    """The terms' contrasts. A curve of x holds x itself, so s(x) + x:group leaves out a level as x + x:group does."""
+    curved = {term[0].tree for term in terms if len(term) == 1 and term[0].basis}
+    factors = [encoding.factor for encoding in encodings.values()]
+    straight = [(factor,) for factor in factors if not factor.basis and factor.tree in curved]
+    implied = tuple(term for term in straight if term not in terms)
+    categorical = frozenset(text for text, encoding in encodings.items() if encoding.levels)
+    return contrasts(implied + terms, categorical)[len(implied) :]
+
+
+def _named_parts(encoding: Encoding, without_reference: bool) -> list[tuple[str, Part]]:
+    """The name and the part of each of a factor's levels or columns."""
     text = encoding.factor.text
     if encoding.levels:
-        names = [f"{text}[{'T.' if reduced else ''}{level}]" for level in encoding.levels]
-    elif encoding.factor.basis:
-        names = [f"{text}[{i + 1}]" for i in range(encoding.width)]
+        prefix = "T." if without_reference else ""
+        names = [f"{text}[{prefix}{level}]" for level in encoding.levels]
+    elif encoding.basis:
+        names = [f"{text}[{number}]" for number in range(1, encoding.width + 1)]
     else:
         names = [text]
-    return [(name, (text, position)) for position, name in enumerate(names)][reduced:]
+    parts = [(name, (text, position)) for position, name in enumerate(names)]
+    return parts[1:] if without_reference else parts
 
 
 def complete_cases(cohort: Cohort, formula: str, missing: str = "drop") -> tuple[Cohort, list[str]]:
     """The patients who have every covariate, or everyone if `missing` is "impute"; and a warning if any lack one."""
     columns = formula_columns(formula)
-    if outcomes := [name for name in columns if name in cohort.outcome_columns]:
+    outcomes = [name for name in columns if name in cohort.outcome_columns]
+    if outcomes:
         raise InputError(f"The formula uses {listing(outcomes)}, which is the outcome. List covariates only.")
-    complete = complete_rows(formula, cohort.table)
-    if complete.all():
+    is_complete = complete_rows(formula, cohort.table)
+    if is_complete.all():
         return cohort, []
+
     gaps = cohort.data[columns].isna().sum()
     counts = ", ".join(f"{name}: {count:,}" for name, count in gaps[gaps > 0].items())
-    lacking = f"{np.count_nonzero(~complete):,} of {len(cohort):,} patients ({counts})"
+    lacking = f"{np.count_nonzero(~is_complete):,} of {len(cohort):,} patients ({counts})"
     if missing == "impute":
         return cohort, [f"Missing covariates were imputed for {lacking}."]
-    if not complete.any():
+    if not is_complete.any():
         raise InputError(f"No patient has all covariates (missing {counts}). Drop the emptiest column.")
-    return cohort.subset(complete), [f"Left out for missing covariates: {lacking}."]
+    return cohort.subset(is_complete), [f"Left out for missing covariates: {lacking}."]

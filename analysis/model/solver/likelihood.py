@@ -3,227 +3,340 @@
 import copy
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
 from analysis.model.solver.baseline import Baseline
-from analysis.model.solver.links import Cloglog, Link, safe_exp
+from analysis.model.solver.covariates import standardise
+from analysis.model.solver.information import Information, InformationSums
+from analysis.model.solver.links import Cloglog, Link, Terms, safe_exp
 from analysis.model.solver.newton import Point
 from analysis.weights.factored import FactoredSums
 from analysis.weights.periods import Rows, Weights, patient_blocks
 
-# The cloglog's expected information m² / (exp(m) - 1) as a power series. Below the limit its relative
-# error is 1e-11, and each term factors into a patient's part and a period's part.
-_POWERS = np.array([1, 2, 3, 5, 7])
-_SERIES = np.array([1, -1 / 2, 1 / 12, -1 / 720, 1 / 30240])
+# The cloglog's expected information at the rate m, as a power series: m² / (exp(m) - 1) = m - m²/2 + m³/12 - ...
+_SERIES_POWERS = np.array([1, 2, 3, 5, 7])
+_SERIES_COEFFICIENTS = np.array([1, -1 / 2, 1 / 12, -1 / 720, 1 / 30240])
+# Up to this rate, the series has this relative error.
 _SERIES_LIMIT = 0.25
-_CACHED_COLUMNS, _CACHED_CELLS = 64, 2**21
+_SERIES_ERROR = 1e-11
+
+# A table of weights with at most this many cells is kept between evaluations.
+_KEPT_CELLS = 2**21
+# About this many arrays of a block's size are alive while it is evaluated.
+_ARRAYS_A_BLOCK = 8
 
 
-class Information(NamedTuple):
-    """The whole `matrix`, and `by_period` its entries for a period's own intercept: itself, then the covariates."""
+class _LinearPredictor(NamedTuple):
+    """`by_patient` is x_i'γ. `by_period` has a row for each timed column: γ0(t), and then each f_v(t)."""
 
-    matrix: np.ndarray
+    by_patient: np.ndarray
     by_period: np.ndarray
 
 
-class _Sums:
-    """Sums over person-periods: of the columns' products, and by period of each column times each timed one."""
+class _ScoreSums(NamedTuple):
+    """The log-likelihood of some person-periods, and the sums of their weighted scores s_it.
 
-    def __init__(self, columns: int, timed: list[int], horizon: int) -> None:
-        self.timed, self.gram = timed, np.zeros((columns, columns))
-        self.cross = np.zeros((len(timed), columns, horizon))
+    `by_column` is Σ_i Σ_t s_it x_i. `by_period` is Σ_i s_it x_iv, with a row for each timed column v.
+    """
 
-    def add_patients(self, matrix: np.ndarray, totals: np.ndarray) -> None:
-        for rows in patient_blocks(len(matrix), _CACHED_COLUMNS):
-            self.gram += (matrix[rows].T * totals[rows]) @ matrix[rows]
-
-    def add_cells(self, matrix: np.ndarray, cells: np.ndarray) -> None:
-        self.add_patients(matrix, cells.sum(axis=1))
-        for cross, column in zip(self.cross, self.timed, strict=True):
-            cross += (matrix.T * matrix[:, column]) @ cells
+    value: float
+    by_column: np.ndarray
+    by_period: np.ndarray
 
 
 class Likelihood:
-    """A function of beta: the baseline's coefficients, those of the standardised covariates, and those of time.
+    """The weighted binary log-likelihood of all patients i and periods t, as a function of beta:
 
-    `covariates` is columns x patients. Its last `varying` rows enter only times each of the `curves`, which are
-    periods x curves. Without those, the cloglog's sums factor, and cost nothing for each person-period.
+        l = Σ_i Σ_t w_it {y_it log λ_it + (1 - y_it) log(1 - λ_it)},
+        λ_it = h(η_it),    η_it = γ0(t) + x_i'γ + Σ_v x_iv f_v(t).
+
+    y_it is 1 in the period of an event of interest, and w_it is the person-period's weight. The last sum is over the
+    varying() columns, and each f_v is a combination of the `curves`. Beta holds the coefficients of γ0, then γ, and
+    then those of each f_v.
+
+    The few person-periods with an event are summed one by one. The others are summed in blocks of patients, unless
+    the likelihood `is_factored`: with the cloglog link and no varying effect, log(1 - λ_it) is -exp(x_i'γ) exp(γ0(t)).
+    The weights factor in the same way, so the sums cost nothing for each person-period.
+
+    Parameters
+    ----------
+    weights : Weights
+    covariates : array
+        Columns x patients. Its first `fixed` rows have a coefficient in γ, and its last `varying` rows are the x_v.
+    baseline : Baseline
+    link : Link
+    curves : array
+        Periods x curves.
+    varying : int
+
+    References
+    ----------
+    Berger and Schmid, arXiv:2001.11240, equations (5) to (7).
     """
 
     def __init__(
         self, weights: Weights, covariates: np.ndarray, baseline: Baseline, link: Link, curves: np.ndarray, varying: int
     ) -> None:
-        self.weights, self.baseline, self.link, self.curves = weights, baseline, link, curves
-        columns, patients = covariates.shape
-        self.fixed = columns - varying
-        self.timed = [0, *range(1 + self.fixed, 1 + columns)]
+        self.weights = weights
+        self.baseline = baseline
+        self.link = link
+        self.curves = curves
+        self.covariates = standardise(covariates, weights.case)
+        self.matrix = self.covariates.matrix
+        self.fixed = len(covariates) - varying
+        # The matrix's columns whose effect depends on the period: the constant, and the varying ones.
+        self.timed = [0, *range(1 + self.fixed, 1 + len(covariates))]
         self.is_factored = isinstance(link, Cloglog) and not varying
-        share = weights.case / weights.case.sum()
-        self.means, self.ranges = covariates @ share, np.array([covariates.min(axis=1), covariates.max(axis=1)])
-        self.scales = np.sqrt([share @ (row - mean) ** 2 for row, mean in zip(covariates, self.means, strict=True)])
-        self.scales[self.ranges[0] == self.ranges[1]] = 1
-        # The first column is the constant, so that sums by period come out with the covariates'.
-        self.matrix = np.ones((patients, 1 + columns))
-        for rows in patient_blocks(patients, _CACHED_COLUMNS):
-            self.matrix[rows, 1:] = ((covariates[:, rows] - self.means[:, None]) / self.scales[:, None]).T
-        self.factored = FactoredSums(weights)
-        self.events = self.matrix[weights.event_rows]
-        positions = np.arange(len(self.events) + 1)
-        shape = (baseline.horizon, len(self.events))
-        self._events_by_period = sparse.csc_array((np.ones(shape[1]), weights.event_column, positions), shape)
-        self.period_factor = baseline.estimated.astype(float)
 
-    def scaled_by(self, factor: np.ndarray) -> "Likelihood":
+        self._factored = FactoredSums(weights)
+        # Periods without a finite estimate drop out of every sum.
+        self._period_factor = baseline.estimated.astype(float)
+        self._event_matrix = self.matrix[weights.event_rows]
+        self._event_periods = _indicators(weights.event_column, baseline.horizon)
+
+    @property
+    def means(self) -> np.ndarray:
+        return self.covariates.means
+
+    @property
+    def scales(self) -> np.ndarray:
+        return self.covariates.scales
+
+    @property
+    def size(self) -> int:
+        """The length of beta."""
+        varying = len(self.timed) - 1
+        return self.baseline.size + self.fixed + varying * self.curves.shape[1]
+
+    def beta_scales(self) -> np.ndarray:
+        """What beta is divided by to give the coefficients of the covariates in their own units."""
+        varying = self.scales[self.fixed :].repeat(self.curves.shape[1])
+        return np.concatenate([np.ones(self.baseline.size), self.scales[: self.fixed], varying])
+
+    def scaled_by(self, factor: np.ndarray) -> Self:
         """The same sums with each period's terms multiplied by its factor."""
         scaled = copy.copy(self)
-        scaled.period_factor = self.period_factor * factor
+        scaled._period_factor = self._period_factor * factor
         return scaled
 
     def start(self) -> np.ndarray:
-        """No covariate effects, and the crude hazard."""
-        events = self._events_by_period @ self.weights.event_weight
-        at_risk = events + self.factored.over_patients(self.matrix[:, 0], self.matrix[:, :1])[0]
-        others = self.fixed + (len(self.timed) - 1) * self.curves.shape[1]
-        return np.append(self.baseline.start(events, at_risk, self.link), np.zeros(others))
+        """The beta of the crude hazard, with no covariate effects."""
+        events = self._event_periods @ self.weights.event_weight
+        event_free = self._factored.over_patients(self.matrix[:, 0], self.matrix[:, :1])[0]
+        beta = np.zeros(self.size)
+        beta[: self.baseline.size] = self.baseline.start(events, events + event_free, self.link)
+        return beta
 
     def __call__(self, beta: np.ndarray) -> Point:
         return self.with_information(beta)[0]
 
     def with_information(self, beta: np.ndarray) -> tuple[Point, Information]:
-        by_patient, by_period = self._predictors(beta)
-        sums = _Sums(self.matrix.shape[1], self.timed, self.baseline.horizon)
-        if self.is_factored:
-            self._add_factored(sums, safe_exp(by_patient)[None], safe_exp(by_period))
-            value, score, timed_score = -sums.gram[0, 0], -sums.gram[0], -sums.cross[:, 0]
-        else:
-            value, score, timed_score = 0.0, np.zeros(len(sums.gram)), np.zeros(by_period.shape)
-            for rows, weights in self._blocks():
-                values, scores, information = self.link.no_event_of_sum(*self._parts(rows, by_patient, by_period))
-                value += np.vdot(weights, values)
-                scores = scores * weights
-                score += scores.sum(axis=1) @ self.matrix[rows]
-                timed_score += self.matrix[rows, self.timed].T @ scores
-                sums.add_cells(self.matrix[rows], weights * information)
-        values, scores, information = self._event_weight * self.link.event(self._event_predictor(by_patient, by_period))
-        self._add_events(sums, information)
-        score = score + scores @ self.events
-        timed_score = timed_score + (self._events_by_period @ (self.events[:, self.timed] * scores[:, None])).T
-        over_time = (timed_score[1:] @ self.curves).ravel()
-        gradient = np.concatenate([self.baseline.project(timed_score[0]), score[1 : 1 + self.fixed], over_time])
-        whole = self._assemble(sums)
-        return Point(beta, value + values.sum(), gradient, whole.matrix), whole
+        """The value, the gradient Σ w_it s_it d_it and the observed information Σ w_it c_it d_it d_it'.
 
-    def expected_information(self, beta: np.ndarray) -> np.ndarray:
-        """What R's glm and mgcv use for standard errors and edf."""
-        return self.expected(beta).matrix
+        s_it and c_it are the link's score and information, and d_it is the derivative of η_it in beta.
+        """
+        predictor = self._linear_predictor(beta)
+        sums = self._empty_sums()
+        if self.is_factored:
+            event_free = self._sum_event_free_factored(predictor, sums)
+        else:
+            event_free = self._sum_event_free_in_blocks(predictor, sums)
+        events = self._sum_events(predictor, sums)
+
+        by_column = event_free.by_column + events.by_column
+        by_period = event_free.by_period + events.by_period
+        of_baseline = self.baseline.project(by_period[0])
+        of_fixed = by_column[1 : 1 + self.fixed]
+        of_varying = (by_period[1:] @ self.curves).ravel()
+        gradient = np.concatenate([of_baseline, of_fixed, of_varying])
+
+        information = sums.assemble(self.baseline, self.curves)
+        return Point(beta, event_free.value + events.value, gradient, information.matrix), information
 
     def expected(self, beta: np.ndarray) -> Information:
-        by_patient, by_period = self._predictors(beta)
-        sums, remaining = _Sums(self.matrix.shape[1], self.timed, self.baseline.horizon), None
-        if self.is_factored:
-            period_rate = safe_exp(by_period)
-            peak = period_rate[0, self.baseline.estimated].max()
-            highest = safe_exp(by_patient) * peak
-            remaining = np.flatnonzero(highest > _SERIES_LIMIT)
-            highest[remaining] = 0
-            terms = np.count_nonzero(np.abs(_SERIES) * highest.max() ** (_POWERS - 1) > 1e-11)
-            powers = np.empty((terms, len(highest)))
-            powers[0] = highest
-            for k in range(1, terms):
-                powers[k] = powers[k - 1] * (highest if k < 3 else powers[1])
-            self._add_factored(sums, powers, _SERIES[:terms, None] * (period_rate / peak) ** _POWERS[:terms, None])
+        """Fisher's information: c_it is h'(η)² / (λ (1 - λ)), whatever the outcome."""
+        predictor = self._linear_predictor(beta)
+        sums = self._empty_sums()
+        remaining = self._add_expected_by_series(predictor, sums) if self.is_factored else None
         for rows, weights in self._blocks(remaining):
-            sums.add_cells(
-                self.matrix[rows], weights * self.link.expected_of_sum(*self._parts(rows, by_patient, by_period))
-            )
-        self._add_events(sums, self._event_weight * self.link.expected(self._event_predictor(by_patient, by_period)))
-        return self._assemble(sums)
+            information = self.link.expected_of_sum(*self._summands(predictor, rows))
+            sums.add_cells(self.matrix[rows], weights * information)
+        of_events = self.link.expected(self._at_events(predictor))
+        self._add_events(sums, self._event_weights() * of_events)
+        return sums.assemble(self.baseline, self.curves)
+
+    def expected_information(self, beta: np.ndarray) -> np.ndarray:
+        """The matrix that R's glm and mgcv use for standard errors and effective degrees of freedom."""
+        return self.expected(beta).matrix
 
     def event_hazard(self, beta: np.ndarray) -> float:
         """The mean hazard in the person-periods that hold an event."""
-        return float(self.link.hazard(self._event_predictor(*self._predictors(beta))).mean())
+        at_events = self._at_events(self._linear_predictor(beta))
+        return float(self.link.hazard(at_events).mean())
 
     def patient_scores(self, beta: np.ndarray) -> Iterator[np.ndarray]:
-        """Each patient's part of the gradient, in blocks of patients x beta. G is taken as known."""
-        by_patient, by_period = self._predictors(beta)
-        size, horizon = self.baseline.size, self.baseline.horizon
-        bases = np.column_stack([self.baseline.expand(np.eye(size)), np.ones(horizon), self.curves])
-        event_scores = self._event_weight * self.link.event(self._event_predictor(by_patient, by_period))[1]
-        period_rate = safe_exp(by_period[0]) * self.period_factor
-        for rows in patient_blocks(len(by_patient), len(beta) if self.is_factored else horizon):
-            if self.is_factored:
-                sums = self.factored.over_periods(bases * period_rate[:, None], rows) * -safe_exp(
-                    by_patient[rows, None]
-                )
-            else:
-                scores = self.link.no_event_of_sum(*self._parts(rows, by_patient, by_period))[1]
-                sums = (self.weights.event_free(rows) * self.period_factor * scores) @ bases
-            which, (patients, periods) = self.weights.events_in(rows)
-            sums[patients] += event_scores[which, None] * bases[periods]
-            over_time = [self.matrix[rows, column, None] * sums[:, size + 1 :] for column in self.timed[1:]]
-            yield np.hstack([sums[:, :size], self.matrix[rows, 1 : 1 + self.fixed] * sums[:, size, None], *over_time])
+        """Each patient's part of the gradient, Σ_t w_it s_it d_it, in blocks of patients x beta.
 
-    def _predictors(self, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The patients' part, and each timed column's effect by period: the baseline first."""
-        size, end = self.baseline.size, self.baseline.size + self.fixed
+        The weights are taken as known, although they come from an estimate of the censoring curve.
+        """
+        predictor = self._linear_predictor(beta)
+        size = self.baseline.size
+        # The functions of time in d_it: the baseline's basis, a constant for γ, and the curves.
+        of_time = np.column_stack([self.baseline.matrix(), np.ones(self.baseline.horizon), self.curves])
+        event_scores = self._event_weights() * self.link.event(self._at_events(predictor)).score
+
+        width = len(beta) if self.is_factored else self.baseline.horizon
+        for rows in patient_blocks(len(self.matrix), width):
+            sums = self._event_free_scores(predictor, rows, of_time)
+            events, (patients, periods) = self.weights.events_in(rows)
+            sums[patients] += event_scores[events, None] * of_time[periods]
+
+            of_baseline = sums[:, :size]
+            of_fixed = self.matrix[rows, 1 : 1 + self.fixed] * sums[:, size, None]
+            of_varying = [self.matrix[rows, column, None] * sums[:, size + 1 :] for column in self.timed[1:]]
+            yield np.hstack([of_baseline, of_fixed, *of_varying])
+
+    def _empty_sums(self) -> InformationSums:
+        return InformationSums(self.matrix.shape[1], self.timed, self.baseline.horizon)
+
+    # The linear predictor
+
+    def _linear_predictor(self, beta: np.ndarray) -> _LinearPredictor:
+        first_fixed = self.baseline.size
+        first_varying = first_fixed + self.fixed
+        # Padded with zeros, since a product with the whole matrix is quicker than one with a part of it.
         gamma = np.zeros(self.matrix.shape[1])
-        gamma[1 : 1 + self.fixed] = beta[size:end]
-        by_period = self.baseline.expand(beta[:size])[None]
+        gamma[1 : 1 + self.fixed] = beta[first_fixed:first_varying]
+
+        by_period = self.baseline.expand(beta[:first_fixed])[None]
         if len(self.timed) > 1:
-            by_period = np.vstack([by_period, beta[end:].reshape(-1, self.curves.shape[1]) @ self.curves.T])
-        return self.matrix @ gamma, by_period
+            of_curves = beta[first_varying:].reshape(-1, self.curves.shape[1])
+            by_period = np.vstack([by_period, of_curves @ self.curves.T])
+        return _LinearPredictor(self.matrix @ gamma, by_period)
 
-    def _parts(self, rows: Rows, by_patient: np.ndarray, by_period: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Two arrays whose sum is the predictor, patients x periods."""
-        over_time = by_period if len(by_period) == 1 else self.matrix[rows][:, self.timed] @ by_period
-        return by_patient[rows, None], over_time
+    def _summands(self, predictor: _LinearPredictor, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+        """Two arrays whose sum is η, as patients x periods."""
+        over_time = predictor.by_period
+        if len(self.timed) > 1:
+            over_time = self.matrix[rows][:, self.timed] @ over_time
+        return predictor.by_patient[rows, None], over_time
 
-    def _event_predictor(self, by_patient: np.ndarray, by_period: np.ndarray) -> np.ndarray:
-        over_time = self.events[:, self.timed] * by_period.T[self.weights.event_column]
-        return by_patient[self.weights.event_rows] + over_time.sum(axis=1)
+    def _at_events(self, predictor: _LinearPredictor) -> np.ndarray:
+        """η in each person-period that holds an event."""
+        over_time = self._event_matrix[:, self.timed] * predictor.by_period.T[self.weights.event_column]
+        return predictor.by_patient[self.weights.event_rows] + over_time.sum(axis=1)
 
-    @property
-    def _event_weight(self) -> np.ndarray:
-        return self.weights.event_weight * self.period_factor[self.weights.event_column]
+    # Person-periods with an event
+
+    def _event_weights(self) -> np.ndarray:
+        return self.weights.event_weight * self._period_factor[self.weights.event_column]
+
+    def _sum_events(self, predictor: _LinearPredictor, sums: InformationSums) -> _ScoreSums:
+        """Their value and scores. Their information is added to `sums`."""
+        weights = self._event_weights()
+        terms = self.link.event(self._at_events(predictor))
+        self._add_events(sums, weights * terms.information)
+        scores = weights * terms.score
+        by_period = self._event_periods @ (self._event_matrix[:, self.timed] * scores[:, None])
+        return _ScoreSums(weights @ terms.value, scores @ self._event_matrix, by_period.T)
+
+    def _add_events(self, sums: InformationSums, information: np.ndarray) -> None:
+        matrix = self._event_matrix
+        sums.add_to_gram(matrix, information)
+        for by_period, column in zip(sums.by_period, self.timed, strict=True):
+            products = matrix * (information * matrix[:, column])[:, None]
+            by_period += (self._event_periods @ products).T
+
+    # Event-free person-periods, in blocks
+
+    def _sum_event_free_in_blocks(self, predictor: _LinearPredictor, sums: InformationSums) -> _ScoreSums:
+        """Their value and scores. Their information is added to `sums`, which starts empty."""
+        value = 0.0
+        by_column = np.zeros(self.matrix.shape[1])
+        by_period = np.zeros(predictor.by_period.shape)
+        for rows, weights in self._blocks():
+            terms = self._event_free_terms(predictor, rows)
+            scores = weights * terms.score
+            value += np.vdot(weights, terms.value)
+            by_column += scores.sum(axis=1) @ self.matrix[rows]
+            by_period += self.matrix[rows, self.timed].T @ scores
+            sums.add_cells(self.matrix[rows], weights * terms.information)
+        return _ScoreSums(value, by_column, by_period)
+
+    def _event_free_terms(self, predictor: _LinearPredictor, rows: Rows) -> Terms:
+        return self.link.no_event_of_sum(*self._summands(predictor, rows))
+
+    def _blocks(self, patients: np.ndarray | None = None) -> Iterator[tuple[Rows, np.ndarray]]:
+        """Blocks of these patients, or of all, each with its event-free weights as patients x periods."""
+        horizon = self.baseline.horizon
+        is_kept = patients is None and len(self.matrix) * horizon <= _KEPT_CELLS
+        count = len(self.matrix) if patients is None else len(patients)
+        for block in patient_blocks(count, _ARRAYS_A_BLOCK * horizon):
+            rows = block if patients is None else patients[block]
+            weights = self._kept_weights[rows] if is_kept else self.weights.event_free(rows)
+            yield rows, weights * self._period_factor
 
     @cached_property
-    def _all_weights(self) -> np.ndarray:
+    def _kept_weights(self) -> np.ndarray:
         return self.weights.event_free()
 
-    def _blocks(self, chosen: np.ndarray | None = None) -> Iterator[tuple[Rows, np.ndarray]]:
-        is_small = chosen is None and len(self.matrix) * self.baseline.horizon <= _CACHED_CELLS
-        for block in patient_blocks(len(self.matrix if chosen is None else chosen), 8 * self.baseline.horizon):
-            rows = block if chosen is None else chosen[block]
-            yield rows, (self._all_weights[rows] if is_small else self.weights.event_free(rows)) * self.period_factor
+    def _event_free_scores(self, predictor: _LinearPredictor, rows: slice, of_time: np.ndarray) -> np.ndarray:
+        """For each patient and each column g of `of_time`, Σ_t w_it s_it g(t) over the event-free periods."""
+        if self.is_factored:
+            period_rate = safe_exp(predictor.by_period[0]) * self._period_factor
+            patient_rate = safe_exp(predictor.by_patient[rows, None])
+            return -patient_rate * self._factored.over_periods(of_time * period_rate[:, None], rows)
+        weights = self.weights.event_free(rows) * self._period_factor
+        return (weights * self._event_free_terms(predictor, rows).score) @ of_time
 
-    def _add_factored(self, sums: _Sums, by_patient: np.ndarray, by_period: np.ndarray) -> None:
-        """Add the cells sum_k by_patient[k, i] * by_period[k, t]."""
-        by_period = by_period * self.period_factor
-        sums.add_patients(self.matrix, np.einsum("ki,ik->i", by_patient, self.factored.over_periods(by_period.T)))
-        for patients, periods in zip(by_patient, by_period, strict=True):
-            sums.cross[0] += self.factored.over_patients(patients, self.matrix) * periods
+    # Event-free person-periods, factored
 
-    def _add_events(self, sums: _Sums, information: np.ndarray) -> None:
-        sums.add_patients(self.events, information)
-        for cross, column in zip(sums.cross, self.timed, strict=True):
-            cross += (self._events_by_period @ (self.events * (information * self.events[:, column])[:, None])).T
+    def _sum_event_free_factored(self, predictor: _LinearPredictor, sums: InformationSums) -> _ScoreSums:
+        """As `_sum_event_free_in_blocks`. A person-period's value and score are both minus its information, exp(η)."""
+        self._add_products(sums, safe_exp(predictor.by_patient)[None], safe_exp(predictor.by_period))
+        return _ScoreSums(-sums.gram[0, 0], -sums.gram[0], -sums.by_period[:, 0])
 
-    def _assemble(self, sums: _Sums) -> Information:
-        size, fixed = self.baseline.size, slice(1, 1 + self.fixed)
-        # For each timed column, its products with every covariate's coefficient, by period.
-        rows = [
-            np.vstack([c[: fixed.stop], *(c[column] * self.curves.T for column in self.timed[1:])]) for c in sums.cross
-        ]
-        matrix = np.empty((size + len(rows[0]) - 1,) * 2)
-        matrix[:size, :size] = self.baseline.gram(rows[0][0])
-        matrix[:size, size:] = self.baseline.project(rows[0][1:].T)
-        matrix[size:, :size] = matrix[:size, size:].T
-        end = size + self.fixed
-        matrix[size:end, size:end] = sums.gram[fixed, fixed]
-        if len(rows) > 1:
-            matrix[size:, end:] = np.hstack([each[1:] @ self.curves for each in rows[1:]])
-            matrix[end:, size:] = matrix[size:, end:].T.copy()
-        return Information(matrix, rows[0])
+    def _add_expected_by_series(self, predictor: _LinearPredictor, sums: InformationSums) -> np.ndarray:
+        """Add the expected information as a power series in the rate exp(η), each of whose terms factors.
+
+        Returns the patients who were left out, because their rate is too high for the series in some period.
+        """
+        period_rate = safe_exp(predictor.by_period[0])
+        peak = period_rate[self.baseline.estimated].max()
+        # The rate is the patient's highest one times the period's share of the peak, so no power overflows.
+        highest_rate = safe_exp(predictor.by_patient) * peak
+        too_high = np.flatnonzero(highest_rate > _SERIES_LIMIT)
+        highest_rate[too_high] = 0
+
+        relative_sizes = np.abs(_SERIES_COEFFICIENTS) * highest_rate.max() ** (_SERIES_POWERS - 1)
+        terms = int(np.count_nonzero(relative_sizes > _SERIES_ERROR))
+        by_period = _SERIES_COEFFICIENTS[:terms, None] * (period_rate / peak) ** _SERIES_POWERS[:terms, None]
+        self._add_products(sums, _series_powers(highest_rate, terms), by_period)
+        return too_high
+
+    def _add_products(self, sums: InformationSums, by_patient: np.ndarray, by_period: np.ndarray) -> None:
+        """Add the information c_it = Σ_k by_patient[k, i] by_period[k, t]."""
+        by_period = by_period * self._period_factor
+        exposure = self._factored.over_periods(by_period.T)
+        sums.add_to_gram(self.matrix, np.einsum("ki,ik->i", by_patient, exposure))
+        for of_patients, of_periods in zip(by_patient, by_period, strict=True):
+            sums.by_period[0] += self._factored.over_patients(of_patients, self.matrix) * of_periods
+
+
+def _indicators(groups: np.ndarray, count: int) -> sparse.csc_array:
+    """Groups x items, with a 1 where an item is in a group. A product with it sums the items by group."""
+    items = len(groups)
+    return sparse.csc_array((np.ones(items), groups, np.arange(items + 1)), shape=(count, items))
+
+
+def _series_powers(rate: np.ndarray, terms: int) -> np.ndarray:
+    """The rate to each of the series' first powers, by products, which are much quicker than numpy's power."""
+    powers = np.empty((terms, len(rate)))
+    powers[0] = rate
+    for term in range(1, terms):
+        rise = _SERIES_POWERS[term] - _SERIES_POWERS[term - 1]
+        powers[term] = powers[term - 1] * powers[rise - 1]
+    return powers

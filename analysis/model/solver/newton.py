@@ -10,16 +10,26 @@ from analysis.base.errors import InputError
 
 EXACT = 1e-12
 _MOST_STEPS = 200
+_MOST_HALVINGS = 40
+# No coefficient moves further than this in one step, which keeps the first steps from overflowing.
 _LONGEST_STEP = 20
+# The relative rounding error of a log-likelihood.
+_ROUNDING = 1e-11
 
 
 class Point(NamedTuple):
-    """The unpenalised log-likelihood at `beta`, with its gradient and minus its Hessian."""
+    """The unpenalised log-likelihood at `beta`, with its gradient and its observed information (minus its Hessian)."""
 
     beta: np.ndarray
     value: float
     gradient: np.ndarray
     information: np.ndarray
+
+    def penalised_value(self, ridge: np.ndarray) -> float:
+        return self.value - ridge @ self.beta**2 / 2
+
+
+LogLikelihood = Callable[[np.ndarray], Point]
 
 
 class Optimum(NamedTuple):
@@ -34,8 +44,9 @@ class Optimum(NamedTuple):
 
     @property
     def value(self) -> float:
-        point, step = self
-        return float(point.value + step @ (point.gradient - point.information @ step / 2))
+        """The unpenalised log-likelihood after the step d, to second order: l + d'U - d'I d / 2."""
+        point = self.point
+        return float(point.value + self.step @ (point.gradient - point.information @ self.step / 2))
 
 
 class DivergenceError(InputError):
@@ -47,34 +58,42 @@ class DivergenceError(InputError):
 
 
 def solve(information: np.ndarray, ridge: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """(information + diag(ridge))⁻¹ right, by Cholesky's method."""
+    # LAPACK is called directly, since scipy's checks would take longer than the solution.
     _, solution, failed = lapack.dposv(information + np.diag(ridge), right)
     if failed:
         raise DivergenceError
     return solution
 
 
-def maximise(
-    evaluate: Callable[[np.ndarray], Point], point: Point, ridge: np.ndarray, tolerance: float = EXACT
-) -> Optimum:
-    """Maximise value - sum(ridge * beta**2) / 2, until a step promises to gain less than tolerance / 2.
+def maximise(evaluate: LogLikelihood, point: Point, ridge: np.ndarray, tolerance: float = EXACT) -> Optimum:
+    """Maximise l(β) - β'Rβ / 2, where R = diag(ridge), starting from `point`.
+
+    With the gradient U and the information I, each step is d = (I + R)⁻¹ (U - Rβ). It promises to gain half of the
+    Newton decrement d'(U - Rβ), and the search ends when that decrement is below the tolerance.
 
     A point does not depend on the penalty, so one fit's last point starts the next at no cost.
     """
     for _ in range(_MOST_STEPS):
-        slope = point.gradient - ridge * point.beta
-        step = solve(point.information, ridge, slope)
-        decrement = slope @ step
+        penalised_gradient = point.gradient - ridge * point.beta
+        step = solve(point.information, ridge, penalised_gradient)
+        decrement = penalised_gradient @ step
         if decrement < tolerance:
             return Optimum(point, step)
-        step *= min(1, _LONGEST_STEP / np.abs(step).max())
-        # The slack lets the last steps through, whose gain is below the value's rounding error.
-        floor = point.value - ridge @ point.beta**2 / 2 - 1e-11 * (1 + abs(point.value))
-        for _ in range(40):
-            trial = evaluate(point.beta + step)
-            if trial.value - ridge @ trial.beta**2 / 2 >= floor:
-                break
-            step /= 2
-        else:
-            break
-        point = trial
+        point = _step_uphill(evaluate, point, step, ridge)
+    raise DivergenceError
+
+
+def _step_uphill(evaluate: LogLikelihood, point: Point, step: np.ndarray, ridge: np.ndarray) -> Point:
+    """Halve the step until it does not lower the penalised log-likelihood."""
+    length = np.abs(step).max()
+    if length > _LONGEST_STEP:
+        step = step * (_LONGEST_STEP / length)
+    # The slack lets the last steps through, whose gain is below the rounding error.
+    least = point.penalised_value(ridge) - _ROUNDING * (1 + abs(point.value))
+    for _ in range(_MOST_HALVINGS):
+        trial = evaluate(point.beta + step)
+        if trial.penalised_value(ridge) >= least:
+            return trial
+        step = step / 2
     raise DivergenceError

@@ -1,51 +1,98 @@
-"""Choosing the penalties by UBRE or REML.
+"""Choosing the size of each penalty by its criterion.
 
-The criteria are flat and often have several minima, so each penalty is first scanned over its whole range
-with rough warm-started fits; every promising minimum is then refined with precise ones.
+The criteria are flat and often have several minima. So each penalty is first scanned over its whole range with rough
+fits, each of which starts from the last, and every promising minimum is then refined with precise fits. The search
+works on the exponent, log10(size).
 """
 
 import contextlib
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from analysis.model.solver.criteria import reml, ubre
 from analysis.model.solver.likelihood import Likelihood
 from analysis.model.solver.local import LocalLikelihood
-from analysis.model.solver.newton import DivergenceError, Point, maximise, solve
+from analysis.model.solver.newton import DivergenceError, Point, maximise
 
-# Of log10(smoothing). At the top a term is a straight line; at the bottom it is all but unpenalised.
-HIGHEST, LOWEST = 8, -6
-_ROUGH, _PRECISE = 0.05, 1e-5
+# At the highest exponent a term is a straight line. At the lowest it is all but unpenalised.
+HIGHEST = 8
+LOWEST = -6
+
+# Tolerances of Newton's method.
+_ROUGH = 0.05
+_PRECISE = 1e-5
+# A minimum of the scan is refined if its criterion is within this of the lowest.
 _PROMISING = 0.5
+# A criterion that changes by less than this over the probes is flat.
+_FLAT = 1e-5
+
+# Distances between exponents: of the probes for finite differences, and of the longest move.
 _PROBE = 0.05
+_LONGEST_MOVE = 0.5
+# The search has settled when a sweep over the penalties moves no exponent further than this.
+_SETTLED_AFTER_SCAN = 0.02
+_SETTLED_AFTER_REFINING = 0.3
+
+_MOST_ANCHORS = 8
+_MOST_SWEEPS = 10
+_MOST_MOVES = 30
+
+# The local likelihood is close enough while the mean hazard at the events is below this.
 _SMALL_HAZARD = 0.05
 
 
-def choose_smoothing(
-    likelihood: Likelihood, penalties: np.ndarray, criteria: list[str], smoothing: np.ndarray
-) -> tuple[np.ndarray, Point]:
-    """The smoothing with its NaN entries filled in, each by its criterion, and a point near its fit."""
-    free = np.flatnonzero(np.isnan(smoothing)).tolist()
+class Penalty(NamedTuple):
+    """`ridge` is the penalty on beta when its size is 1. A `size` of None is to be chosen by the `criterion`."""
+
+    ridge: np.ndarray
+    size: float | None
+    criterion: str
+
+
+class Smoothing(NamedTuple):
+    """The size of each penalty, and a point near the fit with those sizes."""
+
+    sizes: np.ndarray
+    point: Point
+
+
+class _Minimum(NamedTuple):
+    value: float
+    exponent: float
+    point: Point
+
+
+def choose_smoothing(likelihood: Likelihood, penalties: Sequence[Penalty]) -> Smoothing:
+    """Choose each size that is not given."""
+    start = likelihood.start()
+    if all(penalty.size is not None for penalty in penalties):
+        return Smoothing(_sizes(penalties, otherwise=0), likelihood(start))
+
     with contextlib.suppress(DivergenceError):
-        local = _near_the_fit(likelihood, np.nan_to_num(smoothing, nan=1) @ penalties)
+        local = _near_the_fit(likelihood, penalties, start)
         if likelihood.event_hazard(local.anchor.beta) < _SMALL_HAZARD:
-            search = SmoothingSearch(local, penalties, criteria, smoothing, local.anchor)
-            search.sweep(free, scan=True)
-            if len(free) > 1:
-                search.settle(free, scan=False, tolerance=0.3)
-            point = likelihood(maximise(local, search.point, search.smoothing @ penalties, _PRECISE).beta)
-            search = SmoothingSearch(likelihood, penalties, criteria, search.smoothing, point)
-            # The approximation is as good as exact only for the baseline of a cloglog model.
-            if len(penalties) > 1 or not likelihood.is_factored:
-                search.settle(free, scan=False, tolerance=0.3)
-            return search.smoothing, search.point
-    search = SmoothingSearch(likelihood, penalties, criteria, smoothing, likelihood(likelihood.start()))
-    search.settle(free, scan=True)
-    return search.smoothing, search.point
+            return _search_locally(likelihood, local, penalties)
+
+    search = _Search(likelihood, penalties, _sizes(penalties, otherwise=10.0**HIGHEST), likelihood(start))
+    search.settle(scan=True)
+    return Smoothing(search.sizes, search.point)
 
 
-def _near_the_fit(likelihood: Likelihood, ridge: np.ndarray) -> LocalLikelihood:
-    beta = likelihood.start()
-    for _ in range(8):
+def total_ridge(penalties: Sequence[Penalty], sizes: np.ndarray) -> np.ndarray:
+    """What the penalties add up to on each coefficient."""
+    return sizes @ np.array([penalty.ridge for penalty in penalties])
+
+
+def _sizes(penalties: Sequence[Penalty], otherwise: float) -> np.ndarray:
+    return np.array([otherwise if penalty.size is None else penalty.size for penalty in penalties], dtype=float)
+
+
+def _near_the_fit(likelihood: Likelihood, penalties: Sequence[Penalty], beta: np.ndarray) -> LocalLikelihood:
+    """The local likelihood, anchored close to the fit with moderate penalties."""
+    ridge = total_ridge(penalties, _sizes(penalties, otherwise=1))
+    for _ in range(_MOST_ANCHORS):
         local = LocalLikelihood(likelihood, beta)
         optimum = maximise(local, local.anchor, ridge, _ROUGH)
         if optimum.point is local.anchor:
@@ -54,87 +101,122 @@ def _near_the_fit(likelihood: Likelihood, ridge: np.ndarray) -> LocalLikelihood:
     raise DivergenceError
 
 
-class SmoothingSearch:
-    """`penalties` has a row for each smooth: the ridge on beta when its smoothing is 1."""
+def _search_locally(likelihood: Likelihood, local: LocalLikelihood, penalties: Sequence[Penalty]) -> Smoothing:
+    """Search on the local likelihood, and refine the result on the true one where the two may differ."""
+    search = _Search(local, penalties, _sizes(penalties, otherwise=10.0**HIGHEST), local.anchor)
+    search.sweep(scan=True)
+    if len(search.free) > 1:
+        search.settle(scan=False)
+    optimum = maximise(local, search.point, total_ridge(penalties, search.sizes), _PRECISE)
+    point = likelihood(optimum.beta)
+
+    # The approximation is as good as exact only for the baseline of a cloglog model.
+    if len(penalties) == 1 and likelihood.is_factored:
+        return Smoothing(search.sizes, point)
+    search = _Search(likelihood, penalties, search.sizes, point)
+    search.settle(scan=False)
+    return Smoothing(search.sizes, search.point)
+
+
+class _Search:
+    """Minimises the criteria over one penalty at a time. `sizes` and `point` are those of the latest fit."""
 
     def __init__(
-        self,
-        likelihood: Likelihood | LocalLikelihood,
-        penalties: np.ndarray,
-        criteria: list[str],
-        smoothing: np.ndarray,
-        point: Point,
+        self, likelihood: Likelihood | LocalLikelihood, penalties: Sequence[Penalty], sizes: np.ndarray, point: Point
     ) -> None:
-        self.likelihood, self.penalties, self.criteria, self.point = likelihood, penalties, criteria, point
-        self.smoothing = np.nan_to_num(smoothing, nan=10.0**HIGHEST)
+        self.sizes = sizes
+        self.point = point
+        self.free = [which for which, penalty in enumerate(penalties) if penalty.size is None]
+        self._likelihood = likelihood
+        self._ridges = np.array([penalty.ridge for penalty in penalties])
+        self._criteria = [penalty.criterion for penalty in penalties]
 
-    def sweep(self, free: list[int], scan: bool) -> None:
-        """Choose each in turn: over its whole range, or else near its present value."""
-        for which in free:
-            exponent = self._scan(which) if scan else self._refine(which, np.log10(self.smoothing[which]))[1]
-            self.smoothing[which] = 10.0**exponent
-
-    def settle(self, free: list[int], scan: bool, tolerance: float = 0.02) -> None:
-        """Sweep until no exponent moves by more than the tolerance."""
-        for _ in range(1 if len(free) == 1 else 10):
-            before = self.smoothing[free]
-            self.sweep(free, scan)
-            if np.abs(np.log10(self.smoothing[free] / before)).max() < tolerance:
+    def settle(self, scan: bool) -> None:
+        """Sweep until the sizes stop moving. A single penalty needs one sweep."""
+        tolerance = _SETTLED_AFTER_SCAN if scan else _SETTLED_AFTER_REFINING
+        for _ in range(_MOST_SWEEPS):
+            before = self.sizes[self.free]
+            self.sweep(scan)
+            moves = np.log10(self.sizes[self.free] / before)
+            if len(self.free) == 1 or np.abs(moves).max() < tolerance:
                 break
 
-    def _value(self, which: int, exponent: float, precise: bool) -> float:
-        self.smoothing[which] = 10.0**exponent
-        ridge = self.smoothing @ self.penalties
-        optimum = maximise(self.likelihood, self.point, ridge, _PRECISE if precise else _ROUGH)
+    def sweep(self, scan: bool) -> None:
+        """Choose each free size in turn: over its whole range with `scan`, and otherwise near its present value."""
+        for which in self.free:
+            best = self._scan(which) if scan else self._refine(which, np.log10(self.sizes[which]))
+            self.sizes[which] = 10.0**best.exponent
+            self.point = best.point
+
+    def _criterion(self, which: int, exponent: float, precise: bool) -> float:
+        """Fit with one size changed, and return that penalty's criterion.
+
+        A rough value makes do with the observed information of the last point before the optimum.
+        """
+        self.sizes[which] = 10.0**exponent
+        ridge = self.sizes @ self._ridges
+        optimum = maximise(self._likelihood, self.point, ridge, _PRECISE if precise else _ROUGH)
         self.point = optimum.point
-        information = self.point.information
-        if self.criteria[which] == "ubre":
-            if precise:
-                information = self.likelihood.expected_information(optimum.beta)
-            return 2 * (np.trace(solve(information, ridge, information)) - optimum.value)
-        if precise:
-            information = self.likelihood(optimum.beta).information
-        volume = np.linalg.slogdet(information + np.diag(ridge))[1] - np.log(ridge[ridge > 0]).sum()
-        return ridge @ optimum.beta**2 + volume - 2 * optimum.value
 
-    def _scan(self, which: int) -> float:
-        grid = np.arange(HIGHEST, LOWEST - 1, -1.0)
-        values, points = np.empty(len(grid)), []
-        for position, exponent in enumerate(grid):
-            values[position] = self._value(which, exponent, precise=False)
+        if self._criteria[which] == "ubre":
+            information = self._likelihood.expected_information(optimum.beta) if precise else self.point.information
+            return ubre(optimum, information, ridge)
+        information = self._likelihood(optimum.beta).information if precise else self.point.information
+        return reml(optimum, information, ridge)
+
+    def _scan(self, which: int) -> _Minimum:
+        """Try every whole exponent, refine each promising minimum, and return the best."""
+        exponents = np.arange(HIGHEST, LOWEST - 1, -1.0)
+        values = np.empty(len(exponents))
+        points = []
+        for position, exponent in enumerate(exponents):
+            values[position] = self._criterion(which, exponent, precise=False)
             points.append(self.point)
-        padded = np.concatenate([[np.inf], values, [np.inf]])
-        minima = (values <= padded[:-2]) & (values < padded[2:]) & (values < values.min() + _PROMISING)
+
         refined = []
-        for position in np.flatnonzero(minima).tolist():
-            self.point, exponent = points[position], grid[position]
-            if 0 < position < len(grid) - 1:
-                exponent -= _vertex(*values[position - 1 : position + 2])[0]
-            refined.append((*self._refine(which, exponent), self.point))
-        _, exponent, self.point = min(refined, key=lambda candidate: candidate[0])
-        return exponent
+        for position in _promising_minima(values):
+            start = exponents[position]
+            if 0 < position < len(exponents) - 1:
+                offset, _ = _parabola_minimum(*values[position - 1 : position + 2])
+                start -= offset  # The exponents fall.
+            self.point = points[position]
+            refined.append(self._refine(which, start))
+        return min(refined, key=lambda minimum: minimum.value)
 
-    def _refine(self, which: int, exponent: float) -> tuple[float, float]:
-        """Newton's method on finite differences: the lowest value, and where it is."""
-        reach = 0.5
-        last_move = 0.0
-        for _ in range(30):
-            values = [self._value(which, exponent + shift, precise=True) for shift in (-_PROBE, 0, _PROBE)]
-            if np.ptp(values) < 1e-5:
+    def _refine(self, which: int, exponent: float) -> _Minimum:
+        """Newton's method on finite differences. The longest move is halved whenever the direction turns."""
+        longest_move = _LONGEST_MOVE
+        move = 0.0
+        for _ in range(_MOST_MOVES):
+            values = [self._criterion(which, exponent + shift, precise=True) for shift in (-_PROBE, 0, _PROBE)]
+            if max(values) - min(values) < _FLAT:
                 break
-            offset, lowest = _vertex(*values)
-            if np.sign(offset) * last_move < 0:
-                reach /= 2
-            last_move = np.clip(offset * _PROBE, max(-reach, LOWEST - exponent), min(reach, HIGHEST - exponent))
-            exponent += last_move
-            if abs(last_move) < _PROBE:
-                return (lowest if abs(offset) < 1 else values[1]), exponent
-        return values[1], exponent
+            offset, lowest = _parabola_minimum(*values)
+            if np.sign(offset) * move < 0:
+                longest_move /= 2
+            furthest_down = max(-longest_move, LOWEST - exponent)
+            furthest_up = min(longest_move, HIGHEST - exponent)
+            move = min(max(offset * _PROBE, furthest_down), furthest_up)
+            exponent += move
+            if abs(offset) < 1 and abs(move) < _PROBE:
+                return _Minimum(lowest, exponent, self.point)
+            if abs(move) < _PROBE:
+                break
+        return _Minimum(values[1], exponent, self.point)
 
 
-def _vertex(left: float, middle: float, right: float) -> tuple[float, float]:
-    """Position and value of the lowest point of the parabola through -1, 0 and 1."""
-    slope, curvature = (right - left) / 2, left - 2 * middle + right
+def _promising_minima(values: np.ndarray) -> list[int]:
+    """The positions of the local minima that are nearly as low as the lowest."""
+    before = np.append(np.inf, values[:-1])
+    after = np.append(values[1:], np.inf)
+    is_minimum = (values <= before) & (values < after)
+    return np.flatnonzero(is_minimum & (values < values.min() + _PROMISING)).tolist()
+
+
+def _parabola_minimum(left: float, middle: float, right: float) -> tuple[float, float]:
+    """The position and the value of the lowest point of the parabola with these values at -1, 0 and 1."""
+    slope = (right - left) / 2
+    curvature = left - 2 * middle + right
     if curvature <= 0:
         return -np.copysign(np.inf, slope), -np.inf
     return -slope / curvature, middle - slope**2 / curvature / 2
