@@ -120,3 +120,10 @@ def test_factor_is_a_category(frame, function):
 def test_a_long_formula():
     names = [f"x{position}" for position in range(1100)]
     assert formula_columns(" + ".join(names)) == names
+
+
+def test_a_fit_quotes_the_odd_values_of_its_own_columns_only(frame):
+    wards = frame["ward"].mask(frame.index % 50 == 0, "East")
+    cohort = reread(frame.assign(ward=wards))
+    assert any("East" in caution for caution in analysis.fit(cohort, "ward").warnings)
+    assert not any("East" in caution for caution in analysis.fit(cohort, "age").warnings)

@@ -96,7 +96,7 @@ class FineGray(Specification):
         cohort, _ = self.usable(everyone)
         learning = replace(model.learning, moments=column_moments(cohort.table, self.columns))
         dependence = self._notable_dependence(model, cohort)
-        warnings = list(model.warnings)
+        warnings = [*model.warnings, *cohort.table.cautions(self.columns)]
         if dependence is not None:
             warnings.append(dependence.caution)
         return replace(model, learning=learning, warnings=warnings), dependence
