@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,19 +21,39 @@ from analysis.studies.parallel import run_tasks
 from analysis.weights.periods import Weights
 
 SCENARIO = Scenario(10, 0.4, "medium")
-# Factor on the odds, factor on the spread of the logits, and factor on the first period's odds, which
-# falls to its reciprocal in the last. The last two leave the expected number of events right.
+_REFERENCE_PATIENTS = 100_000
+# Logits are stretched about this one, which is typical of the scenario.
+_CENTRAL_LOGIT = -3
+
+
+class Distortion(NamedTuple):
+    """Factors on the true hazards. Only the first changes the expected number of events.
+
+    `odds` multiplies all odds, and `spread` the spread of the logits. `tilt` multiplies the first period's odds, and
+    changes evenly on the log scale to its reciprocal in the last period.
+    """
+
+    odds: float = 1
+    spread: float = 1
+    tilt: float = 1
+
+    def reshaped_logits(self, true_hazards: np.ndarray) -> np.ndarray:
+        """With the spread and the tilt applied, but not yet at their level."""
+        stretched = self.spread * (special.logit(true_hazards) - _CENTRAL_LOGIT) + _CENTRAL_LOGIT
+        first_to_last = np.linspace(1, -1, true_hazards.shape[1])
+        return stretched + np.log(self.tilt) * first_to_last
+
+
 _DISTORTIONS = {
-    "no fault": (1, 1, 1),
-    "too high by 25%": (1.25, 1, 1),
-    "too high by 50%": (1.5, 1, 1),
-    "too extreme, true slope 0.8": (1, 1 / 0.8, 1),
-    "too extreme, true slope 0.6": (1, 1 / 0.6, 1),
-    "wrong baseline": (1, 1, 1 / 1.5),
+    "no fault": Distortion(),
+    "too high by 25%": Distortion(odds=1.25),
+    "too high by 50%": Distortion(odds=1.5),
+    "too extreme, true slope 0.8": Distortion(spread=1 / 0.8),
+    "too extreme, true slope 0.6": Distortion(spread=1 / 0.6),
+    "wrong baseline": Distortion(tilt=1 / 1.5),
 }
 AS_CENSORED = "competing events taken as censored"
 FAULTS = (*_DISTORTIONS, AS_CENSORED)
-_REFERENCE_PATIENTS = 100_000
 
 
 class Faults:
@@ -41,43 +61,66 @@ class Faults:
 
     def __init__(self, scenario: Scenario = SCENARIO) -> None:
         self.scenario = scenario
-        reference, truth = scenario.draw(_REFERENCE_PATIENTS, seed=0)
+        reference, true_hazards = scenario.draw(_REFERENCE_PATIENTS, seed=0)
         self.events_per_patient = reference.events / len(reference)
-        mistaken = replace(reference, status=np.where(reference.status == COMPETING, CENSORED, reference.status))
-        self.mistaken_model = FineGray(FORMULA, "discrete")(mistaken)
-        weights = Weights(reference).table()[0]
 
-        def surplus(shift: float, logits: np.ndarray) -> float:
-            return float(np.sum(weights * (special.expit(logits + shift) - truth)))
+        miscoded = np.where(reference.status == COMPETING, CENSORED, reference.status)
+        self.mistaken_model = FineGray(FORMULA, "discrete")(replace(reference, status=miscoded))
 
-        self.shifts = {
-            fault: np.log(level) + optimize.newton(surplus, 0.0, args=(self._bend(fault, truth),), x1=0.5)
-            for fault, (level, _, _) in _DISTORTIONS.items()
-        }
+        weights, _ = Weights(reference).table()
+        self.shifts = {}
+        for fault, distortion in _DISTORTIONS.items():
+            logits = distortion.reshaped_logits(true_hazards)
+            self.shifts[fault] = np.log(distortion.odds) + _shift_to_true_level(logits, true_hazards, weights)
 
-    @staticmethod
-    def _bend(fault: str, truth: np.ndarray) -> np.ndarray:
-        _, spread, tilt = _DISTORTIONS[fault]
-        return spread * (special.logit(truth) + 3) - 3 + np.log(tilt) * np.linspace(1, -1, truth.shape[1])
-
-    def hazards(self, fault: str, cohort: Cohort, truth: np.ndarray) -> np.ndarray:
+    def hazards(self, fault: str, cohort: Cohort, true_hazards: np.ndarray) -> np.ndarray:
         if fault == AS_CENSORED:
             return self.mistaken_model.predict_hazard(cohort)
-        return special.expit(self._bend(fault, truth) + self.shifts[fault])
+        logits = _DISTORTIONS[fault].reshaped_logits(true_hazards)
+        return special.expit(logits + self.shifts[fault])
 
 
-def _replicate(design: tuple[Faults, int], task: tuple[int, int]) -> list[dict[str, Any]]:
-    (faults, seed), (events, replication) = design, task
-    rng = np.random.default_rng([seed, events, replication])
-    cohort, truth = faults.scenario.draw(round(events / faults.events_per_patient), rng)
-    weights, rows = Weights(cohort), []
+def _shift_to_true_level(logits: np.ndarray, true_hazards: np.ndarray, weights: np.ndarray) -> float:
+    """What to add to the logits so that they expect as many events as the true hazards do."""
+
+    def surplus_events(shift: float) -> float:
+        return float(np.sum(weights * (special.expit(logits + shift) - true_hazards)))
+
+    return optimize.newton(surplus_events, x0=0.0, x1=0.5)
+
+
+class _Setting(NamedTuple):
+    faults: Faults
+    seed: int
+
+
+class _Task(NamedTuple):
+    events: int
+    replication: int
+
+
+def _tests(hazards: np.ndarray, cohort: Cohort, weights: Weights) -> dict[str, float]:
+    """The recalibration model with its tests, and the test of observed against expected events by period."""
+    predictions = Predictions.of(hazards, cohort)
+    result = calibration(Cells(predictions, weights), groups=1)
+    bands = strata.time_bands(predictions, weights)
+    _, (_, _, p_value) = strata.compare_strata(predictions, weights, bands)
+    return row_of(result) | {"p_by_period": p_value}
+
+
+def _replicate(setting: _Setting, task: _Task) -> list[dict[str, float | str]]:
+    """Draw one validation sample, and test each fault on it."""
+    faults = setting.faults
+    rng = np.random.default_rng([setting.seed, task.events, task.replication])
+    patients = round(task.events / faults.events_per_patient)
+    cohort, true_hazards = faults.scenario.draw(patients, rng)
+    weights = Weights(cohort)
+
+    rows = []
     for fault in FAULTS:
-        row: dict[str, Any] = {"fault": fault, "events": events, "replication": replication, "failure": ""}
-        predictions = Predictions.of(faults.hazards(fault, cohort, truth), cohort)
+        row: dict[str, float | str] = {"fault": fault, **task._asdict(), "failure": ""}
         try:
-            row |= row_of(calibration(Cells(predictions, weights), groups=1))
-            stretches = strata.stretches(predictions, weights)
-            _, (_, _, row["p_by_period"]) = strata.compare_strata(predictions, weights, stretches)
+            row |= _tests(faults.hazards(fault, cohort, true_hazards), cohort, weights)
         except InputError as error:
             row["failure"] = str(error)
         rows.append(row)
@@ -92,7 +135,27 @@ def power_study(
     n_jobs: int = -1,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """A row for each fault, expected number of validation events and replication."""
-    tasks = [(size, number) for size in events for number in range(1, require_count("replications", replications) + 1)]
-    results = run_tasks(_replicate, (Faults(), seed), tasks, "Power", n_jobs, scheduler, progress=True)
-    return pd.DataFrame([row for rows in results for row in rows])
+    """Spoil the true hazards of synthetic patients in known ways, and test their calibration.
+
+    Parameters
+    ----------
+    replications : int
+    events : sequence of int
+        The sizes of the validation samples, as their expected numbers of events.
+    seed, n_jobs, scheduler
+        As in `split_study`.
+
+    Returns
+    -------
+    DataFrame
+        The estimates and the p-values, with a row for each fault, size and replication.
+    """
+    tasks = []
+    for size in events:
+        for replication in range(1, require_count("replications", replications) + 1):
+            tasks.append(_Task(size, replication))
+
+    rows = []
+    for replicated in run_tasks(_replicate, _Setting(Faults(), seed), tasks, "Power", n_jobs, scheduler, progress=True):
+        rows += replicated
+    return pd.DataFrame(rows)

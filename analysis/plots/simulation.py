@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from analysis.base.errors import InputError, require_choice
 from analysis.data.synthetic.scenario import Scenario
 from analysis.paper.level import rates_by_analysis, variant
-from analysis.paper.rates import LEVEL, rejection_rates
+from analysis.paper.rates import SIGNIFICANCE_LEVEL, rejection_rates
 from analysis.paper.simulation import KEYS, Simulation
 from analysis.plots import panels
 from analysis.plots.labels import TEST_NAMES, sentence
@@ -21,13 +21,16 @@ def _panel(
     study: Simulation, table: pd.DataFrame, ax: Axes | None, scenario: Scenario | None
 ) -> tuple[Axes, pd.DataFrame]:
     """Axes with the scenario as their title, and its rows of `table`."""
-    run = list(study.replications[KEYS].drop_duplicates().itertuples(index=False, name=None))
-    k, q, censoring = key = astuple(scenario) if scenario else run[0]
-    if key not in run:
+    keys = study.replications[KEYS].drop_duplicates()
+    scenarios = [Scenario(*key) for key in keys.itertuples(index=False)]
+    scenario = scenario or scenarios[0]
+    if scenario not in scenarios:
         raise InputError(f"The study did not run {scenario}. Name one of its scenarios.")
+
     ax = panels.axes_or_new(ax)
-    ax.set_title(f"q = {q:g}, {censoring} censoring")
-    return ax, table[(table[KEYS] == [k, q, censoring]).all(axis=1)]
+    ax.set_title(f"q = {scenario.q:g}, {scenario.censoring} censoring")
+    is_of_scenario = (table[KEYS] == list(astuple(scenario))).all(axis="columns")
+    return ax, table[is_of_scenario]
 
 
 def simulation_outcomes(study: Simulation, ax: Axes | None = None, *, scenario: Scenario | None = None) -> Axes:
@@ -112,7 +115,8 @@ def simulation_p_values(study: Simulation, ax: Axes | None = None, *, scenario: 
     Axes
     """
     ax, rows = _panel(study, variant(study.replications, "fitted"), ax, scenario)
-    panels.p_value_boxes(ax, {name.split()[0]: rows[f"p_{test}"] for test, name in TEST_NAMES.items()})
+    p_values = {"(i)": rows["p_overall"], "(ii)": rows["p_in_the_large"], "(iii)": rows["p_refinement"]}
+    panels.p_value_boxes(ax, p_values)
     return ax
 
 
@@ -131,13 +135,18 @@ def level(study: Simulation, ax: Axes | None = None, *, test: str = "overall") -
     Axes
     """
     require_choice("test", test, TEST_NAMES)
-    ax, rates = panels.axes_or_new(ax), rates_by_analysis(study.replications, KEYS).xs(test, level="test").reset_index()
-    (lines, analyses), ks = pd.factorize(rates["analysis"]), rates["k"].unique()
-    for position, k in enumerate(ks):
-        chosen, shift = rates["k"] == k, 0.6 * ((position + 0.5) / len(ks) - 0.5)
-        marker, colour = panels.MARKERS[position % 5], panels.SERIES[position % 5]["color"]
-        ax.plot(rates["rate"][chosen], lines[chosen] + shift, marker, color=colour, fillstyle="none", label=f"k = {k}")
-    ax.axvline(LEVEL, **panels.REFERENCE)
+    ax = panels.axes_or_new(ax)
+    rates = rates_by_analysis(study.replications, KEYS).xs(test, level="test").reset_index()
+    rates["line"], analyses = pd.factorize(rates["analysis"])
+
+    by_k = rates.groupby("k", sort=False)
+    for position, (k, points) in enumerate(by_k):
+        # Each k gets its own height within an analysis's line.
+        offset = 0.6 * ((position + 0.5) / len(by_k) - 0.5)
+        marker = panels.MARKERS[position % len(panels.MARKERS)]
+        colour = panels.SERIES[position % len(panels.SERIES)]["color"]
+        ax.plot(points["rate"], points["line"] + offset, marker, color=colour, fillstyle="none", label=f"k = {k}")
+    ax.axvline(SIGNIFICANCE_LEVEL, **panels.REFERENCE)
     ax.set(title=TEST_NAMES[test], xlabel="Rejected", ylim=(len(analyses) - 0.5, -0.5))
     ax.set_yticks(range(len(analyses)), analyses)
     ax.legend()
@@ -161,10 +170,11 @@ def power(table: pd.DataFrame, ax: Axes | None = None, *, fault: str = "too high
     Axes
     """
     require_choice("fault", fault, table["fault"].unique())
-    ax, rates = panels.axes_or_new(ax), rejection_rates(table[table["fault"] == fault], ["events"])["rate"]
+    ax = panels.axes_or_new(ax)
+    rates = rejection_rates(table[table["fault"] == fault], ["events"])["rate"]
     for (test, title), style, marker in zip(POWER_TESTS.items(), panels.SERIES, panels.MARKERS, strict=False):
         ax.plot(rates.xs(test, level="test"), marker=marker, markersize=3, label=title, **style)
-    ax.axhline(LEVEL, color=panels.GREY, linewidth=0.5)
+    ax.axhline(SIGNIFICANCE_LEVEL, color=panels.GREY, linewidth=0.5)
     ax.set(title=sentence(fault), xscale="log", ylim=(0, 1.03), xlabel="Expected validation events")
     ax.set_xticks(table["events"].unique(), table["events"].unique())
     ax.minorticks_off()

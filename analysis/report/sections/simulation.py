@@ -1,7 +1,8 @@
 """The figures of the paper's simulation section and appendix."""
 
 from collections.abc import Callable
-from typing import Any
+
+from matplotlib.axes import Axes
 
 from analysis import plots
 from analysis.data.synthetic.scenario import Scenario
@@ -16,10 +17,12 @@ from analysis.report.page import Page
 from analysis.report.sections.splits import P_VALUE_AXIS
 
 
-def _grid(page: Page, study: Simulation, plot: Callable[..., Any], k: int, height: float, *texts: str) -> None:
-    """A panel for each scenario of this k, with a column for each degree of censoring. `texts`: name, caption, alt."""
+def _grid(
+    page: Page, study: Simulation, plot: Callable[..., Axes], k: int, name: str, caption: str, alt: str, height: float
+) -> None:
+    """A panel for each scenario of this k, with a column for each degree of censoring."""
     keys = study.replications.loc[study.replications["k"] == k, KEYS].drop_duplicates()
-    (name, caption, alt), across = texts, keys["censoring"].nunique()
+    across = keys["censoring"].nunique()
     with page.drawing(f"{name}_k{k}", caption, alt, len(keys), across, height, width=width_for(across)) as axes:
         for ax, key in zip(axes, keys.itertuples(index=False), strict=True):
             plot(study, ax, scenario=Scenario(*key))
@@ -31,19 +34,22 @@ def simulation_design(page: Page, study: Simulation, patients: int) -> None:
     replications = table["replication"].max()
     page.record.table("replications", table, in_json=False)
     fitted = variant(table, "fitted")
-    failures = table[table["failure"] != ""].groupby(["variant", "failure"]).size().to_frame("replications")
+    failed = table[table["failure"] != ""]
+    failures = failed.groupby(["variant", "failure"]).size().to_frame("replications")
     page.summary["simulation"] = {
         "replications": len(fitted),
         "failed_analyses": failures["replications"].sum(),
     }
+    on_failures = "Some analyses failed, and count in no rate." if len(failures) else "No analysis failed."
     page.say(
         "design",
         f"This run has {count(len(fitted) // replications, 'scenario')} with {replications:,} "
         f"replications each. A replication draws {patients:,} synthetic patients to learn and as many "
-        f"to validate. {'Some analyses failed, and count in no rate.' if len(failures) else 'No analysis failed.'}",
+        f"to validate. {on_failures}",
     )
     if len(failures):
         page.table("failures", failures, "Why analyses failed.")
+
     shares = fitted.groupby(KEYS, sort=False)[list(SHARES)].mean()
     page.record.table("frequencies", shares)
     for k in table["k"].unique():
@@ -51,7 +57,7 @@ def simulation_design(page: Page, study: Simulation, patients: int) -> None:
         finding = f"Type 1 events make up {percent_range(events)}."
         caption = f"How observation ends at k = {k}, on average. {finding}"
         alt = f"Bar charts of outcomes by scenario. {finding}"
-        _grid(page, study, plots.simulation_outcomes, k, 1.35, "frequencies", caption, alt)
+        _grid(page, study, plots.simulation_outcomes, k, "frequencies", caption, alt, height=1.35)
 
 
 def simulation_calibration(page: Page, study: Simulation) -> None:
@@ -59,7 +65,7 @@ def simulation_calibration(page: Page, study: Simulation) -> None:
     for k in study.replications["k"].unique():
         caption = f"Calibration of the hazards in the first replication at k = {k}, with 95% intervals. Scales differ."
         alt = f"A calibration plot for each scenario at k = {k}."
-        _grid(page, study, plots.simulation_calibration, k, 2.2, "calibration", caption, alt)
+        _grid(page, study, plots.simulation_calibration, k, "calibration", caption, alt, height=2.2)
 
 
 def simulation_estimates(page: Page, study: Simulation) -> None:
@@ -69,20 +75,27 @@ def simulation_estimates(page: Page, study: Simulation) -> None:
         finding = f"Mean b runs from {fixed(slopes.min())} to {fixed(slopes.max())}."
         caption = f"Intercept a and slope b at k = {k}. Dashed lines mark 0 and 1; scales differ. {finding}"
         alt = f"Box plots of a and b by scenario. {finding}"
-        _grid(page, study, plots.simulation_estimates, k, 1.9, "estimates", caption, alt)
+        _grid(page, study, plots.simulation_estimates, k, "estimates", caption, alt, height=1.9)
+
     table = fitted.groupby(KEYS, sort=False)[["intercept", "slope"]].agg(["mean", "std"])
     table.columns = ["mean_a", "sd_a", "mean_b", "sd_b"]
-    shown = (
-        table.map(fixed).set_axis(["Mean a", "SD of a", "Mean b", "SD of b"], axis=1).rename("{:g}".format, level="q")
+    shown = table.map(fixed).rename("{:g}".format, level="q")
+    shown.columns = ["Mean a", "SD of a", "Mean b", "SD of b"]
+    page.table(
+        "estimates",
+        table,
+        "The intercept a and the slope b in each scenario.",
+        shown,
+        "The means and standard deviations",
     )
-    page.table("estimates", table, "a and b in each scenario.", shown, "The means and standard deviations")
 
 
 def simulation_p_values(page: Page, study: Simulation) -> None:
     fitted = variant(study.replications, "fitted")
     for k in study.replications["k"].unique():
-        rates = rejections(fitted.loc[fitted["k"] == k, [f"p_{test}" for test in TEST_NAMES]]).mean()
+        p_values = fitted.loc[fitted["k"] == k, [f"p_{test}" for test in TEST_NAMES]]
+        rates = rejections(p_values).mean()
         finding = f"Over these scenarios the three tests reject in {', '.join(map(percent, rates))}."
         caption = f"The tests at k = {k}. {P_VALUE_AXIS} {finding}"
         alt = f"Box plots of p-values by scenario. {finding}"
-        _grid(page, study, plots.simulation_p_values, k, 1.9, "p_values", caption, alt)
+        _grid(page, study, plots.simulation_p_values, k, "p_values", caption, alt, height=1.9)
