@@ -10,12 +10,19 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import psutil
 
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+# Looking more often would slow the work that is being timed.
+_SECONDS_BETWEEN_LOOKS = 0.25
+_BYTES_PER_MAXRSS = 1 if sys.platform == "darwin" else 1024
+
 
 class Measured(NamedTuple):
+    """`values` are the work's results, by which two programs are shown to do the same job."""
+
     seconds: float
     megabytes: float
     values: list[float]
@@ -24,47 +31,58 @@ class Measured(NamedTuple):
         return f"{self.seconds:.3g} s, {self.megabytes:,.0f} MB"
 
 
-def _family_peak(process: psutil.Process, ended: threading.Event) -> int:
+def _peak_with_children(process: psutil.Process, ended: threading.Event) -> int:
     peak = 0
-    # Looking more often would slow the work that is being timed.
-    while not ended.wait(0.25):
+    while not ended.wait(_SECONDS_BETWEEN_LOOKS):
         with contextlib.suppress(psutil.Error):
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
     return peak
 
 
-def measure(*command: object, one_core: bool = True) -> Measured:
-    """A command that prints JSON has timed itself. Memory is that of all its processes together."""
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-    environment = os.environ | {"TQDM_DISABLE": "1"} | (threads if one_core else {})
+def measure(*command: object, one_core: bool = True, cwd: os.PathLike[str] | None = None) -> Measured:
+    """Run a command. One that prints JSON has timed itself. Memory is that of all its processes together."""
+    environment = os.environ | {"TQDM_DISABLE": "1"}
+    if one_core:
+        environment |= _ONE_THREAD
+
     with tempfile.TemporaryFile("w+") as output, ThreadPoolExecutor() as pool:
-        start, ended = time.perf_counter(), threading.Event()
-        process = psutil.Popen(list(map(str, command)), stdout=output, env=environment)
+        ended = threading.Event()
+        start = time.perf_counter()
+        process = psutil.Popen([str(part) for part in command], stdout=output, env=environment, cwd=cwd)
         if one_core and hasattr(process, "cpu_affinity"):
             process.cpu_affinity(process.cpu_affinity()[-1:])
-        sampled = pool.submit(_family_peak, process, ended)
+        sampled_peak = pool.submit(_peak_with_children, process, ended)
         try:
             _, status, usage = os.wait4(process.pid, 0)
         finally:
             ended.set()
-        result: dict[str, Any] = {"seconds": time.perf_counter() - start, "values": []}
+        seconds = time.perf_counter() - start
         if status:
             raise subprocess.CalledProcessError(status, process.args)
         output.seek(0)
-        if (text := output.read()).startswith("{"):
-            result = json.loads(text)
-    largest_process = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Measured(megabytes=max(sampled.result(), largest_process) / 1e6, **result)
+        printed = output.read()
+
+    # Sampling can miss a short peak, which the system knows for the largest process.
+    megabytes = max(sampled_peak.result(), usage.ru_maxrss * _BYTES_PER_MAXRSS) / 1e6
+    if not printed.startswith("{"):
+        return Measured(seconds, megabytes, [])
+    timed = json.loads(printed)
+    return Measured(timed["seconds"], megabytes, timed["values"])
 
 
-def best_in_turns(*contenders: Callable[[], Measured]) -> list[Measured]:
-    """Each one's fastest of three rounds. Taking turns keeps a slow spell of the machine from hitting only one."""
-    rounds = [[contender() for contender in contenders] for _ in range(3)]
-    return [min(results) for results in zip(*rounds, strict=True)]
+def best_in_turns(*contenders: Callable[[], Measured], rounds: int) -> list[Measured]:
+    """Each one's fastest round. Taking turns keeps a slow spell of the machine from hitting only one."""
+    results: list[list[Measured]] = [[] for _ in contenders]
+    for _ in range(rounds):
+        for own_results, contender in zip(results, contenders, strict=True):
+            own_results.append(contender())
+    return [min(own_results, key=lambda result: result.seconds) for own_results in results]
 
 
-def job(*arguments: object) -> Measured:
-    return measure(sys.executable, "-m", "benchmarks.jobs", *arguments)
+def workload(name: str, *arguments: object) -> Measured:
+    """Run a function of `workloads` in a process of its own."""
+    return measure(sys.executable, "-m", "benchmarks.workloads", name, *arguments)
 
 
 def subcal(*arguments: object, one_core: bool = True) -> Measured:

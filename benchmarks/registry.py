@@ -6,20 +6,32 @@ import pandas as pd
 COVARIATES = [f"x{number}" for number in range(1, 14)]
 FORMULA = " + ".join(COVARIATES)
 EFFECTS = np.linspace(-0.3, 0.3, 13)
+# The baseline's cumulative hazard rises to this total, along a Weibull distribution that peaks early.
+_TOTAL_HAZARD = 0.1
+_WEIBULL_SCALE = 0.25
+_WEIBULL_SHAPE = 1.3
 
 
 def registry(patients: int, horizon: int, seed: int = 1) -> pd.DataFrame:
     """Three measurements and ten 0/1 covariates. About a tenth have the event and a quarter are censored."""
     rng = np.random.default_rng(seed)
-    covariates = np.column_stack([rng.standard_normal((patients, 3)).round(2), rng.random((patients, 10)) < 0.3])
-    # The baseline is a Weibull hazard that peaks early.
-    reached = rng.exponential(size=patients) / np.exp(covariates @ EFFECTS) / 0.1
-    has_event = reached < 1
-    onset = 0.25 * (-np.log1p(-np.where(has_event, reached, 0))) ** (1 / 1.3)
-    time, follow_up = np.where(has_event, onset, rng.exponential(0.3, patients)), rng.exponential(1, patients)
-    day, last_day = (1 + (horizon * values).astype(int) for values in (time, follow_up))
-    frame = pd.DataFrame(covariates, columns=COVARIATES)
-    return frame.assign(day=np.minimum(day, last_day), status=np.where(day > last_day, 0, np.where(has_event, 1, 2)))
+    measurements = rng.standard_normal((patients, 3)).round(2)
+    indicators = rng.random((patients, 10)) < 0.3
+    covariates = np.column_stack([measurements, indicators])
+
+    # The event comes when the patient's cumulative hazard reaches an exponential draw, if it ever does.
+    share_of_total = rng.exponential(size=patients) / np.exp(covariates @ EFFECTS) / _TOTAL_HAZARD
+    has_event = share_of_total < 1
+    quantile = np.where(has_event, share_of_total, 0)
+    event_time = _WEIBULL_SCALE * (-np.log1p(-quantile)) ** (1 / _WEIBULL_SHAPE)
+    competing_time = rng.exponential(0.3, patients)
+    censoring_time = rng.exponential(1, patients)
+
+    day = 1 + (horizon * np.where(has_event, event_time, competing_time)).astype(int)
+    last_day = 1 + (horizon * censoring_time).astype(int)
+    status = np.where(has_event, 1, 2)
+    status[day > last_day] = 0
+    return pd.DataFrame(covariates, columns=COVARIATES).assign(day=np.minimum(day, last_day), status=status)
 
 
 def with_exact_times(frame: pd.DataFrame) -> pd.DataFrame:

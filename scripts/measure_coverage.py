@@ -10,7 +10,9 @@ from analysis.data.synthetic.scenario import FORMULA, GAMMA
 from analysis.measures.risks.scores import MEASURES
 from analysis.studies.parallel import run_tasks
 
-REPLICATIONS, PATIENTS, TIME = 1000, 1000, 6
+REPLICATIONS = 1000
+PATIENTS = 1000
+TIME = 6
 SCENARIOS = [
     analysis.Scenario(10, 0.2, "strong"),
     analysis.Scenario(10, 0.4, "medium"),
@@ -28,16 +30,16 @@ def scores(scenario: analysis.Scenario, patients: int, seed: int) -> pd.Series:
 def replicate(design: tuple[analysis.Scenario, pd.Series], seed: int) -> dict[str, float]:
     warnings.simplefilter("ignore", analysis.SubcalWarning)
     scenario, target = design
-    learning, validation = (scenario.draw(PATIENTS, 2 * seed + part)[0] for part in (0, 1))
+    learning, _ = scenario.draw(PATIENTS, 2 * seed)
+    validation, _ = scenario.draw(PATIENTS, 2 * seed + 1)
     row = {}
     for kind in ("sandwich", "model"):
         model = analysis.fit(learning, FORMULA, std_errors=kind)
         lower, upper = model.coefficients[["lower", "upper"]].to_numpy().T
         row[f"coefficients, {kind}"] = np.mean((lower <= GAMMA) & (upper >= GAMMA))
     found = scores(scenario, PATIENTS, 2 * seed)
-    row |= {
-        name: found[f"{name}_lower"] <= target[name] <= found[f"{name}_upper"] for name in (*MEASURES, "net_benefit")
-    }
+    for name in (*MEASURES, "net_benefit"):
+        row[name] = found[f"{name}_lower"] <= target[name] <= found[f"{name}_upper"]
     return row | {"false alarms": analysis.diagnose(model, validation, ["x1", "x3"]).tests["flagged"].any()}
 
 
@@ -45,7 +47,8 @@ def main() -> None:
     warnings.simplefilter("ignore", analysis.SubcalWarning)
     columns = {}
     for scenario in SCENARIOS:
-        name, design = f"q = {scenario.q}, {scenario.censoring}", (scenario, scores(scenario, 1_000_000, 0))
+        name = f"q = {scenario.q}, {scenario.censoring}"
+        design = (scenario, scores(scenario, 1_000_000, 0))
         rows = run_tasks(replicate, design, range(1, REPLICATIONS + 1), name, -1, None, progress=True)
         columns[name] = pd.DataFrame(rows).mean()
     print(pd.DataFrame(columns).map("{:.1%}".format).to_string())
