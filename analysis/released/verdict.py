@@ -5,7 +5,7 @@ import pandas as pd
 
 from analysis.measures.cautions import FEW_EVENTS
 from analysis.measures.hazards.calibration import Calibration
-from analysis.paper.rates import LEVEL
+from analysis.paper.rates import SIGNIFICANCE_LEVEL
 from analysis.report.numbers import count, fixed, p_equals, percent_range, span
 from analysis.report.page import Page
 from analysis.report.sections.diagnosis import findings
@@ -37,10 +37,10 @@ def _is_large(level: object, slope: object) -> bool:
 
 def grade_splits(level: float, slope: float, rejected: float, events: float, flagged: bool) -> str:
     """`rejected` is the highest rejection rate of the three adjusted tests."""
-    if rejected >= 0.5 or (_is_large(level, slope) and rejected > 2 * LEVEL):
+    if rejected >= 0.5 or (_is_large(level, slope) and rejected > 2 * SIGNIFICANCE_LEVEL):
         return "poor"
     # With few events, chance alone moves the level and the slope that far.
-    if rejected > 2 * LEVEL or flagged or (_beyond([level, slope], _CLOSE) and events >= FEW_EVENTS):
+    if rejected > 2 * SIGNIFICANCE_LEVEL or flagged or (_beyond([level, slope], _CLOSE) and events >= FEW_EVENTS):
         return "mixed"
     return "inconclusive" if events < FEW_EVENTS or np.isnan(slope) else "good"
 
@@ -48,9 +48,9 @@ def grade_splits(level: float, slope: float, rejected: float, events: float, fla
 def grade_external(result: Calibration, flagged: bool) -> str:
     p_values, estimates = result.tests["p_value"], result.estimates
     # Constant predictions have only the test in the large.
-    if p_values.dropna().iloc[0] < LEVEL and _is_large(np.exp(result.offset_intercept), result.slope):
+    if p_values.dropna().iloc[0] < SIGNIFICANCE_LEVEL and _is_large(np.exp(result.offset_intercept), result.slope):
         return "poor"
-    if (p_values < LEVEL).any() or flagged:
+    if (p_values < SIGNIFICANCE_LEVEL).any() or flagged:
         return "mixed"
     level, slope = (estimates.loc[name, ["lower", "upper"]] for name in ("offset_intercept", "slope"))
     is_vague = result.events < FEW_EVENTS or np.isnan(result.slope) or _is_large(np.exp(level), slope)
@@ -122,7 +122,7 @@ def external_verdict(page: Page, result: Calibration, diagnosis: Diagnosis) -> N
     found, estimates = findings(page, diagnosis), result.estimates[["estimate", "lower", "upper"]]
     level, slope = np.exp(estimates.loc["offset_intercept"]), estimates.loc["slope"]
     p_values = result.tests["p_value"].dropna()
-    rejected = int((p_values < LEVEL).sum())
+    rejected = int((p_values < SIGNIFICANCE_LEVEL).sum())
     sentences = [
         f"In {count(result.patients, 'patient')} with {count(result.events, 'event')}, the predicted hazards of "
         f"{page.event} appear {_level_words(level['estimate'])} in level and {_slope_words(result.slope)}.",

@@ -91,9 +91,6 @@ class FoldResult(Generic[Measured]):
     measured: Measured | None = None
     failure: str = ""
 
-    def __getitem__(self, name: str) -> list:
-        return self.failure if name == "failure" else self.measured[name]  # type: ignore[index, return-value]
-
 
 @dataclass(frozen=True, eq=False)
 class Study(Generic[Measured]):
@@ -121,6 +118,3 @@ class Study(Generic[Measured]):
             return replace(result, measured=self.measure(predictor, fold))
         except InputError as error:
             return replace(result, failure=str(error))
-
-
-inflation = variance_inflation

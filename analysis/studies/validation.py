@@ -46,10 +46,6 @@ def validation_cells(predictions: Predictions, censoring_from: str) -> tuple[Cel
     return Cells(predictions, Weights(predictions.cohort, predictions.censoring)), "validation"
 
 
-def model_cells(model: Model, validation: Cohort, censoring_from: str) -> tuple[Cells, str]:
-    return validation_cells(Predictions.of(model, validation), censoring_from)
-
-
 def calibrate(model: Model, validation: Cohort, groups: int = 20, censoring_from: str = "learning") -> Calibration:
     """The paper's calibration plot, recalibration model and three tests.
 
