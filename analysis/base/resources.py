@@ -13,6 +13,7 @@ DATA = _ROOT / "data"
 
 # By name, because a checkout's folders may also hold a user's notebooks and patients. pyproject.toml has the same list.
 SHIPPED_NOTEBOOKS = (
+    "00_icu_study",
     "01_calibration_report",
     "02_external_validation",
     "03_simulation",
