@@ -6,8 +6,8 @@ import re
 import sys
 from base64 import b64encode
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
 
 import nbformat
@@ -16,16 +16,17 @@ from nbformat import NotebookNode
 from analysis.base.disk import PathLike, existing_file, user_path, write_text
 from analysis.base.errors import InputError
 from analysis.base.limits import MAX_FILE_BYTES
-from analysis.command.folder import publish, staged
 from analysis.command.parameter_file import relative_paths
-from analysis.command.parameters import INPUTS, NOTEBOOK_OF
+from analysis.command.parameters import INPUTS, NOTEBOOK_OF, Values
 from analysis.command.settings import complete, parse_given
+from analysis.report.folder import publish, staged
 from analysis.report.ledger import NOTEBOOK, PAGE, RESULTS
 
 _SET_UP = re.compile(r"""^[^#\n]*\bRun\(\s*["'](report|validate|simulate)["']""", re.MULTILINE)
+_IMAGE_LINK = re.compile(r"""(?P<opening>!\[[^\]]*\]\(|<img [^>]*?src=["'])(?P<link>[^\s)"']+)""")
 
 
-def render_command(command: str, given: Mapping[str, Any]) -> Path:
+def render_command(command: str, given: Mapping[str, object]) -> Path:
     """Run a command's notebook in its output folder."""
     values = parse_given(command, given)
     title = complete(command, values)["title"]
@@ -53,71 +54,84 @@ def render_file(path: PathLike, folder: Path) -> Path:
 
     file = existing_file(path, MAX_FILE_BYTES).absolute()
     notebook = read_notebook(file)
-    override = _add_override(notebook)
+    set_up = _position_of_set_up(notebook)
     with staged(folder) as stage:
         started = stage.stat().st_mtime
-        if override is not None:
-            notebook.cells[override].source = f"out = {str(stage.resolve())!r}"
+        if set_up is not None:
+            # Not by papermill, which would replace the cell that holds a report.ipynb's parameters.
+            override = nbformat.v4.new_code_cell(f"out = {str(stage.resolve())!r}")
+            override.metadata.tags = ["notebook-only"]
+            notebook.cells.insert(set_up, override)
         try:
             notebook = execute(notebook, {}, file.parent)
         except CellError as error:
             raise InputError(f"{file.name} stopped in {error.summary}") from None
-        settings = _recorded_parameters(stage)
-        paths = {name: settings[name] for name in INPUTS if settings.get(name)}
-        if override is not None:
-            lines = (f"{name} = {value!r}" for name, value in (paths | {"out": "."}).items())
-            notebook.cells[override].source = "\n".join(["# The paths, as seen from the folder of this copy", *lines])
+
+        recorded = _recorded_parameters(stage)
+        if set_up is not None:
+            notebook.cells[set_up].source = _cell_of_paths(recorded)
         _embed_images(notebook, file.parent)
-        _write(notebook, stage, settings.get("title"), is_report=override is not None)
-        own = [file.resolve(), file.with_suffix(".ipynb").resolve()]
-        if (folder / NOTEBOOK).resolve() in own:
+        _write(notebook, stage, recorded.get("title"), is_report=set_up is not None)
+
+        own_files = [file.resolve(), file.with_suffix(".ipynb").resolve()]
+        if (folder / NOTEBOOK).resolve() in own_files:
             (stage / NOTEBOOK).unlink()
             if (folder / NOTEBOOK).exists():
                 print(f"{NOTEBOOK} is left as it is, so its saved outputs may differ from the page.", file=sys.stderr)
-        publish(stage, [*own, *((folder / name).resolve() for name in paths.values())], started)
+        inputs = [(folder / recorded[name]).resolve() for name in INPUTS if recorded.get(name)]
+        publish(stage, [*own_files, *inputs], started)
     return folder / PAGE
 
 
-def _add_override(notebook: NotebookNode) -> int | None:
-    """In a copy of a report notebook, add a cell before the run is set up, and return its position."""
+def _position_of_set_up(notebook: NotebookNode) -> int | None:
+    """The cell that starts a `Run`, if this is a copy of a report notebook."""
     for position, cell in enumerate(notebook.cells):
         if cell.cell_type == "code" and _SET_UP.search(cell.source):
-            # Not by papermill, which would replace the cell that holds a report.ipynb's parameters.
-            notebook.cells.insert(position, nbformat.v4.new_code_cell(metadata={"tags": ["notebook-only"]}))
             return position
     return None
 
 
+def _cell_of_paths(recorded: Values) -> str:
+    lines = ["# The paths, as seen from the folder of this copy"]
+    lines += [f"{name} = {recorded[name]!r}" for name in INPUTS if recorded.get(name)]
+    lines += ["out = '.'"]
+    return "\n".join(lines)
+
+
 def _drop_defaults(notebook: NotebookNode) -> None:
     """papermill's cell overrules the defaults above it, so an edit to those would be ignored in silence."""
-    position = next(i for i, cell in enumerate(notebook.cells) if "parameters" in cell.metadata.get("tags", []))
+    holds_defaults = ["parameters" in cell.metadata.get("tags", []) for cell in notebook.cells]
+    position = holds_defaults.index(True)
     del notebook.cells[position]
     notebook.cells[position].metadata.tags = ["parameters", "injected-parameters"]
 
 
-def _recorded_parameters(stage: Path) -> dict[str, Any]:
+def _recorded_parameters(stage: Path) -> Values:
     if not (stage / RESULTS).is_file():
         return {}
-    return json.loads((stage / RESULTS).read_text(encoding="utf-8")).get("parameters", {})
+    results = json.loads((stage / RESULTS).read_text(encoding="utf-8"))
+    return results.get("parameters", {})
 
 
 def _embed_images(notebook: NotebookNode, folder: Path) -> None:
     """Put the pictures that Markdown cells take from files or attachments into the text, for an offline page."""
-
-    def embedded(link: str, attachments: Mapping[str, Mapping[str, str]]) -> str:
-        name = unquote(link)
-        for kind, data in attachments.get(name.removeprefix("attachment:"), {}).items():
-            return f"data:{kind};base64,{''.join(data.split())}"
-        kind = mimetypes.guess_type(name)[0] or ""
-        if kind.startswith("image/") and ":" not in name and (folder / name).is_file():
-            return f"data:{kind};base64,{b64encode((folder / name).read_bytes()).decode()}"
-        return link
-
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
-            parts = re.split(r"""(!\[[^\]]*\]\(|<img [^>]*?src=["'])([^\s)"']+)""", cell.source)
-            parts[2::3] = [embedded(link, cell.get("attachments", {})) for link in parts[2::3]]
-            cell.source = "".join(parts)
+            cell.source = _IMAGE_LINK.sub(partial(_embedded, cell=cell, folder=folder), cell.source)
+
+
+def _embedded(image: re.Match[str], cell: NotebookNode, folder: Path) -> str:
+    name = unquote(image["link"])
+    attachment = cell.get("attachments", {}).get(name.removeprefix("attachment:"))
+    kind = mimetypes.guess_type(name)[0] or ""
+    if attachment:
+        kind, lines = next(iter(attachment.items()))
+        encoded = "".join(lines.split())
+    elif kind.startswith("image/") and ":" not in name and (folder / name).is_file():
+        encoded = b64encode((folder / name).read_bytes()).decode()
+    else:
+        return image[0]
+    return f"{image['opening']}data:{kind};base64,{encoded}"
 
 
 def _write(notebook: NotebookNode, stage: Path, title: str | None, is_report: bool) -> None:

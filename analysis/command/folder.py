@@ -1,3 +1,0 @@
-from analysis.report.folder import publish, staged
-
-__all__ = ["publish", "staged"]
