@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import font_manager, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.rcsetup import cycler
 from numpy.typing import ArrayLike
 
+from analysis.plots import fonts
 from analysis.plots.labels import Labels, limit_names
 
 # Keyword arguments that are passed on to matplotlib, whose types are as varied as its properties.
@@ -39,27 +40,18 @@ _MOST_MARKED_POINTS = 15
 # The width of a tick's label, as a share of its axis.
 _TICK_WIDTH = 0.17
 _P_VALUE_TICKS = (0, 1, 2, 3, 4, 10, 30, 100, 300)
-# For labels in scripts that matplotlib's own font lacks: on Linux, macOS and Windows.
-_FALLBACK_FONTS = (
-    "Noto Sans CJK JP",
-    "Droid Sans Fallback",
-    "Arial Unicode MS",
-    "Microsoft YaHei",
-    "Malgun Gothic",
-    "Nirmala UI",
-)
 
 
 @cache
 def report_style() -> dict[Any, Any]:
     """The rcParams of a report's figures. Outside a report, the user's own apply."""
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    fallbacks = [name for name in _FALLBACK_FONTS if name in installed]
     return {
-        "font.family": ["DejaVu Sans", *fallbacks],
+        "font.family": fonts.families(),
         "font.size": 9,
         "axes.prop_cycle": cycler(color=[BLUE, RED, GREEN, ORANGE, GREY]),
         "axes.titlesize": 9.5,
+        # A fixed place, which spares matplotlib the search for one at each drawing.
+        "axes.titley": 1.0,
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.useoffset": False,
@@ -69,6 +61,9 @@ def report_style() -> dict[Any, Any]:
         "figure.facecolor": "white",
         "pdf.fonttype": 42,
         "text.usetex": False,
+        "savefig.bbox": "standard",
+        "figure.autolayout": False,
+        "figure.constrained_layout.use": False,
     }
 
 
@@ -111,7 +106,7 @@ def as_percent(axis: Axis) -> None:
 
 
 def whole_ticks(axis: Axis) -> None:
-    axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+    axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
 
 
 def time_axis(ax: Axes, labels: Labels) -> None:

@@ -6,11 +6,15 @@ import warnings
 from typing import Literal
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from PIL import Image
 
-from analysis.plots.panels import AS_TEXT, GREY, report_style
+from analysis.plots.panels import GREY, report_style
 
 WIDTH = 7.5
 _DPI = 200
@@ -27,6 +31,9 @@ def grid(
     axes = list(figure.subplots(rows, columns, squeeze=False, sharex=sharex, sharey=sharey).flat)
     for spare in axes[panels:]:
         spare.remove()
+    for ax in axes[:panels]:
+        # Ticks are most of the work of drawing, and a few are enough to read a scale.
+        ax.locator_params(nbins=6, steps=[1, 2, 5, 10])
     return figure, axes[:panels]
 
 
@@ -46,19 +53,63 @@ def label_once(axes: list[Axes]) -> None:
             legend.remove()
 
 
-def save(figure: Figure, synthetic: bool, with_pdf: bool) -> dict[str, bytes]:
-    """The contents of the figure's files, by their ending."""
-    files = {"png": io.BytesIO()}
+def save(figure: Figure, stamp: str, with_pdf: bool) -> dict[str, bytes]:
+    """The contents of the figure's files, by their ending. The `stamp` is a line of small print in the picture."""
     with matplotlib.rc_context(report_style()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        if synthetic:
-            figure.supxlabel("Synthetic data", x=0.995, ha="right", fontsize=7, color=GREY)
+        if stamp:
+            figure.supxlabel(stamp, x=0.995, ha="right", fontsize=7, color=GREY)
         for text in figure.findobj(Text):
-            text.set(**AS_TEXT)
-        figure.savefig(files["png"], format="png", dpi=_DPI, metadata={"Software": None})
+            text.set_parse_math(False)
+            text.set_usetex(False)
+        canvas = FigureCanvasAgg(figure)
+        figure.set_dpi(_DPI)
+        _lay_out(figure, canvas.get_renderer())
+        files = {"png": _png(canvas)}
         if with_pdf:
-            # The PNG's layout serves again.
-            figure.set_layout_engine("none")
-            files["pdf"] = io.BytesIO()
-            figure.savefig(files["pdf"], format="pdf", metadata={"CreationDate": None})
-    return {ending: file.getvalue() for ending, file in files.items()}
+            pdf = io.BytesIO()
+            figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+            files["pdf"] = pdf.getvalue()
+    return files
+
+
+def _lay_out(figure: Figure, renderer: RendererBase) -> None:
+    """Place everything once. Left to itself, matplotlib does so again for each file that it writes."""
+    engine = figure.get_layout_engine()
+    if engine is not None and _is_plain_grid(figure):
+        # The same job in one pass, where the constrained layout takes two.
+        figure.set_layout_engine(None)
+        figure.tight_layout(pad=0.4, w_pad=1.2, h_pad=1.0)
+    elif engine is not None:
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    for ax in figure.axes:
+        _pin_labels(ax, renderer)
+
+
+def _is_plain_grid(figure: Figure) -> bool:
+    """Whether the figure is one grid of panels, with no legend or colour bar beside it."""
+    grids = {ax.get_gridspec() for ax in figure.axes}
+    return len(grids) == 1 and None not in grids and not figure.legends
+
+
+def _pin_labels(ax: Axes, renderer: RendererBase) -> None:
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_label_text():
+            axis.get_tightbbox(renderer)  # which moves the label clear of the ticks
+        in_pixels = axis.label.get_transform().transform(axis.label.get_position())
+        axis.set_label_coords(*ax.transAxes.inverted().transform(in_pixels))
+
+
+def _png(canvas: FigureCanvasAgg) -> bytes:
+    """With 256 colours, which is plenty for lines and bands. That takes half the time and a third of the space."""
+    canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = image.quantize(256, Image.Quantize.FASTOCTREE)
+    # The background has been averaged with the faintest edges, and must be white again.
+    palette = np.reshape(image.getpalette() or [], (-1, 3))
+    palette[palette.min(axis=1) >= 250] = 255
+    image.putpalette(palette.ravel().tolist())
+    file = io.BytesIO()
+    image.save(file, "png", dpi=(_DPI, _DPI), compress_level=4)
+    return file.getvalue()

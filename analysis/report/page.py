@@ -126,7 +126,7 @@ class Page:
 
     def figure(self, name: str, figure: Figure, caption: str, alt: str) -> None:
         """Display a figure, and save it as PNG and as vector PDF."""
-        files = figures.save(figure, self.synthetic, with_pdf=self.record.folder is not None)
+        files = figures.save(figure, "Synthetic data" * self.synthetic, with_pdf=self.record.folder is not None)
         for ending, content in files.items():
             self.record.write(f"figures/{name}.{ending}", content)
         self._add(Picture(name, caption, alt, figure.get_figwidth(), files["png"], files.get("pdf")))
