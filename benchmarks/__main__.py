@@ -35,7 +35,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def main() -> None:
     arguments = _parser().parse_args()
-    chosen = []
+    chosen: list[str] = []
     for name in arguments.jobs:
         chosen += SETS.get(name, [name])
 

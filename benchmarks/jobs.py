@@ -114,7 +114,8 @@ def report(bench: Bench) -> None:
     work = "The whole ICU report, all cores"
     in_this = partial(_icu_report, bench)
     if bench.release is None:
-        bench.alone(work, *bench.in_turns(in_this))
+        (ours,) = bench.in_turns(in_this)
+        bench.alone(work, ours)
         return
 
     def in_release() -> Measured:

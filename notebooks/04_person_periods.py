@@ -49,7 +49,8 @@ page = Page(synthetic=True)
 frame = pd.DataFrame({"day": days, "status": statuses})
 cohort = analysis.read_cohort(frame, time="day", event="status", horizon=horizon)
 endings = {0: "censored", 1: "pneumonia", 2: "death or discharge"}
-listed = frame.assign(ending=frame["status"].map(endings)).set_axis(cohort.data.index).rename_axis("patient")
+listed = frame.assign(ending=frame["status"].map(endings))
+listed.index = cohort.data.index.rename("patient")
 page.table("patients", listed, "The patients.")
 
 # %%
@@ -149,19 +150,20 @@ page.say("routes", f"The two estimates of the risk {'agree on every day' if agre
 # Counting that patient as event-free makes the risk too low.
 #
 # So subcal gives that patient no weight in the period, and lets those whose outcome is known stand in. With
-# $G$ taken from the exact times, a row of the period from $a$ to $b$ weighs
+# $G$ taken from the exact times, a row of the period from time $s$ to time $t$ weighs
 #
-# $$\frac{G(a)}{G(\min(T, b)-)}.$$
+# $$\frac{G(s)}{G(\min(T, t)-)}.$$
 #
 # The minus means "just before". The denominator is the chance of being followed for long enough to show this
 # outcome, so an outcome that is easily missed counts for more. With periods of one day, these are the weights
-# from above. Here $a = 0$, so the numerator is 1.
+# from above. Here $s = 0$, so the numerator is 1.
 
 # %%
 long_period = analysis.read_cohort(frame, time="day", event="status", interval=horizon, horizon=1)
 long_rows = analysis.person_periods(long_period).set_index("patient")
 is_known = (listed["status"] != 0) | (listed["day"] >= horizon)
-just_before = listed["day"].clip(upper=horizon).sub(1).map(by_hand["G by hand"])
+day_before_end = listed["day"].clip(upper=horizon) - 1
+just_before = day_before_end.map(by_hand["G by hand"])
 exact = listed[["day", "ending"]].assign(**{"weight by hand": is_known / just_before})
 exact["weight from subcal"] = long_rows["weight"]
 page.table("exact", exact, f"The weights in one period of {horizon} days.")
@@ -173,8 +175,9 @@ page.say(
 )
 
 # %% [markdown]
-# So the length of a period does not bias the risk. The paper's convention, which counts a censored patient as
-# event-free through the whole period, is `partial_periods="complete"`. Use it to reproduce the paper or discSurv.
+# So the length of a period does not bias the risk. The usual convention, which counts a censored patient as
+# event-free through the whole period, is `partial_periods="complete"`. Use it to reproduce Berger and Schmid's
+# paper, or their R package discSurv.
 #
 # ## Why 1 − Kaplan-Meier is too high
 #

@@ -50,7 +50,8 @@ page = Page(synthetic=True)
 #
 # $$\ell = \sum w \, (y \log \lambda + (1 - y) \log(1 - \lambda)),$$
 #
-# summed over the rows of the table. Rows of weight 0 add nothing, so we drop them.
+# summed over the rows of the table, where $y$ is a row's outcome and $w$ its weight. Rows of weight 0 add nothing,
+# so we drop them.
 
 # %%
 cohort = analysis.read_cohort(analysis.synthetic_icu(patients, seed), horizon=horizon)
@@ -67,8 +68,10 @@ page.say("size", f"{len(cohort):,} patients give {len(rows):,} rows, of which {r
 # estimate. Such *empty* days say nothing about $\gamma$, and we leave them out.
 
 # %%
-informative = rows[rows.groupby("period")["y"].transform("sum") > 0]
-design = pd.get_dummies(informative["period"], prefix="day", dtype=float).join(informative[covariates])
+events_that_day = rows.groupby("period")["y"].transform("sum")
+informative = rows[events_that_day > 0]
+day_indicators = pd.get_dummies(informative["period"], prefix="day", dtype=float)
+design = day_indicators.join(informative[covariates])
 family = sm.families.Binomial(sm.families.links.CLogLog())
 glm = sm.GLM(informative["y"], design, family, var_weights=informative["weight"]).fit()
 
@@ -176,8 +179,9 @@ with page.drawing("smoothing", caption, "Curves that lose the peak as smoothing 
 # ## Choosing it
 #
 # More freedom always fits the learning sample better, so the likelihood alone would choose no smoothing. The
-# *UBRE* criterion, which is AIC by another name, charges 2 for each degree of freedom: $-2\ell + 2\,\mathrm{edf}$.
-# subcal minimises it by default. `smoothing="reml"` is another criterion, which tends to smooth more.
+# unbiased risk estimator (*UBRE*), which here is Akaike's criterion by another name, charges 2 for each degree of
+# freedom: $-2\ell + 2\,\mathrm{edf}$. subcal minimises it by default. Restricted maximum likelihood,
+# `smoothing="reml"`, is another criterion, which tends to smooth more.
 
 # %%
 tried = np.logspace(-4, 4, 33)
@@ -207,14 +211,15 @@ with page.drawing("ubre", finding, f"The criterion against the smoothing. {findi
 # %% jupyter={"source_hidden": true}
 # The code of the solution
 with page.folded("Solution"):
-    ratios = {
-        f"s = {s:,.10g}": analysis.fit(cohort, formula, smoothing=s).coefficients["hazard_ratio"] for s in smoothings
-    }
-    ratios = pd.DataFrame(ratios)
+    ratios = pd.DataFrame()
+    for value in smoothings:
+        model = analysis.fit(cohort, formula, smoothing=value)
+        ratios[f"s = {value:,.10g}"] = model.coefficients["hazard_ratio"]
+    largest_change = (ratios.max(axis=1) / ratios.min(axis=1) - 1).max()
     page.table("ratios", ratios, "Hazard ratios under each smoothing.")
     page.say(
         "solution_1",
-        f"By at most {(ratios.max(axis=1) / ratios.min(axis=1) - 1).max():.1%}. A hazard ratio compares patients on "
+        f"By at most {largest_change:.1%}. A hazard ratio compares patients on "
         "the same day, who share the baseline. So sound hazard ratios do not show that predictions are calibrated.",
     )
 

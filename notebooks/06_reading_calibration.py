@@ -98,6 +98,7 @@ page.table("recalibration", side_by_side, "The recalibration model of the true h
 
 # %%
 def at_true_level(logits):
+    """Hazards from these logits, shifted until they expect as many events as the true hazards."""
     weights = analysis.person_periods(cohort)["weight"].to_numpy().reshape(truth.shape)
     for _ in range(20):
         logits = logits + np.log(np.sum(weights * truth) / np.sum(weights * expit(logits)))
@@ -105,16 +106,19 @@ def at_true_level(logits):
 
 
 def inspect(predictions):
+    """Show the calibration of each of these named tables of hazards."""
     results = {name: analysis.calibrate_hazards(hazards, cohort) for name, hazards in predictions.items()}
     slopes = "; ".join(f"{name}: slope {fixed(result.slope)}" for name, result in results.items())
     size = {"panels": len(results), "height": 3.2, "width": 3.75 * len(results)}
     with page.drawing("fault", "Groups with 95% intervals.", f"Calibration plots. {slopes}.", **size) as axes:
         for ax, (name, result) in zip(axes, results.items(), strict=True):
             analysis.plots.calibration(result, ax).set_title(name)
-    lines = [
-        [name, *map(fixed, (each.intercept, each.slope, each.offset_intercept)), *each.tests["p_value"].map(p_value)]
-        for name, each in results.items()
-    ]
+
+    lines = []
+    for name, result in results.items():
+        estimates = [fixed(result.intercept), fixed(result.slope), fixed(result.offset_intercept)]
+        p_values = result.tests["p_value"].map(p_value)
+        lines.append([name, *estimates, *p_values])
     columns = ["Predictions", "a", "b", "a, given b = 1", "p (i)", "p (ii)", "p (iii)"]
     page.table("fault", pd.DataFrame(lines, columns=columns), "Recalibration and tests.")
 
@@ -157,7 +161,8 @@ inspect({"Too extreme": at_true_level(stretch * logit(truth)), "Too flat": at_tr
 # %%
 tilted = at_true_level(logit(truth) + np.log(tilt) * np.linspace(-1, 1, cohort.horizon))
 others = scenario.draw(10 * patients, seed + 1)[0].data.replace({"status": {2: 0}})
-mistaken = analysis.fit(analysis.read_cohort(others, "period", horizon=cohort.horizon), "x1 + x2 + x3 + x4", "discrete")
+miscoded = analysis.read_cohort(others, time="period", horizon=cohort.horizon)
+mistaken = analysis.fit(miscoded, "x1 + x2 + x3 + x4", baseline="discrete")
 timed_faults = {"Wrong baseline": tilted, "Competing taken as censored": mistaken.predict_hazard(cohort)}
 inspect(timed_faults)
 
@@ -179,7 +184,8 @@ with page.drawing("periods", "Below 1, predictions were too high.", "Observed ov
 lines = []
 for share in (0.03, 0.1, 0.3, 1):
     size = round(share * patients)
-    result = analysis.calibrate_hazards(expit(logit(truth[:size]) + np.log(1.25)), cohort.subset(slice(size)))
+    too_high = expit(logit(truth[:size]) + np.log(1.25))
+    result = analysis.calibrate_hazards(too_high, cohort.subset(slice(size)))
     lower, upper = np.exp(result.estimates.loc["offset_intercept", ["lower", "upper"]])
     lines.append([size, result.events, f"{lower:.2f} to {upper:.2f}", p_value(result.tests["p_value"]["in_the_large"])])
 columns = ["Patients", "Events", "Factor on the odds, 95% interval", "p (ii)"]
@@ -200,7 +206,8 @@ page.table(
 # %% jupyter={"source_hidden": true}
 # The code of the solution
 with page.folded("Solution"):
-    blind = analysis.fit(scenario.draw(20 * patients, seed + 2)[0], "1", baseline="discrete").predict_hazard(cohort)
+    large_sample, _ = scenario.draw(20 * patients, seed + 2)
+    blind = analysis.fit(large_sample, "1", baseline="discrete").predict_hazard(cohort)
     inspect({"No covariates": blind})
     aucs = [analysis.score(hazards, cohort, [cohort.horizon])["auc"].iloc[0] for hazards in (blind, truth)]
     page.say(

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,7 +39,7 @@ def draw(
     return frame, -np.expm1(-np.outer(np.exp(predictor), baseline))
 
 
-def read(frame: pd.DataFrame, **options: str) -> analysis.Cohort:
+def read(frame: pd.DataFrame, **options: Any) -> analysis.Cohort:
     return analysis.read_cohort(frame, horizon=HORIZON, **options)
 
 
