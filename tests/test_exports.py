@@ -236,8 +236,13 @@ def test_a_labelled_columns_numbers(labelled):
 @pytest.mark.parametrize(("code", "labels"), [(999, {}), (-9, {}), (9998, {}), (0, {0: "Not recorded"})])
 def test_a_likely_missing_code_is_named(labelled, code, labels):
     file = labelled(CLEAN.assign(age=CLEAN["age"].mask(CLEAN.index < 3, code)), **({"age": labels} if labels else {}))
-    (caution,) = analysis.read_cohort(file).warnings
+    cohort = analysis.read_cohort(file)
+    (hint,) = cohort.warnings
+    assert "'age', some values look like codes for missing (rows 1, 2, 3)" in hint
+    assert str(code) not in hint
+    (caution,) = cohort.cautions(["age"])
     assert f"'age={code}'" in caution
+    assert cohort.cautions(["ward"]) == []
     assert_same(analysis.read_cohort(file, missing_codes={"age": code}), CLEAN.assign(age=CLEAN["age"][3:]))
 
 
@@ -277,9 +282,9 @@ def test_a_measurement_may_be_typed_with_zeros(csv):
 
 @pytest.mark.parametrize("name", ["id", "Patient_ID", "patnr", "USUBJID"])
 def test_repeated_ids(name):
-    twice = pd.concat([CLEAN, CLEAN[:1]]).rename(columns={"id": name})
-    assert "'P000' are repeated" in analysis.read_cohort(twice).warnings[0]
-    with pytest.raises(InputError, match=r"'P000'.*61 rows hold 60"):
+    twice = pd.concat([CLEAN, CLEAN[:1]], ignore_index=True).rename(columns={"id": name})
+    assert "(row 61 repeating an earlier one)" in analysis.read_cohort(twice).warnings[0]
+    with pytest.raises(InputError, match="61 rows hold 60"):
         analysis.read_cohort(twice, id=name)
 
 

@@ -62,7 +62,7 @@ class Cohort(Shown):
     codes : DataFrame
         The source's event codes, what each was taken as, and their counts.
     notes, warnings : list of str
-        How the source was read, and what to know before trusting it.
+        How the source was read, and what to know before trusting it. Neither holds an id or a covariate's value.
     centre, id : str or None
         The columns that name each patient's centre, and the patient.
     longest_follow_up : float or None
@@ -116,6 +116,12 @@ class Cohort(Shown):
         """The same patients with only these columns, so that ids and names do not travel to workers."""
         kept = list(dict.fromkeys(names))
         return replace(self, table=self.table.select(kept), id=None)
+
+    def cautions(self, columns: Iterable[str]) -> list[str]:
+        """The warnings for an analysis that uses these covariates: on their values, and on no other column's."""
+        hints = self.table.hints(self.table.doubts)
+        general = [warning for warning in self.warnings if warning not in hints]
+        return list(dict.fromkeys(general + self.table.cautions(columns)))
 
     def counts(self) -> np.ndarray:
         """Patients by status (rows) and period (columns, 1 to horizon + 1)."""

@@ -10,7 +10,7 @@ from analysis.base.errors import InputError, listing, require_choice
 from analysis.data.cohort import Cohort, StudyDesign
 from analysis.data.files.cells import label
 from analysis.data.outcomes import CENSORED, EVENT
-from analysis.data.times import in_periods
+from analysis.data.times import in_periods, required_numbers
 
 PARTIAL_PERIODS = ("weighted", "complete")
 # Fewer patients than this share their censoring curve with others.
@@ -66,7 +66,13 @@ def _entry_times(cohort: Cohort, name: str, time: np.ndarray) -> np.ndarray:
     what = f"The entry time in column {name!r}"
     if table.column(name).dtype.kind == "M":
         raise InputError(f"Column {name!r} holds dates. Give entry as the time since time 0, in follow-up's unit.")
-    entry = in_periods(table.numbers(name), cohort.interval or 1, table, what)
+    time_is_duration = any(column in table.durations for column in cohort.outcome_columns)
+    if time_is_duration != (label(name) in table.durations) and table.numbers(name).any():
+        cohort.warnings.append(
+            f"Only one of follow-up and the entry time in column {name!r} is stored as a duration, which was taken in "
+            "days. Check that the other has the same unit."
+        )
+    entry = in_periods(required_numbers(table, name, what), cohort.interval or 1, table, what, cohort.notes)
     mend = "A patient is at risk after entry and up to exit. Correct the times, or remove the patient."
     table.refuse(entry >= time, f"{what} is not before the exit", mend, table.numbers(name))
     return np.minimum(entry, cohort.horizon)

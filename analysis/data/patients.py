@@ -1,13 +1,14 @@
 """Whether each row is a patient of its own."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from analysis.base.errors import InputError, listing
-from analysis.data.files.cells import label
+from analysis.base.errors import InputError, rows_named
 from analysis.data.files.table import Table
+from analysis.data.repeats import FollowUp, find_person_column, stacked_copies
 
 _PATIENT = r"pat|patient|pt|p|subj|subject|usubj|person|participant|record|study"
 _ID_NAME = re.compile(
@@ -21,30 +22,65 @@ def id_columns(table: Table) -> list[str]:
     return [name for name in table.frame.columns if _ID_NAME.fullmatch(name)]
 
 
-def _repeats(table: Table, name: str, centre: str | None) -> str | None:
+def _repeated_rows(table: Table, name: str, centre: str | None) -> pd.Series:
+    """For each row that has a value in this column, whether an earlier row of its centre has the same."""
     ids = table.categories(name)
     if pd.Index(ids).is_unique:
-        return None
+        return pd.Series(False, ids.index)
     # Each centre may count its patients from 1.
-    keys = pd.DataFrame({"id": ids, "centre": 0 if centre is None else table.categories(centre)})[ids.notna()]
-    repeated = keys.duplicated()
-    if not repeated.any():
-        return None
-    examples = listing(map(label, keys["id"][repeated].unique()), 3)
+    keys = pd.DataFrame({"id": ids, "centre": 0 if centre is None else table.categories(centre)})
+    return keys[ids.notna()].duplicated()
+
+
+def _repeats_in_words(table: Table, name: str, is_repeat: pd.Series) -> str:
     return (
-        f"The ids {examples} are repeated in column {name!r} of {table.name}: {len(keys):,} rows hold "
-        f"{np.count_nonzero(~repeated):,} different ids."
+        f"Ids are repeated in column {name!r} of {table.name}: {len(is_repeat):,} rows hold "
+        f"{np.count_nonzero(~is_repeat):,} different ids ({rows_named(is_repeat.index[is_repeat])} repeating an "
+        "earlier one)."
     )
 
 
-def check_ids(table: Table, id: str | None, centre: str | None) -> list[str]:
-    """Refuse repeats in the named column. Without one, caution on repeats in a column that looks like ids."""
-    if id is not None:
-        if found := _repeats(table, id, centre):
-            raise InputError(f"{found} {_MEND}")
-        return []
+def require_distinct_ids(table: Table, id: str, centre: str | None) -> None:
+    is_repeat = _repeated_rows(table, id, centre)
+    if is_repeat.any():
+        raise InputError(f"{_repeats_in_words(table, id, is_repeat)} {_MEND}")
+
+
+def _evidence_of_repeats(table: Table, outcomes: Collection[str], follow_up: FollowUp, centre: str | None) -> str:
+    """A sentence on the column that shows repeated patients, by its name or by its values; or else ""."""
+    has_own_ids = False
     for name in id_columns(table):
+        is_repeat = _repeated_rows(table, name, centre)
+        if not is_repeat.any():
+            has_own_ids = True
         # A few values that are shared by many are studies or centres.
-        if (found := _repeats(table, name, centre)) and table.frame[name].nunique() ** 2 >= len(table.frame):
-            return [f"{found} Every row counts as a patient. {_MEND} If they are patients, name their id or centre."]
-    return []
+        elif table.frame[name].nunique() ** 2 >= len(table.frame):
+            return _repeats_in_words(table, name, is_repeat)
+    covariates = table.frame.drop(columns=list(outcomes))
+    person = find_person_column(covariates, follow_up, centre, has_own_ids)
+    if person is None:
+        return ""
+    is_repeat = _repeated_rows(table, person, centre)
+    return (
+        f"Patients seem to be repeated in {table.name}. Rows with the same value in column {person!r} agree on much "
+        f"else, as one person's do: these {len(is_repeat):,} rows would be {np.count_nonzero(~is_repeat):,} people."
+    )
+
+
+def repeated_patient_cautions(
+    table: Table, outcomes: Collection[str], follow_up: FollowUp, centre: str | None
+) -> list[str]:
+    """For a table whose id was not named. `outcomes` are the columns that `follow_up` was read from."""
+    evidence = _evidence_of_repeats(table, outcomes, follow_up, centre)
+    copies = stacked_copies(follow_up)
+    if copies > 1:
+        evidence += (
+            f" Each combination of time and outcome occurs {copies} times or a multiple of that, so {table.name} seems "
+            f"to hold {copies} stacked copies of {len(table.frame) // copies:,} patients, such as imputations."
+        )
+    if not evidence:
+        return []
+    return [
+        f"{evidence.strip()} Every row counts as a patient, so the intervals are too narrow. {_MEND} If the rows are "
+        "different patients, name their id or centre."
+    ]

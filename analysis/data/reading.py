@@ -3,27 +3,78 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from analysis.base.disk import PathLike
-from analysis.base.errors import InputError, listing, require_count, warn_all
+from analysis.base.errors import ColumnWarning, InputError, listing, require_count, warn_all
 from analysis.base.limits import MAX_HORIZON
 from analysis.data.cohort import Cohort
 from analysis.data.dates import days_between
 from analysis.data.design import read_design
 from analysis.data.files.cells import label
-from analysis.data.files.codes import MissingCodes, code_cautions, codes_by_column, is_code, several
+from analysis.data.files.codes import MissingCodes, codes_by_column, is_code, several
+from analysis.data.files.doubts import likely_missing_codes
 from analysis.data.files.rows import last_row_cautions
-from analysis.data.files.table import Table, read_table
+from analysis.data.files.table import Source, Table, read_table
 from analysis.data.outcomes import CENSORED, EVENT, classify, event_codes, first_event
-from analysis.data.patients import check_ids, id_columns
-from analysis.data.times import in_periods, shortfall_advice
+from analysis.data.patients import id_columns, repeated_patient_cautions, require_distinct_ids
+from analysis.data.repeats import FollowUp
+from analysis.data.times import in_periods, required_numbers, rounded_interval_cautions, shortfall_advice
 
 
-def _check_horizon(horizon: Any, interval: Any) -> int:
+class _OutcomeColumns(NamedTuple):
+    """The columns of the times and of the events. With `are_dates`, the times are a start and an end."""
+
+    times: list[str]
+    events: list[str]
+    are_dates: bool
+
+    @classmethod
+    def named(cls, time: object, event: object, start: str | None, end: str | None) -> "_OutcomeColumns":
+        if (start is None) != (end is None):
+            raise InputError("start and end go together. Name both date columns, or use time alone.")
+        are_dates = start is not None
+        times = [label(name) for name in ([start, end] if are_dates else several(time))]
+        events = [label(name) for name in several(event)]
+        if not times or not events or len(set(events)) < len(events):
+            raise InputError("time and event must each name a column, or several different ones.")
+        return cls(times, events, are_dates)
+
+    def possible_times(self) -> list[str]:
+        return [*self.times, *_split_at_commas(self.times)]
+
+    def possible_names(self) -> list[str]:
+        return [*self.possible_times(), *self.events, *_split_at_commas(self.events)]
+
+    def found_in(self, table: Table) -> "_OutcomeColumns":
+        """A text such as "a,b" is a list, unless the table has a column of that very name."""
+        times = self.times if self.times[0] in table.frame else _split_at_commas(self.times)
+        events = self.events if self.events[0] in table.frame else _split_at_commas(self.events)
+        return self._replace(times=times, events=events)
+
+    def barred_from_formulas(self) -> tuple[str, ...]:
+        """All but the start date, which is known at baseline."""
+        times = self.times[1:] if self.are_dates else self.times
+        return tuple(dict.fromkeys([*times, *self.events]))
+
+
+class _Endings(NamedTuple):
+    """Each patient's `time`, in the source's unit, and event `code`; and `words` for where the time is from."""
+
+    time: np.ndarray
+    code: pd.Series
+    words: str
+
+
+def _split_at_commas(names: list[str]) -> list[str]:
+    if len(names) != 1:
+        return names
+    return list(dict.fromkeys(label(part) for part in names[0].split(",")))
+
+
+def _check_horizon(horizon: object, interval: object) -> int:
     if interval is not None and not (isinstance(interval, Real) and 0 < float(interval) < np.inf):
         raise InputError(f"interval must be a number above 0, the length of one period, not {interval!r}.")
     periods = require_count("horizon", horizon)
@@ -35,11 +86,31 @@ def _check_horizon(horizon: Any, interval: Any) -> int:
     return periods
 
 
-def _cut(names: list[str]) -> list[str]:
-    return list(dict.fromkeys(label(part) for part in names[0].split(","))) if len(names) == 1 else names
+def _read_endings(
+    table: Table,
+    columns: _OutcomeColumns,
+    event_of_interest: object,
+    date_order: str | None,
+    notes: list[str],
+    warnings: list[str],
+) -> _Endings:
+    durations = [name for name in columns.times if name in table.durations]
+    if durations:
+        notes.append(f"The durations in {listing(durations)} were taken in days.")
+    if columns.are_dates:
+        start, end = columns.times
+        time = days_between(table, start, end, date_order, notes, warnings)
+        words = f"The time from {start!r} to {end!r}"
+    elif len(columns.times) > 1:
+        time, code = first_event(table, columns.times, columns.events, notes)
+        return _Endings(time, code, f"The time in columns {listing(columns.times)}")
+    else:
+        words = f"The time in column {columns.times[0]!r}"
+        time = required_numbers(table, columns.times[0], words)
+    return _Endings(time, event_codes(table, columns.events, event_of_interest), words)
 
 
-def _kept_codes(table: Table, names: Sequence[str], missing_codes: MissingCodes) -> list[str]:
+def _kept_code_cautions(table: Table, names: Sequence[str], missing_codes: MissingCodes) -> list[str]:
     """A code for all columns may be a true time or event, so there it is kept, with a caution."""
     codes = codes_by_column(missing_codes, table.frame.columns)[None]
     counts = {name: is_code(table.frame[name], codes, {}).sum() for name in names if codes}
@@ -51,8 +122,29 @@ def _kept_codes(table: Table, names: Sequence[str], missing_codes: MissingCodes)
     ]
 
 
+def _with_doubts_on_codes(table: Table, coded_columns: Sequence[str]) -> Table:
+    """The table, knowing which measurements look like codes for missing. In `coded_columns` any number is a code."""
+    doubts = dict(table.doubts)
+    for name in table.frame.columns.difference(coded_columns, sort=False):
+        found = likely_missing_codes(table.frame[name], table.value_labels.get(name, {}))
+        doubts[name] = doubts.get(name, []) + found
+    return replace(table, doubts=doubts)
+
+
+def _give_cautions(cohort: Cohort) -> None:
+    """Warn of the columns that reading has used, and of the others without quoting their values."""
+    options = cohort.design.options
+    design_columns = [options["entry"], options["weight"], cohort.centre, *options["censoring_by"]]
+    used = [*cohort.outcome_columns, *(label(name) for name in design_columns if name is not None)]
+    cohort.warnings.extend(cohort.table.cautions(used))
+    warn_all(cohort.warnings)
+    hints = cohort.table.hints(name for name in cohort.table.doubts if name not in used)
+    cohort.warnings.extend(hints)
+    warn_all(hints, ColumnWarning)
+
+
 def read_cohort(
-    source: PathLike | pd.DataFrame,
+    source: Source,
     time: str | Sequence[str] = "day",
     event: str | Sequence[str] = "status",
     event_of_interest: object = 1,
@@ -78,8 +170,8 @@ def read_cohort(
 
     Parameters
     ----------
-    source : path or DataFrame
-        A text, spreadsheet, R, Stata, SPSS, SAS or Parquet file.
+    source : path, DataFrame or structured array
+        A text, spreadsheet, R, Stata, SPSS, SAS or Parquet file, or a .zip that holds one.
     time : str or list of str
         The column of follow-up times, or one for each 0/1 column of `event`, in the same order. The first event
         then counts; at a tie, the one listed first. Without an event, the earliest time is the censoring time.
@@ -113,7 +205,7 @@ def read_cohort(
         The column that names each patient's hospital.
     id : str, optional
         The column that identifies patients, within their centre if there is one. Repeats are refused. Without
-        it, repeats in a column that is named like an id get a caution.
+        it, rows that seem to be the same person get a caution.
     missing_codes : list or dict, optional
         Values that mean missing: [999, "unknown"] in all covariates, and "age=999" or {"age": 999} in one column.
 
@@ -134,57 +226,62 @@ def read_cohort(
     unless the source has that very name.
     """
     horizon = _check_horizon(horizon, interval)
-    if (start is None) != (end is None):
-        raise InputError("start and end go together. Name both date columns, or use time alone.")
-    times = [label(name) for name in (several(time) if start is None else [start, end])]
-    events = [label(name) for name in several(event)]
-    if not times or not events or len(set(events)) < len(events):
-        raise InputError("time and event must each name a column, or several different ones.")
+    columns = _OutcomeColumns.named(time, event, start, end)
     table = read_table(
         source,
-        [*times, *events, *_cut(times), *_cut(events)],
+        columns.possible_names(),
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
         missing_codes=missing_codes,
-        spared=[label(name) for name in (id, entry, weight, centre) if name is not None],
+        spared=[label(name) for name in (id, centre) if name is not None],
+        numeric=[*columns.possible_times(), *(label(name) for name in (entry, weight) if name is not None)],
     )
-    times, events = (names if names[0] in table.frame else _cut(names) for names in (times, events))
+    columns = columns.found_in(table)
     if table.frame.empty:
         raise InputError(f"There are no patients in {table.name}. It needs a row for each.")
+    if id is not None:
+        id = label(id)
+        require_distinct_ids(table, id, centre)
 
-    notes, warnings = list(table.notes), check_ids(table, id, centre)
-    if start is None and len(times) > 1:
-        follow_up, cells = first_event(table, times, events, notes)
-        exact = in_periods(follow_up, interval, table, f"The time in columns {listing(times)}")
-    else:
-        if start is None:
-            exact = in_periods(table.numbers(times[0]), interval, table, f"The time in column {times[0]!r}")
-        else:
-            interval = interval or 1
-            days = days_between(table, times[0], times[1], date_order, notes, warnings)
-            exact = in_periods(days, interval, table, f"The time from {start!r} to {end!r}")
-        cells = event_codes(table, events, event_of_interest)
-    period = np.maximum(1, np.ceil(exact))
-    status, codes, code_warnings = classify(table, cells, events, event_of_interest, censored)
+    notes = list(table.notes)
+    warnings: list[str] = []
+    endings = _read_endings(table, columns, event_of_interest, date_order, notes, warnings)
+    if columns.are_dates:
+        interval = interval or 1
+    exact_time = in_periods(endings.time, interval, table, endings.words, notes)
+    period = np.maximum(1, np.ceil(exact_time))
+    status, codes, code_warnings = classify(table, endings.code, columns.events, event_of_interest, censored)
     if not np.any((status == EVENT) & (period <= horizon)):
         raise InputError(
             f"{table.name} has no events of interest within the horizon of {horizon} periods; the first is "
             f"in period {period[status == EVENT].min():,.0f}. Raise horizon, or set interval."
         )
-    # The start date is known at baseline, so a formula may use it.
-    outcome_columns = tuple(dict.fromkeys([*(times if start is None else times[1:]), *events]))
-    measured = table.frame.drop(columns=[*events, *id_columns(table)])
-    warnings += [*code_warnings, *table.merged.values(), *last_row_cautions(table.frame)]
-    warnings += code_cautions(measured, table.value_labels) + _kept_codes(table, outcome_columns, missing_codes)
-    status[period > horizon] = CENSORED
-    period = np.minimum(period, horizon + 1).astype(np.intp)
-    interval = None if interval is None else float(interval)
-    id = None if id is None else label(id)
-    cohort = Cohort(table, period, status, horizon, interval, outcome_columns, codes, notes, warnings, id=id)
-    cohort = replace(cohort, longest_follow_up=float(exact.max()))
-    cohort = read_design(cohort, exact, entry, weight, censoring_by, partial_periods, centre)
-    if advice := shortfall_advice(cohort):
+
+    outcome_columns = columns.barred_from_formulas()
+    if id is None:
+        follow_up = FollowUp(endings.time, status)
+        warnings = repeated_patient_cautions(table, outcome_columns, follow_up, centre) + warnings
+    warnings += code_warnings
+    warnings += last_row_cautions(table.frame)
+    warnings += _kept_code_cautions(table, outcome_columns, missing_codes)
+    warnings += rounded_interval_cautions(exact_time, interval)
+    cohort = Cohort(
+        _with_doubts_on_codes(table, [*columns.events, *id_columns(table)]),
+        period=np.minimum(period, horizon + 1).astype(np.intp),
+        status=np.where(period > horizon, CENSORED, status).astype(np.int8),
+        horizon=horizon,
+        interval=None if interval is None else float(interval),
+        outcome_columns=outcome_columns,
+        codes=codes,
+        notes=notes,
+        warnings=warnings,
+        id=id,
+        longest_follow_up=float(exact_time.max()),
+    )
+    cohort = read_design(cohort, exact_time, entry, weight, censoring_by, partial_periods, centre)
+    advice = shortfall_advice(cohort)
+    if advice:
         cohort.warnings.append(advice)
-    warn_all(cohort.warnings)
+    _give_cautions(cohort)
     return cohort

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from analysis.base.errors import InputError, listing, suggest
+from analysis.base.errors import InputError, suggest
 from analysis.data.files.cells import as_text, label, tidy
 
 MissingCodes = str | float | Sequence[object] | Mapping[str, object] | None
@@ -18,9 +18,6 @@ UNKNOWN = re.compile(
     r"|unbekannt|fehlend|keine angabe|inconnu|manquant|desconocido",
     re.IGNORECASE,
 )
-_NINES = [10**digits - 1 for digits in range(2, 9)]
-_NINES_AND_EIGHTS = [*_NINES, *(nines - 1 for nines in _NINES)]
-_USUAL_CODES = [*_NINES_AND_EIGHTS, *(-code for code in _NINES_AND_EIGHTS), -9, -88, 777, 888, 7777, 8888, 99.9, 999.9]
 
 
 def several(value: object) -> list[object]:
@@ -85,39 +82,5 @@ def with_labels(cells: pd.Series, labels: ValueLabels, notes: list[str]) -> tupl
         cells = cells.map(used).astype(pd.CategoricalDtype(levels))
         notes.append(f"Column {cells.name!r} was read by its value labels, as categories.")
     elif used:
-        shown = "; ".join(f"{label(value)} = {text}" for value, text in used.items())
-        notes.append(f"Column {cells.name!r} has labels for only some values ({shown}); all count as numbers.")
+        notes.append(f"Column {cells.name!r} has labels for only {len(used):,} of its values; all count as numbers.")
     return cells, {label(value): text for value, text in used.items()}
-
-
-def _suspects(cells: pd.Series, labels: Mapping[str, str]) -> list[str]:
-    """Values labelled as unknown, and usual codes for missing that lie far outside the other values."""
-    found = {code: f"{code} ({text})" for code, text in labels.items() if UNKNOWN.search(text)}
-    if cells.min() not in _USUAL_CODES and cells.max() not in _USUAL_CODES:
-        return list(found.values())
-    is_usual_code = cells.isin(_USUAL_CODES)
-    lowest = cells[~is_usual_code].min()
-    highest = cells[~is_usual_code].max()
-    spread = highest - lowest
-    for code in cells[is_usual_code].unique():
-        # 99 is an ordinary value among others that are as large.
-        is_far_above = code > highest + spread
-        is_far_below = code < 0 and (lowest >= 0 or code < lowest - spread)
-        if is_far_above or is_far_below:
-            found.setdefault(label(code), label(code))
-    return list(found.values())
-
-
-def code_cautions(frame: pd.DataFrame, labels: Mapping[str, Mapping[str, str]]) -> list[str]:
-    """One caution for all the numbers that look like codes for missing."""
-    numeric = [name for name in frame.columns if frame[name].dtype.kind == "f"]
-    found = [(name, code) for name in numeric for code in _suspects(frame[name], labels.get(name, {}))]
-    if not found:
-        return []
-    shown = "; ".join(f"{code} in column {name!r}" for name, code in found[:8])
-    more = f" (also in {listing(dict(found[8:]), 5)})" if found[8:] else ""
-    example = f"{found[0][0]}={found[0][1].split()[0]}"
-    return [
-        f"These values count as numbers, but look like codes for missing: {shown}{more}. If they are, declare "
-        f"them with the option missing_codes, such as {example!r}."
-    ]

@@ -1,5 +1,6 @@
 """What a column holds: numbers, categories or dates."""
 
+import unicodedata
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from numbers import Real
@@ -9,6 +10,7 @@ import pandas as pd
 
 from analysis.base.limits import MAX_CATEGORIES
 from analysis.data.files.cells import MISSING, PADDED_NUMBER, TRUTH_VALUES, label, tidy, written_key
+from analysis.data.files.doubts import Doubt, lookalike_categories, merged_spellings
 
 _OTHER_MARK = {".": ",", ",": "."}
 # 1,234 is a thousand and more, or one and a bit.
@@ -16,6 +18,7 @@ _EITHER_WAY = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 _NUMBER_WITH_EXTRAS = r"[<>≤≥=~$€£ ]*[+-]?[\d.,]+ ?[%°$€£a-zA-Zµ/² ]{0,8}"
 # Beyond 15 digits a float would merge different identifiers.
 _LONG_IDENTIFIER = r"\d{16,}"
+_SIGNS = str.maketrans("−－＋．，", "--+.,")
 _MOST_WORDS = 5
 # With more distinct values than this, a column holds no codes, and its spellings are left alone.
 _MOST_CODES = 10 * MAX_CATEGORIES
@@ -29,7 +32,8 @@ class Typed:
 
     frame: pd.DataFrame
     problems: dict[str, str] = field(default_factory=dict)
-    merged: dict[str, str] = field(default_factory=dict)
+    doubts: dict[str, list[Doubt]] = field(default_factory=dict)
+    durations: list[str] = field(default_factory=list)
     written: dict[str, pd.Series] = field(default_factory=dict)
     decimal_commas: bool = False
 
@@ -38,6 +42,12 @@ def _number_pattern(mark: str) -> str:
     """A number with this decimal mark, whose thousands may be grouped."""
     grouped = rf"[1-9]\d{{0,2}}([{_OTHER_MARK[mark]} '’]\d{{3}})+"
     return rf"[+-]?((\d+|{grouped})([{mark}]\d*)?|[{mark}]\d+)([eE][+-]?\d+)?"
+
+
+def _with_ascii_digits(text: str) -> str:
+    """The digits of any script, such as the full-width ones of East Asian keyboards, as 0 to 9."""
+    digits = "".join(str(unicodedata.decimal(character, character)) for character in text)
+    return digits.translate(_SIGNS)
 
 
 class _TextColumn:
@@ -55,7 +65,10 @@ class _TextColumn:
         self.is_present = ~folded.isin(MISSING).to_numpy()
         self.counts = np.bincount(self.codes, minlength=len(distinct)) * self.is_present
 
-        self.digits = self.text.str.replace("−", "-")
+        self.digits = self.text
+        is_ascii = self.text.str.isascii()
+        if not is_ascii.all():
+            self.digits = self.text.where(is_ascii, self.text[~is_ascii].map(_with_ascii_digits))
         is_truth_value = folded.isin(TRUTH_VALUES)
         if is_truth_value.any():
             self.digits = self.digits.mask(is_truth_value, folded[is_truth_value].map(TRUTH_VALUES))
@@ -155,8 +168,8 @@ class _TextColumn:
             commonest.setdefault(written_key(spelling), tidy(spelling))
         return commonest
 
-    def categories(self, order: list[str]) -> tuple[pd.Categorical, list[str]]:
-        """The column as categories, and the spellings that were merged into a commoner one.
+    def categories(self, order: list[str]) -> tuple[pd.Categorical, list[Doubt]]:
+        """The column as categories, with rarer spellings merged into the commonest, and what is doubtful in it.
 
         The levels are in the source's own `order`, or else in that of the alphabet.
         """
@@ -167,13 +180,16 @@ class _TextColumn:
 
         commonest = self._commonest_spellings()
         chosen = spellings.map(lambda spelling: commonest[written_key(spelling)], na_action="ignore")
-        pairs = zip(spellings.dropna().map(tidy), chosen.dropna(), strict=True)
-        merged = sorted({f"{written!r} as {taken!r}" for written, taken in pairs if written != taken})
+        tidy_spellings = spellings.map(tidy, na_action="ignore")
+        pairs = zip(tidy_spellings.dropna(), chosen.dropna(), strict=True)
+        merges = sorted({f"{written!r} as {taken!r}" for written, taken in pairs if written != taken})
+        was_merged = (tidy_spellings != chosen).to_numpy() & self.is_present
 
         rank = {written_key(level): position for position, level in enumerate(order)}
         levels = sorted(commonest.values(), key=lambda name: (rank.get(written_key(name), 0), name.casefold(), name))
         level_codes = pd.Index(levels, dtype="str").get_indexer(chosen.astype("str"))
-        return pd.Categorical.from_codes(level_codes[self.codes], levels), merged
+        cells = pd.Series(pd.Categorical.from_codes(level_codes[self.codes], levels), self.rows, name=self.name)
+        return cells.array, merged_spellings(cells, was_merged[self.codes], merges) + lookalike_categories(cells)
 
 
 def _is_missing_text(cell: object) -> bool:
@@ -189,21 +205,21 @@ def _from_objects(cells: pd.Series, decimal: str | None) -> pd.Series:
     cells = cells.mask(cells.map(_is_missing_text))
     kind = pd.api.types.infer_dtype(cells)
     if kind == "timedelta":
-        return pd.to_timedelta(cells) / pd.Timedelta(days=1)
+        return pd.to_timedelta(cells)
     if kind in ("floating", "mixed-integer-float", "boolean", "decimal"):
         return cells.where(cells.notna(), np.nan).astype(float)
     return cells.map(as_written, na_action="ignore").astype("str")
 
 
 def _typed_or_text(cells: pd.Series, decimal: str | None) -> pd.Series:
-    """Keep numbers and dates that the source already typed; turn all else into text."""
+    """Keep numbers, dates and durations that the source already typed; turn all else into text."""
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return cells.astype(object).map(label, na_action="ignore").astype("str")
     if pd.api.types.is_numeric_dtype(cells) and cells.dtype.kind != "c":
         if pd.api.types.is_integer_dtype(cells) and (cells.abs() > 2**53).any():
             return cells.astype("str")
         return pd.Series(cells.to_numpy(dtype=float, na_value=np.nan), cells.index, name=cells.name)
-    if pd.api.types.is_datetime64_any_dtype(cells):
+    if pd.api.types.is_datetime64_any_dtype(cells) or pd.api.types.is_timedelta64_dtype(cells):
         return cells
     if isinstance(cells.dtype, pd.StringDtype):
         return cells.astype("str")
@@ -228,6 +244,9 @@ def type_columns(frame: pd.DataFrame, decimal: str | None = None, semicolons: bo
     texts = []
     for name in frame.columns:
         cells = _typed_or_text(frame[name], decimal)
+        if cells.dtype.kind == "m":
+            cells = cells / pd.Timedelta(days=1)
+            typed.durations.append(name)
         columns[name] = cells
         if pd.api.types.is_string_dtype(cells):
             texts.append(_TextColumn(cells))
@@ -253,8 +272,6 @@ def type_columns(frame: pd.DataFrame, decimal: str | None = None, semicolons: bo
             problem = column.unit_problem()
         if problem:
             typed.problems[name] = problem
-        columns[name], merged = column.categories(order)
-        if merged:
-            typed.merged[name] = f"In column {name!r}, spellings were merged: {'; '.join(merged)}."
+        columns[name], typed.doubts[name] = column.categories(order)
     typed.frame = pd.DataFrame(columns, index=frame.index)
     return typed

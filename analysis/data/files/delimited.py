@@ -11,13 +11,23 @@ from typing import NamedTuple
 from analysis.base.disk import read_text
 from analysis.base.errors import InputError
 from analysis.base.limits import MAX_FILE_BYTES
+from analysis.data.files.cells import MISSING
 from analysis.data.files.grid import HEAD_ROWS, Row, filled, find_header, frame_from_rows, wanted_names
 from analysis.data.files.raw import Raw
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_NUMBER = re.compile(r" *[+-]?[.,]?\d[\d.,]*([eE][+-]?\d+)? *")
 _HEAD_CHARACTERS = 200_000
 # Excel's way to declare the separator, in the first line.
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+
+
+def _is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def _is_number_or_gap(cell: str) -> bool:
+    return _is_number(cell) or cell.strip().lower() in MISSING
 
 
 class _Evidence(NamedTuple):
@@ -48,18 +58,38 @@ def _evidence(head: str, separator: str, wanted: Collection[str]) -> _Evidence:
     )
 
 
+def _is_aligned_by_spaces(head: str) -> bool:
+    """Whether every line ends in a number and has as many words as the header, or one more for R's row names."""
+    # The last line may have been cut short.
+    header, *rows = [line.split() for line in head.strip().splitlines()[:-1][:HEAD_ROWS]] or [[]]
+    widths = {len(row) for row in rows if row}
+    is_regular = widths in ({len(header)}, {len(header) + 1}) and widths != {1}
+    return is_regular and all(_is_number_or_gap(row[-1]) for row in rows if row)
+
+
 def _find_separator(head: str, wanted: Collection[str]) -> str:
     evidence = {separator: _evidence(head, separator, wanted) for separator in _SEPARATORS}
     best = max(evidence, key=evidence.__getitem__)
-    return best if evidence[best].wanted_columns or evidence[best].gives_columns else ","
+    if evidence[best].wanted_columns or evidence[best].gives_columns:
+        return best
+    return " " if _is_aligned_by_spaces(head) else ","
+
+
+def _looks_like(row: list[str], parts: list[str]) -> bool:
+    """Whether the `parts` of a line are as many as the row's cells, with numbers where the row has numbers."""
+    if len(parts) < max(len(row), 3):
+        return False
+    under_numbers = [part for cell, part in zip(row, parts, strict=False) if _is_number(cell)]
+    if not under_numbers:
+        return True
+    return any(map(_is_number, under_numbers)) and all(map(_is_number_or_gap, under_numbers))
 
 
 def _swallows_rows(row: list[str], separator: str) -> bool:
-    """Whether a cell that spans lines holds what looks like further patients."""
-    separators_in_a_row = max(len(row) - 1, 2)
+    """Whether a cell that spans lines holds further patients, and is not merely a note with commas in it."""
     for cell in row:
         later_lines = cell.split("\n")[1:]
-        if any(line.count(separator) >= separators_in_a_row for line in later_lines):
+        if any(_looks_like(row, line.split(separator)) for line in later_lines):
             return True
     return False
 

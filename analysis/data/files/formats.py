@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from analysis.base.errors import InputError
+from analysis.base.limits import MAX_FILE_BYTES, check_size
+from analysis.data.files.archive import unzipped
 from analysis.data.files.cells import label
 from analysis.data.files.delimited import read_delimited
 from analysis.data.files.raw import Raw, numbered
@@ -34,9 +36,25 @@ def _read_labelled(file: Path, encoding: str | None, notes: list[str]) -> Raw:
     return Raw(numbered(frame), value_labels)
 
 
+def _read_parquet(file: Path, notes: list[str]) -> Raw:
+    import pyarrow.parquet
+
+    facts = pyarrow.parquet.read_metadata(file)
+    stored_size = sum(facts.row_group(group).total_byte_size for group in range(facts.num_row_groups))
+    # Repeated values are stored once, but each takes at least a byte when it is read.
+    cells = facts.num_rows * facts.num_columns
+    check_size(f"{file.name}, unpacked,", max(stored_size, cells), MAX_FILE_BYTES)
+    notes.append("Parquet file.")
+    return Raw(numbered(pd.read_parquet(file)))
+
+
 def read_file(file: Path, wanted: Collection[str], sheet: str | None, encoding: str | None, notes: list[str]) -> Raw:
     suffix = file.suffix.lower()
     try:
+        if suffix == ".zip":
+            with unzipped(file, sheet) as (table, sheet_in_table):
+                notes.append(f"The archive's table is {table.name}.")
+                return read_file(table, wanted, sheet_in_table, encoding, notes)
         if suffix in EXCEL:
             return read_spreadsheet(file, wanted, sheet, notes)
         if suffix in R_DATA:
@@ -46,11 +64,12 @@ def read_file(file: Path, wanted: Collection[str], sheet: str | None, encoding: 
         if suffix in LABELLED:
             return _read_labelled(file, encoding, notes)
         if suffix in (".parquet", ".pq"):
-            notes.append("Parquet file.")
-            return Raw(numbered(pd.read_parquet(file)))
+            return _read_parquet(file, notes)
         return read_delimited(file, wanted, encoding, notes)
-    except (InputError, MemoryError):
+    except InputError:
         raise
+    except MemoryError:
+        raise InputError(f"{file.name} does not fit into the memory. Keep only the columns that you need.") from None
     except Exception as error:  # Each library has errors of its own for a damaged file.
         mend = "Check that the ending fits the content and that the file is whole, or export it again as CSV."
         if file.name.startswith("~$"):

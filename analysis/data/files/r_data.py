@@ -1,5 +1,6 @@
-"""A data frame in one of R's files. Nothing else in the file is converted, so an odd object does no harm."""
+"""A data frame or a matrix in one of R's files. Nothing else is converted, so an odd object does no harm."""
 
+import re
 import warnings
 from collections.abc import Hashable
 from pathlib import Path
@@ -9,11 +10,16 @@ import pandas as pd
 import rdata
 from rdata.parser import RObject, RObjectType
 
+from analysis.base.errors import InputError
+from analysis.base.limits import MAX_FILE_BYTES
+from analysis.base.packed import read_bytes
 from analysis.data.files.cells import label
 from analysis.data.files.raw import Raw, choose, numbered
 
 _VECTORS = (RObjectType.LGL, RObjectType.INT, RObjectType.REAL, RObjectType.STR)
-_SECONDS_IN_A_DAY = 86_400
+_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 7 * 86_400}
+# Inf, and anything else beyond 285 years, is no date and no duration.
+_MOST_SECONDS = 9e9
 
 
 def _text(node: RObject) -> str | None:
@@ -62,8 +68,7 @@ def _factor(codes: pd.Series, levels: list[str | None]) -> pd.Series:
 
 
 def _dates(seconds: pd.Series, zones: list[str], has_zone: bool) -> pd.Series:
-    # Inf, and anything else beyond the years 1685 to 2255, is no date.
-    dates = pd.to_datetime(seconds.where(seconds.abs() < 9e9), unit="s", utc=has_zone)
+    dates = pd.to_datetime(seconds.where(seconds.abs() < _MOST_SECONDS), unit="s", utc=has_zone)
     try:
         return dates.dt.tz_convert(zones[0] or "UTC")
     except (LookupError, TypeError, ValueError):
@@ -81,8 +86,12 @@ def _column(vector: RObject) -> pd.Series:
     if "factor" in classes:
         return _factor(cells, _attribute(vector, "levels"))
     if "Date" in classes or "POSIXct" in classes:
-        seconds = cells * _SECONDS_IN_A_DAY if "Date" in classes else cells
+        seconds = cells * _SECONDS["days"] if "Date" in classes else cells
         return _dates(seconds, _attribute(vector, "tzone"), has_zone="POSIXct" in classes)
+    if "difftime" in classes:
+        (unit,) = _attribute(vector, "units")
+        seconds = cells * _SECONDS[unit]
+        return pd.to_timedelta(seconds.where(seconds.abs() < _MOST_SECONDS), unit="s")
     # The package haven keeps SPSS's declared codes for missing in these two attributes.
     missing_range = _attribute(vector, "na_range")
     if missing_range:
@@ -122,6 +131,42 @@ def _data_frame(node: RObject) -> Raw:
     return Raw(numbered(frame), labels, unusable)
 
 
+def _is_numeric_array(node: RObject) -> bool:
+    is_plain = not _attribute(node, "class") and len(_attribute(node, "dim")) <= 2
+    return is_plain and node.info.type in (RObjectType.INT, RObjectType.REAL)
+
+
+def _matrix(node: RObject) -> Raw:
+    """A matrix or a vector of numbers, with the column names that R's as.data.frame would give it."""
+    rows, columns = [*(_attribute(node, "dim") or [len(node.value)]), 1][:2]
+    values = _column(node).to_numpy().reshape((rows, columns), order="F")
+    frame = pd.DataFrame(values, columns=[f"V{number}" for number in range(1, columns + 1)])
+    row_names = _attribute(node, "names")
+    dimnames = _entries(node.attributes).get("dimnames")
+    if dimnames is not None:
+        names: list[list[str]] = [
+            _values(each).tolist() if each.info.type is RObjectType.STR else [] for each in dimnames.value
+        ]
+        row_names = names[0]
+        if names[1:] and names[1]:
+            frame.columns = pd.Index(names[1])
+    return Raw(numbered(frame.set_axis(row_names) if row_names else frame))
+
+
+def _parse(file: Path) -> RObject:
+    try:
+        return rdata.parser.parse_data(read_bytes(file, MAX_FILE_BYTES), extension=file.suffix).object
+    except NotImplementedError as error:
+        unread_type = re.search(r"RObjectType\.(\w+)", str(error))
+        if unread_type is None:
+            raise
+        kind = unread_type[1].lower()
+        raise InputError(
+            f"{file.name} holds a column or an object of R's type {kind!r}, which cannot be read. In R, drop it and "
+            f'save the data frame again: saveRDS(Filter(function(x) typeof(x) != "{kind}", data), "cohort.rds").'
+        ) from None
+
+
 def _objects(content: RObject, file: Path) -> dict[str, RObject]:
     """By name: the members of a list, the objects of a workspace, or the one object of an .rds file."""
     if content.info.type is RObjectType.VEC and not _is_data_frame(content):
@@ -133,8 +178,13 @@ def read_r(file: Path, sheet: str | None, notes: list[str]) -> Raw:
     with warnings.catch_warnings():
         # rdata warns of endings and encodings that it did not expect.
         warnings.simplefilter("ignore")
-        objects = _objects(rdata.parser.parse_file(file).object, file)
+        objects = _objects(_parse(file), file)
         frames = {name: node for name, node in objects.items() if _is_data_frame(node)}
+        if not frames:
+            arrays = {name: node for name, node in objects.items() if _is_numeric_array(node)}
+            name = choose(arrays, sheet, file)
+            notes.append(f"R data, matrix {name!r}.")
+            return _matrix(arrays[name])
         name = choose(frames, sheet, file)
         notes.append(f"R data, data frame {name!r}.")
         return _data_frame(frames[name])

@@ -1,7 +1,9 @@
 """Any supported file or DataFrame as a table of typed columns, with a record of how it was read."""
 
-from collections.abc import Callable, Collection, Iterable
+import os
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,9 +16,12 @@ from analysis.base.resources import synthetic_checksums
 from analysis.data.files.cells import has_twins, label
 from analysis.data.files.codes import UNKNOWN, MissingCodes, codes_by_column, is_code, with_labels
 from analysis.data.files.columns import type_columns
+from analysis.data.files.doubts import Doubt
 from analysis.data.files.formats import read_file
 from analysis.data.files.raw import Raw, numbered
 from analysis.data.files.rows import patient_rows
+
+Source: TypeAlias = PathLike | pd.DataFrame | np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +32,10 @@ class Table:
     ----------
     notes : list of str
         How the source was read.
-    merged : dict
-        By column, the caution on spellings that were merged.
+    doubts : dict
+        By column, what to know before trusting its values. Ask through `cautions` and `hints`.
+    durations : list of str
+        The columns whose source knew their unit of time. They are in days.
     problems, unusable : dict
         By column, the error that using it as numbers would raise, and the error that any use would raise.
     value_labels : dict
@@ -43,13 +50,14 @@ class Table:
     frame: pd.DataFrame
     name: str = "the data"
     notes: list[str] = field(default_factory=list)
-    merged: dict[str, str] = field(default_factory=dict)
+    doubts: dict[str, list[Doubt]] = field(default_factory=dict)
     problems: dict[str, str] = field(default_factory=dict)
     unusable: dict[str, str] = field(default_factory=dict)
     value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
     synthetic: bool = False
     row_names: pd.Series | None = None
     written: dict[str, pd.Series] = field(default_factory=dict)
+    durations: list[str] = field(default_factory=list)
 
     def select(self, names: Collection[str]) -> "Table":
         """Only these columns, and nothing else that could identify a patient."""
@@ -59,7 +67,15 @@ class Table:
 
     def cautions(self, names: Iterable[str]) -> list[str]:
         """What to know about the values of these columns. The cautions quote values, so ask only for used columns."""
-        return [self.merged[name] for name in dict.fromkeys(map(label, names)) if name in self.merged]
+        return [doubt.caution for doubt in self._doubts_of(names)]
+
+    def hints(self, names: Iterable[str]) -> list[str]:
+        """The same without any value, for columns that may go unused."""
+        return [doubt.hint for doubt in self._doubts_of(names)]
+
+    def _doubts_of(self, names: Iterable[str]) -> Iterator[Doubt]:
+        for name in dict.fromkeys(map(label, names)):
+            yield from self.doubts.get(name, [])
 
     def check(self, name: str, as_codes: bool = False) -> str:
         """The column's tidy name, if it can be used. Only codes and ids may mix numbers and text."""
@@ -115,6 +131,26 @@ class Table:
         raise InputError(f"{problem} in row {self.frame.index[first]}{value}{more} of {self.name}. {mend}")
 
 
+def _as_frame(source: object) -> pd.DataFrame:
+    """A DataFrame as it is, or the fields of a structured array as columns."""
+    if isinstance(source, pd.DataFrame):
+        return source
+    if not isinstance(source, np.ndarray) or source.dtype.names is None or source.ndim != 1:
+        raise InputError(
+            f"A table cannot be read from this {type(source).__name__}. Give a file's path, or a pandas DataFrame "
+            "or a structured array with a name for each column."
+        )
+    columns = {}
+    for name in source.dtype.names:
+        values = source[name]
+        if values.dtype.kind == "S":
+            values = np.char.decode(values, "utf-8", "replace")
+        columns[name] = pd.Series(values.tolist() if values.ndim > 1 else values)
+        if np.ma.is_masked(source[name]) and values.ndim == 1:
+            columns[name] = columns[name].mask(np.ma.getmaskarray(source[name]))
+    return pd.DataFrame(columns)
+
+
 def _row_names(frame: pd.DataFrame, source: object) -> pd.Series | None:
     # "Unnamed: 0" and "...1" are what pandas and readr call a column without a name.
     if len(frame.columns) and frame.columns[0] in ("", "Unnamed: 0", "...1"):
@@ -127,13 +163,22 @@ def _row_names(frame: pd.DataFrame, source: object) -> pd.Series | None:
 
 
 def _without_codes(
-    frame: pd.DataFrame, raw: Raw, missing_codes: MissingCodes, spared: Collection[str], notes: list[str]
+    frame: pd.DataFrame,
+    raw: Raw,
+    missing_codes: MissingCodes,
+    spared: Collection[str],
+    numeric: Collection[str],
+    notes: list[str],
 ) -> pd.DataFrame:
-    """The table with blanks for its missing codes. A code for all columns leaves the `spared` ones alone."""
+    """The table with blanks for its missing codes."""
     codes = codes_by_column(missing_codes, frame.columns)
     counts = []
     for name in frame.columns:
-        general_codes = [] if name in spared else codes[None]
+        general_codes = codes[None]
+        if name in numeric:
+            general_codes = [code for code in general_codes if not any(map(str.isdigit, code))]
+        elif name in spared:
+            general_codes = []
         own_codes = codes.get(name, []) + general_codes
         if not own_codes:
             continue
@@ -155,7 +200,7 @@ def _without_twins(raw: Raw, table_name: str) -> pd.DataFrame:
 
 
 def read_table(
-    source: PathLike | pd.DataFrame,
+    source: Source,
     wanted: Collection[str] = (),
     *,
     sheet: str | None = None,
@@ -164,18 +209,21 @@ def read_table(
     keep_empty_rows: bool = False,
     missing_codes: MissingCodes = None,
     spared: Collection[str] = (),
+    numeric: Collection[str] = (),
     arrange: Callable[[pd.DataFrame], pd.DataFrame] | None = None,
 ) -> Table:
     """Read a table. The `wanted` column names help to find its header and separator.
 
-    Missing codes that name no column leave the `wanted` and the `spared` columns alone. `arrange` may turn the
-    table, before its cells are given a meaning.
+    Missing codes that name no column leave the `wanted` and the `spared` columns alone, since 999 may be a true time.
+    In the `numeric` columns a word is no true value, so there codes that are words still hold. `arrange` may turn the
+    table before its cells are given a meaning.
     """
     if decimal is not None:
         require_choice("decimal", decimal, ".,")
     notes: list[str] = []
     wanted = [label(column) for column in wanted]
-    if isinstance(source, pd.DataFrame):
+    if not isinstance(source, str | os.PathLike):
+        source = _as_frame(source)
         raw = Raw(numbered(source))
         name = "the data"
         synthetic = bool(source.attrs.get("synthetic"))
@@ -193,7 +241,7 @@ def read_table(
         frame = frame.drop(columns="", errors="ignore")
     if not keep_empty_rows:
         frame = patient_rows(frame, wanted, notes).drop(columns="", errors="ignore")
-    frame = _without_codes(frame, raw, missing_codes, [*wanted, *spared], notes)
+    frame = _without_codes(frame, raw, missing_codes, [*wanted, *spared], numeric, notes)
     labels = {}
     for column in frame.columns.intersection(raw.labels):
         frame[column], labels[column] = with_labels(frame[column], raw.labels[column], notes)
@@ -207,11 +255,12 @@ def read_table(
         frame,
         name,
         notes,
-        merged=typed.merged,
+        doubts=typed.doubts,
         problems=typed.problems,
         unusable=raw.unusable,
         value_labels=labels,
         synthetic=synthetic,
         row_names=row_names,
         written=typed.written,
+        durations=typed.durations,
     )

@@ -41,7 +41,7 @@ def cohort(
     page.say(f"{name}_reading", " ".join([*everyone.notes, source]), "How it was read.")
     if departures(used):
         page.say(f"{name}_design", " ".join(design_words(page, used, censoring)), "The study's design.")
-    page.warn(everyone.warnings)
+    page.warn(everyone.cautions(formula_columns(formula or "1")))
     if everyone.codes is not None:
         caption = "The event codes in the file and what each was taken as, before the horizon and exclusions."
         page.table(f"{name}_codes", everyone.codes, caption, everyone.codes.rename(columns=str.capitalize))
