@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 
 from analysis.data.cohort import Cohort
-from analysis.measures.intervals import Estimate
+from analysis.measures.intervals import Distance, Scale, interval_columns
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.net_benefit import net_benefit
 from analysis.measures.risks.risk_calibration import RiskCalibration
 from analysis.measures.risks.risk_curve import DISTANCES, RiskCurve
 from analysis.measures.risks.scores import MEASURES, estimates
-from analysis.model.fitted import Z
 from analysis.model.predictor import Learner, Predictor
 from analysis.studies.resampling import Bootstrap, Fold, Study, Workers
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
+from analysis.weights.variance import quantile_95
 
 CORRECTED = (*MEASURES, "risk_slope", "risk_intercept")
 NEGLIGIBLE = {"risk_slope": 0.02, "auc": 0.003}
-_SCALES = {"auc": "logit", "concordance": "logit", "brier": "logit", "observed_expected": "log"}
+_SCALES: dict[str, Scale] = {"auc": "logit", "concordance": "logit", "brier": "logit", "observed_expected": "log"}
 # From this many events on, the bootstrap starts with a few resamples and may stop early.
 _MANY_EVENTS = 1000
 _FIRST_RESAMPLES = 20
@@ -59,8 +59,8 @@ class Optimism(NamedTuple):
         mean, monte_carlo_error = _winsorised_mean(self.differences[:, [CORRECTED.index(score)]])
         return mean[0], monte_carlo_error[0]
 
-    def scores(self, apparent: pd.Series) -> pd.Series:
-        """A row of scores, corrected.
+    def scores(self, apparent: pd.Series, df: float = np.inf) -> pd.Series:
+        """A row of scores whose errors have `df` degrees of freedom, corrected.
 
         The variance adds the squares of the score's own error, the Monte Carlo error and a third of the optimism.
         """
@@ -69,15 +69,15 @@ class Optimism(NamedTuple):
             optimism, monte_carlo_error = self.of(name)
             value = apparent[name] - optimism
             if name in DISTANCES:
-                value = np.maximum(value, 0)
-                scale = "distance"
-                own_error = (apparent[f"{name}_upper"] - apparent[name]) / Z
+                own_error = (apparent[f"{name}_upper"] - apparent[name]) / quantile_95(df)
             else:
-                scale = _SCALES.get(name, "linear")
                 own_error = apparent[f"{name}_std_error"]
-            std_error = np.linalg.norm([own_error, monte_carlo_error, _SHARE_IN_DOUBT * optimism])
-            estimate = Estimate(value, partial(float, std_error), scale)
-            for column, corrected in estimate.columns(name).items():
+            std_error = float(np.linalg.norm([own_error, monte_carlo_error, _SHARE_IN_DOUBT * optimism]))
+            if name in DISTANCES:
+                columns = Distance(np.maximum(value, 0), partial(float, quantile_95(df) * std_error)).columns(name)
+            else:
+                columns = interval_columns(name, value, std_error, _SCALES.get(name, "linear"), df)
+            for column, corrected in columns.items():
                 scores[column] = corrected
         return scores
 
