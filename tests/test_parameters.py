@@ -83,7 +83,7 @@ BARE = OWN | {"predictions": "b.csv", "prediction_kind": "hazard"}
         ("validate", SAVED, {"censoring": "life-table"}, BARE | {"model": None}),
         ("validate", BARE, {"link": "logit"}, {"predictions": None, "learning": "b.csv", "formula": "age"}),
         ("validate", SAVED, {"prediction_kind": "incidence"}, {"model": None, "predictions": "b.csv"}),
-        ("validate", SAVED, {"recalibration": "update.yaml"}, {"model": None, "equation": "e.yaml"}),
+        ("validate", SAVED, {"prediction_columns": ["risk"]}, BARE),
         ("report", FITTED | {"start": "in", "end": "out"}, {"time": "day"}, {"start": None, "end": None}),
         ("report", FITTED, {"date_order": "day-first"}, {"start": "in", "end": "out"}),
         ("report", FITTED | {"baseline": "discrete"}, {"smoothing": "reml"}, {"compare": ["s(age)"]}),

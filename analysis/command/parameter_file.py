@@ -1,6 +1,8 @@
 """Parameter files, whose paths are relative to the file."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from analysis.base.disk import PathLike, user_path
@@ -27,17 +29,22 @@ def read_parameters(path: PathLike) -> Values:
             f"{file.name} names a scheduler, but a file may not send patients' data to another machine. "
             "Remove that line, and pass --scheduler yourself if you trust the address."
         )
-    for name in PATHS:
-        if values.get(name):
-            written = values[name].replace("\\", "/")
-            values[name] = str(file.parent / user_path(written))
-    return values
+    return _with_paths(values, lambda written: str(file.parent / user_path(written.replace("\\", "/"))))
 
 
 def relative_paths(values: Values, folder: Path) -> Values:
     """The values, with their paths as seen from `folder`."""
-    paths = {name: _seen_from(folder, values[name]) for name in PATHS if values.get(name)}
-    return values | paths
+    return _with_paths(values, partial(_seen_from, folder))
+
+
+def _with_paths(values: Values, change: Callable[[str], str]) -> Values:
+    changed = dict(values)
+    for name in PATHS:
+        if isinstance(values.get(name), list):
+            changed[name] = list(map(change, values[name]))
+        elif values.get(name):
+            changed[name] = change(values[name])
+    return changed
 
 
 def _seen_from(folder: Path, path: str) -> str:

@@ -6,7 +6,20 @@ from enum import Enum, auto
 from typing import Any
 
 from analysis.base.errors import InputError, require_choice, suggest
-from analysis.command.values import code, labels, number, path, smoothing, switch, text, text_or_none, whole
+from analysis.command.values import (
+    code,
+    duration,
+    labels,
+    number,
+    path,
+    risk,
+    smoothing,
+    switch,
+    text,
+    text_or_none,
+    time,
+    whole,
+)
 from analysis.model.options import FIT_OPTIONS, Option
 
 # Parameters by name. The type of each value follows from its name, which no annotation can say.
@@ -60,6 +73,12 @@ class Parameter:
             parsed = [self.convert(item) for item in self._items(value)]
         except ValueError as error:
             raise InputError(f"{self.name} must be {error}, not {value!r}.") from None
+        is_one_text = not isinstance(value, list | tuple) or len(value) == 1
+        if self.convert is time and is_one_text and _shares_a_unit(parsed):
+            raise InputError(
+                f"In {self.name}, a bare number counts periods, so {parsed[0]} is not in the unit of {parsed[-1]!r}. "
+                "Give each time its own unit, with a point for decimals: '1 year,2.5 years'."
+            )
         if self.choices:
             for item in parsed:
                 require_choice(self.name, "none" if item is None else item, self.choices)
@@ -76,6 +95,12 @@ class Parameter:
             return items
         joined = ",".join(map(text, items))
         return [part.strip() for part in joined.split(",")] if items else []
+
+
+def _shares_a_unit(times: list[object]) -> bool:
+    """Whether only the last time has a unit, as in "1,3,5 years"."""
+    bare = [isinstance(each, int) for each in times]
+    return len(bare) > 1 and all(bare[:-1]) and not bare[-1]
 
 
 @dataclass(frozen=True)
@@ -102,12 +127,14 @@ def _fit_parameter(option: Option) -> Parameter:
 _DATA = (Parameter("data", "the cohort's file; without it, a synthetic example runs", path),)
 _SOURCE = (
     Parameter("learning", "a cohort to fit the model on", path),
-    Parameter("model", "a saved model.json", path),
-    Parameter("predictions", "a file of predictions from any software", path),
-    Parameter("equation", "a YAML file with a published equation", path),
-    Parameter("recalibration", "a saved update to apply to the predictions or the equation", path),
+    Parameter("model", "a saved model.json; may repeat", path, count=Count.ONE_OR_LIST),
+    Parameter("equation", "a YAML file with a published equation; may repeat", path, count=Count.ONE_OR_LIST),
+    Parameter("predictions", "a file of predictions from any software; may repeat", path, count=Count.ONE_OR_LIST),
+    Parameter("source_names", "what to call the sources, in the order above: ours,theirs", count=Count.COMMA_LIST),
+    Parameter("recalibration", "a saved update to apply to the predictions", path),
     Parameter("prediction_kind", "what the predictions are", choices=("hazard", "incidence")),
-    Parameter("prediction_times", "the periods of the predicted risks' columns: 1,3,5", whole, count=Count.COMMA_LIST),
+    Parameter("prediction_times", "the times of the predicted risks: '1 year,5 years'", time, count=Count.COMMA_LIST),
+    Parameter("prediction_columns", "the columns of predictions, if their file has others", count=Count.COMMA_LIST),
 )
 _OUTCOME = (
     Parameter("id", "the column that identifies patients, and matches predictions to them"),
@@ -117,13 +144,16 @@ _OUTCOME = (
     Parameter("event", "the column of event codes, or 0/1 columns: e1,e2", count=Count.LIST),
     Parameter("event_of_interest", "its code, or its 0/1 column", code, default=1),
     Parameter("censored", "the code for censored, several (0,9), blank, or none", code, 0, count=Count.ONE_OR_LIST),
-    Parameter("horizon", "the number of periods to model", whole),
-    Parameter("interval", "the length of a period, in the unit of time", number),
+    Parameter("time_unit", "what the time column is in, such as days, months or years"),
+    Parameter("horizon", "how far to model: '5 years', or a number of periods; by default the last of times", time),
+    Parameter("interval", "the length of a period: '3 months', or a number in the time column's unit", duration),
 )
 _DESIGN = (
     Parameter("entry", "the column of times at which patients came under observation"),
     Parameter("weight", "the column of case weights"),
     Parameter("centre", "the column that names each patient's hospital"),
+    Parameter("cluster", "the column within which patients are not independent, such as a site or a family"),
+    Parameter("imputation", "the column that numbers stacked copies of imputed data, such as .imp"),
     Parameter("censoring_by", "columns on which censoring may depend: hospital,age", count=Count.COMMA_LIST),
     Parameter(
         "partial_periods",
@@ -141,6 +171,7 @@ _FILE = (
 )
 _FIT = (
     Parameter("formula", "the covariates, such as 'age + sex'"),
+    Parameter("learner", "the kind of model", default="fine-gray", choices=("fine-gray", "cause-specific")),
     *map(_fit_parameter, FIT_OPTIONS.values()),
 )
 _SCORING = (
@@ -150,7 +181,10 @@ _SCORING = (
         choices=("learning", "validation"),
     ),
     Parameter("groups", "the number of groups in the calibration plot", whole, default=20),
-    Parameter("times", "the periods at which to score the risk: 7,14,30", whole, count=Count.COMMA_LIST),
+    Parameter("times", "when to score the risk: '1 year,5 years', or periods: 7,14,30", time, count=Count.COMMA_LIST),
+    Parameter(
+        "thresholds", "cut-offs of the risk for sensitivity and specificity: 0.1,0.2", risk, count=Count.COMMA_LIST
+    ),
     Parameter("subgroups", "columns whose subgroups to check: sex,age", count=Count.COMMA_LIST),
 )
 _RESAMPLING = (
@@ -202,7 +236,16 @@ GROUPS = (
 PARAMETERS = {parameter.name: parameter for group in GROUPS for parameter in group.parameters}
 PATHS = tuple(name for name, parameter in PARAMETERS.items() if parameter.convert is path)
 INPUTS = tuple(name for name in PATHS if name != "out")
-SOURCES = ("learning", "model", "predictions", "equation")
+SOURCES = ("learning", "model", "equation", "predictions")
+
+
+def files_of(values: Values, *names: str) -> list[str]:
+    """The paths in these parameters, each of which may hold none, one or a list."""
+    files: list[str] = []
+    for name in names:
+        value = values.get(name) or []
+        files += value if isinstance(value, list) else [value]
+    return files
 
 
 def groups_of(command: str) -> list[Group]:

@@ -8,7 +8,7 @@ import pandas as pd
 from analysis.base.disk import checksum, existing_file
 from analysis.base.limits import MAX_FILE_BYTES
 from analysis.command.parameter_file import UNSAVED
-from analysis.command.parameters import PATHS, Values
+from analysis.command.parameters import PATHS, Values, files_of
 from analysis.report.page import Page
 
 # What made the predictions comes before the cohort, and bare predictions after it.
@@ -20,8 +20,8 @@ def describe_inputs(values: Values) -> list[dict[str, str]]:
     """For each file that the run reads: the parameter that names it, its name, and its checksum."""
     inputs = []
     for parameter in _ORDER_OF_INPUTS:
-        if values.get(parameter):
-            file = existing_file(values[parameter], MAX_FILE_BYTES)
+        for path in files_of(values, parameter):
+            file = existing_file(path, MAX_FILE_BYTES)
             inputs.append({"parameter": parameter, "file": file.name, "sha256": checksum(file)})
     return inputs
 

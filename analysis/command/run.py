@@ -10,7 +10,7 @@ import numpy as np
 from analysis.base.disk import user_path
 from analysis.command.changes import watch
 from analysis.command.parameter_file import UNSAVED, format_parameters, relative_paths
-from analysis.command.parameters import INPUTS, PATHS, Values, parameters_of
+from analysis.command.parameters import INPUTS, PATHS, SOURCES, Values, files_of, parameters_of
 from analysis.command.provenance import describe_inputs, show_provenance, versions
 from analysis.command.settings import complete, parse_given, unused_cautions, unused_labels
 from analysis.data.cohort import Cohort
@@ -39,6 +39,8 @@ class Run:
     settings : namespace
         The parameters that the run uses and records. `parameters` holds the same values as a dict.
     page : Page
+    further_times : list
+        Times at which a period must end, besides those among the parameters: an equation's, for example.
     """
 
     def __init__(self, command: str, variables: Mapping[str, object]) -> None:
@@ -47,20 +49,23 @@ class Run:
         self._given = parse_given(command, {name: variables[name] for name in self._declared})
         self.settings = SimpleNamespace(**complete(command, self._given))
         self.parameters: Values = vars(self.settings)
+        self.further_times: list[int | str] = []
         self.inputs = describe_inputs(self.parameters)
 
         # The simulation has no such parameter, and only synthetic data.
         is_synthetic = self.parameters.get("synthetic", True)
         self.page = Page(self.settings.out, is_synthetic, _labels(self.parameters))
-        self.page.record.inputs = [user_path(self.parameters[name]) for name in INPUTS if self.parameters.get(name)]
+        self.page.record.inputs = [user_path(file) for file in files_of(self.parameters, *INPUTS)]
         self.page.warn(unused_cautions(command, self._given))
         watch(self.page, variables, self._declared)
 
     @property
     def read_options(self) -> Values:
         """The keyword arguments of `analysis.read_cohort`."""
-        arguments = signature(read_cohort).parameters
-        return {name: self.parameters[name] for name in arguments if name in self.parameters}
+        # The periods must end at every time that is asked for.
+        asked = [*(self.settings.times or []), *(self.parameters.get("prediction_times") or []), *self.further_times]
+        values = self.parameters | {"times": asked or None}
+        return {name: values[name] for name in signature(read_cohort).parameters if name in values}
 
     @property
     def fit_options(self) -> Values:
@@ -75,6 +80,14 @@ class Run:
     def workers(self) -> Values:
         """The keyword arguments that say where a study runs, and its seed."""
         return {name: self.parameters[name] for name in ("seed", "n_jobs", "scheduler")}
+
+    @property
+    def sources(self) -> list[tuple[str, str]]:
+        """Where the predictions of a validation come from: each file, after the parameter that names it."""
+        found = []
+        for parameter in SOURCES:
+            found += [(parameter, file) for file in files_of(self.parameters, parameter)]
+        return found
 
     def read(self, parameter: str = "data", **changes: object) -> Cohort:
         """The cohort in the file that this parameter names. `changes` overrule the run's `read_options`."""

@@ -7,7 +7,7 @@ from pathlib import Path
 from analysis.base.errors import InputError, suggest
 from analysis.base.resources import DATA
 from analysis.command.parameter_file import read_parameters
-from analysis.command.parameters import PARAMETERS, SOURCES, Values, parameters_of
+from analysis.command.parameters import PARAMETERS, SOURCES, Values, files_of, parameters_of
 from analysis.model.options import FIT_OPTIONS
 
 _EXAMPLES = {"report": "synthetic_icu.yaml", "validate": "synthetic_external.yaml"}
@@ -61,27 +61,23 @@ def _filled_in(command: str, given: Mapping[str, object]) -> Values:
     if values["data"] is None:
         return _with_example(command, values)
     if command == "validate":
-        values = _with_source_checked(values)
+        values = _with_sources_checked(values)
     _require_needed(command, values)
     return values
 
 
-def _sources(values: Values) -> list[str]:
-    return [name for name in SOURCES if values.get(name)]
-
-
 def _with_example(command: str, values: Values) -> Values:
-    if _sources(values):
+    if files_of(values, *SOURCES):
         raise InputError("Name the cohort to validate on: subcal validate DATA, or the parameter data.")
     example = read_parameters(DATA / _EXAMPLES[command])
     return values | {name: value for name, value in example.items() if values[name] is None}
 
 
-def _with_source_checked(values: Values) -> Values:
-    """With what follows from the source of the predictions."""
-    if len(_sources(values)) != 1:
+def _with_sources_checked(values: Values) -> Values:
+    """With what follows from the sources of the predictions."""
+    if not files_of(values, *SOURCES):
         raise InputError(
-            "validate needs exactly one of --learning FILE, --model FILE, --predictions FILE and --equation FILE."
+            "validate needs at least one of --learning FILE, --model FILE, --equation FILE and --predictions FILE."
         )
     has_learning_sample = values["learning"] or values["model"]
     if values["censoring_from"] == "learning" and not has_learning_sample:
@@ -90,9 +86,10 @@ def _with_source_checked(values: Values) -> Values:
         return values
 
     if values["prediction_kind"] == "hazard":
-        raise InputError("prediction_times names the periods of risks. Hazards are needed for every period.")
+        raise InputError("prediction_times names the times of risks. Hazards are needed for every period.")
     implied: Values = {"prediction_kind": "incidence"}
-    if values["horizon"] is None:
+    are_periods = all(isinstance(time, int) for time in values["prediction_times"])
+    if values["horizon"] is None and are_periods and not files_of(values, "learning", "model", "equation"):
         implied["horizon"] = max(values["prediction_times"])
     return values | implied
 
@@ -100,10 +97,12 @@ def _with_source_checked(values: Values) -> Values:
 def _require_needed(command: str, values: Values) -> None:
     has_dates = values["start"] or values["end"]
     needed = ["event", "start", "end"] if has_dates else ["event", "time"]
+    if not any(values.get(name) for name in ("times", "prediction_times", "model", "equation")):
+        needed.append("horizon")
     if command == "report" or values["learning"]:
-        needed += ["horizon", "formula"]
-    elif values["predictions"]:
-        needed += ["horizon", "prediction_kind"]
+        needed.append("formula")
+    if values.get("predictions"):
+        needed.append("prediction_kind")
     lacking = [PARAMETERS[name].flag for name in needed if values[name] in (None, [])]
     if lacking:
         raise InputError(f"With your own data, also give {', '.join(lacking)}. See subcal {command} --help.")
@@ -111,14 +110,17 @@ def _require_needed(command: str, values: Values) -> None:
 
 def _unfitted(values: Values) -> dict[str, str]:
     """The options of a fit that does not happen, each with the reason."""
-    names = ["formula", *FIT_OPTIONS]
-    if values.get("model"):
-        return dict.fromkeys(names, "a saved model is validated as it was fitted")
-    if values.get("predictions") or values.get("equation"):
+    if values.get("learning") or not files_of(values, *SOURCES):
+        return {}
+    names = {"formula", "learner", *FIT_OPTIONS}
+    if values["predictions"] or values["equation"]:
         # Hazards from elsewhere are still weighed by a censoring curve.
-        names.remove("censoring")
-        return dict.fromkeys(names, "no model is fitted")
-    return {}
+        names -= {"censoring"}
+    if values["missing"] == "multiple" and (values["model"] or values["equation"]):
+        # The validation cohort's own gaps are imputed.
+        names -= {"missing", "imputations"}
+    reason = "a saved model is validated as it was fitted" if values["model"] else "no model is fitted"
+    return {name: reason for name in values if name in names}
 
 
 def _without_effect(values: Values) -> dict[str, str]:
@@ -129,11 +131,10 @@ def _without_effect(values: Values) -> dict[str, str]:
 
     reasons = {}
     if not is_set("predictions"):
-        reasons["prediction_kind"] = "there is no file of predictions"
-        reasons["prediction_times"] = "there is no file of predictions"
-    if is_set("learning", "model"):
-        reasons["recalibration"] = "it updates only bare predictions and equations"
-    if is_set("equation") or (is_set("predictions") and is_set("prediction_times", "recalibration")):
+        for name in ("prediction_kind", "prediction_times", "prediction_columns"):
+            reasons[name] = "there is no file of predictions"
+    may_be_hazards = is_set("predictions") and not is_set("prediction_times", "recalibration")
+    if is_set("equation", "predictions") and not (may_be_hazards or is_set("learning", "model")):
         reasons["groups"] = "it concerns hazards, and these are risks at a few horizons"
         reasons["censoring"] = reasons["groups"]
     if is_set("start") and is_set("end"):
@@ -142,8 +143,12 @@ def _without_effect(values: Values) -> dict[str, str]:
         reasons["date_order"] = "no dates are read without start and end"
     if not _has_smoothing(values):
         reasons["smoothing"] = "the baseline is discrete and no term is smooth"
-    if not is_set("interval", "start", "entry", "model"):
+    if not is_set("interval", "time_unit", "start", "entry", "model", "equation") and not _has_spoken_time(values):
         reasons["partial_periods"] = "without interval, times are whole periods"
+    if values.get("missing") != "multiple":
+        reasons["imputations"] = "missing is not set to multiple"
+    if is_set("imputation"):
+        reasons["imputations"] = "the file holds its own imputed copies"
     if is_set("scheduler"):
         reasons["n_jobs"] = "the cluster's workers do the work"
     if is_set("sheet", "encoding"):
@@ -151,6 +156,11 @@ def _without_effect(values: Values) -> dict[str, str]:
 
     reasons |= _unfitted(values)
     return {name: reason for name, reason in reasons.items() if name in values}
+
+
+def _has_spoken_time(values: Values) -> bool:
+    times = [values.get("horizon"), *(values.get("times") or []), *(values.get("prediction_times") or [])]
+    return any(isinstance(time, str) for time in times)
 
 
 def _has_smoothing(values: Values) -> bool:
@@ -164,7 +174,7 @@ def _idle_file_options(values: Values) -> dict[str, str]:
     # Late, because it loads pandas.
     from analysis.data.files.formats import EXCEL, R_DATA
 
-    files = [values[name] for name in ("data", "learning", "predictions") if values.get(name)]
+    files = files_of(values, "data", "learning", "predictions")
     endings = {Path(file).suffix.lower() for file in files}
     reasons = {}
     # An archive may hold a file of any kind.

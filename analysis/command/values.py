@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping
 
 
@@ -32,6 +33,42 @@ def whole(value: object) -> int:
         return int(str(value).removesuffix(".0"))
     except ValueError:
         raise ValueError("a whole number") from None
+
+
+def time(value: object) -> int | str:
+    """A number of periods, or a time with its unit, which only the cohort's clock can turn into periods."""
+    if isinstance(value, str) and _has_unit(value):
+        return value.strip()
+    try:
+        return whole(value)
+    except ValueError:
+        raise ValueError("a whole number of periods, or a time with its unit such as '5 years'") from None
+
+
+def duration(value: object) -> float | str:
+    """The length of a period: a number or a fraction in the unit of the times, or a time with its own unit."""
+    if isinstance(value, str) and (_has_unit(value) or "/" in value):
+        return value.strip()
+    try:
+        return number(value)
+    except ValueError:
+        raise ValueError("a number with a point for decimals, a fraction, or a time such as '3 months'") from None
+
+
+def _has_unit(written: str) -> bool:
+    return re.fullmatch(r"\s*[\d.][\d.,/ ]*-?[a-zA-Z]+\.?\s*", written) is not None
+
+
+def risk(value: object) -> float:
+    """A share, such as 0.2 or 20%."""
+    written = text(value).strip()
+    try:
+        share = number(written.removesuffix("%")) / (100 if written.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 < share < 1:
+        raise ValueError("risks between 0 and 1, such as 0.2 or 20%")
+    return share
 
 
 def code(value: object) -> str | int:

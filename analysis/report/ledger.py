@@ -92,7 +92,7 @@ def _first_free(candidates: Iterable[Path]) -> Path:
 
 
 def _is_table_or_figure(name: str) -> bool:
-    return name.startswith(("tables/", "figures/")) or name in ("splits.csv", "replications.csv")
+    return name.startswith(("tables/", "figures/", "manuscript/")) or name in ("splits.csv", "replications.csv")
 
 
 def _present(folder: Path, names: Iterable[str]) -> list[str]:
