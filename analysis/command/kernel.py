@@ -1,43 +1,20 @@
-"""Running a notebook with papermill, in this interpreter, and leaving no process behind."""
+"""Running a notebook with papermill, and tidying what comes of it."""
 
-import contextlib
 import logging
-import os
 import re
-import shutil
-import signal
 import sys
-import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from html import escape
 from itertools import chain
 from pathlib import Path
-from typing import Any, ClassVar
 
 import papermill
-import psutil
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
-from jupyter_client.provisioning import LocalProvisioner
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from nbformat.v4 import new_output
 
 from analysis.base.errors import InputError
-from analysis.base.stopping import on_stop, owned_name, remove_abandoned, uninterrupted
-
-_SCRATCH_PREFIX = "subcal-"
-# A socket's path may have about 100 bytes, and its own name takes some.
-_LONGEST_SCRATCH_PATH = 90
-_KERNEL_ARGUMENTS = (
-    # The user's own modules can be imported, but an analysis.py among them must not shadow the package.
-    "--InteractiveShellApp.ignore_cwd=True",
-    "--InteractiveShellApp.exec_lines=__import__('sys').path.append('')",
-    # Jupyter interrupts a kernel to shut it down, and a busy one would log that as an error.
-    "--IPKernelApp.log_level=CRITICAL",
-    # Drawing makes many small objects, and collecting them less often saves time.
-    "--InteractiveShellApp.exec_lines=__import__('gc').set_threshold(100_000)",
-)
+from analysis.command.kernel_process import Kernel, started_kernel
 
 
 class CellError(RuntimeError):
@@ -55,58 +32,38 @@ class CellError(RuntimeError):
             self.summary += f"\n    {lines[line_number - 1].strip()}"
 
 
-class _OwnKernel(AsyncKernelManager):
-    """Ignores registered kernels: one called python3 may belong to another environment."""
-
-    started: ClassVar[list["_OwnKernel"]] = []
-
-    def __init__(self, **options: object) -> None:
-        super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-        self.process_group: int | None = None
-        self.process: psutil.Process | None = None
-        # The kernel would wait in vain for joblib's helper process, which ends only after it.
-        self.shutdown_wait_time = 0.6
-        self.scratch = _private_folder()
-        if os.name == "posix" and len(os.fsencode(self.scratch)) < _LONGEST_SCRATCH_PATH:
-            # Socket files in a private folder open no port.
-            self.transport = "ipc"
-            self.ip = str(self.scratch / "k")
-        self.connection_file = str(self.scratch / "kernel.json")
-        self.started.append(self)
-
-    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        options["extra_arguments"] = [*options.get("extra_arguments", []), *_KERNEL_ARGUMENTS]
-        options["env"] = {
-            **os.environ,
-            "PYTHONSAFEPATH": "1",
-            # joblib shares a large cohort through files, which must not outlive an interrupted run.
-            "JOBLIB_TEMP_FOLDER": str(self.scratch),
-            # Older kernels would print a note on their debugger.
-            "PYDEVD_DISABLE_FILE_VALIDATION": "1",
-        }
-        await super().start_kernel(**options)
-        if isinstance(self.provisioner, LocalProvisioner):
-            self.process_group = self.provisioner.pgid
-            self.process = psutil.Process(self.provisioner.pid)
-
-    def sweep(self) -> None:
-        """End whatever is left of the kernel and its workers, and remove their files."""
-        with contextlib.suppress(ProcessLookupError, PermissionError, psutil.Error):
-            if self.process_group and hasattr(os, "killpg"):
-                os.killpg(self.process_group, signal.SIGKILL)
-            elif self.process:  # Windows has no process groups to end.
-                for process in [self.process, *self.process.children(recursive=True)]:
-                    with contextlib.suppress(psutil.Error):
-                        process.kill()
-        shutil.rmtree(self.scratch, ignore_errors=True)
+def execute(notebook: NotebookNode, parameters: Mapping[str, object], folder: Path) -> NotebookNode:
+    """The notebook, executed in `folder` by a kernel of its own."""
+    with started_kernel(folder) as kernel:
+        return execute_in(kernel, notebook, parameters)
 
 
-def _private_folder() -> Path:
-    temporary = Path(tempfile.gettempdir())
-    remove_abandoned(temporary, _SCRATCH_PREFIX)
-    folder = temporary / owned_name(_SCRATCH_PREFIX)
-    folder.mkdir(mode=0o700)
-    return folder
+def execute_in(kernel: Kernel, notebook: NotebookNode, parameters: Mapping[str, object]) -> NotebookNode:
+    """The executed notebook. An InputError inside it is raised here."""
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    try:
+        executed = papermill.execute_notebook(
+            notebook,
+            None,
+            parameters,
+            kernel_name="python3",
+            language="python",
+            progress_bar=False,
+            stderr_file=sys.stderr,
+            start_timeout=600,
+            km=kernel,
+            on_cell_executed=_allow_expected_error,
+        )
+    except papermill.PapermillExecutionError as error:
+        if error.traceback and error.traceback[0].startswith("InputError: "):
+            raise InputError(error.evalue) from None
+        if error.ename == "MemoryError":
+            raise InputError("The run needs more memory than is free. Lower n_jobs or the horizon.") from None
+        raise CellError(error) from None
+    except DeadKernelError:
+        raise InputError("The notebook's process died, most likely for lack of memory. Lower n_jobs.") from None
+    kernel.ask_to_end()
+    return _tidy(executed)
 
 
 def _without_noise(output: NotebookNode) -> list[NotebookNode]:
@@ -139,60 +96,3 @@ def _tidy(notebook: NotebookNode) -> NotebookNode:
         if cell.cell_type == "code":
             cell.outputs = list(chain.from_iterable(map(_without_noise, cell.outputs)))
     return notebook
-
-
-def execute(notebook: NotebookNode, parameters: Mapping[str, object], folder: Path) -> NotebookNode:
-    """The executed notebook. An InputError inside it is raised here."""
-    is_interrupted = False
-
-    def interrupt(*_: object) -> None:
-        nonlocal is_interrupted
-        is_interrupted = True
-        for kernel in _OwnKernel.started:
-            kernel.sweep()
-
-    with contextlib.ExitStack() as handlers:
-        # nbclient's own handlers would wait for the running cell, and make an interrupt look like a crash. It sets
-        # them once the kernel has started, and leaves the defaults behind, so ours are set both before and after.
-        handlers.enter_context(on_stop(signal.default_int_handler))
-
-        def take_signals(**_: object) -> None:
-            handlers.enter_context(on_stop(interrupt))
-
-        try:
-            return _tidy(_run_papermill(notebook, parameters, folder, take_signals))
-        finally:
-            with uninterrupted():
-                while _OwnKernel.started:
-                    _OwnKernel.started.pop().sweep()
-            # Whatever else went wrong was then caused by the interrupt.
-            if is_interrupted:
-                raise KeyboardInterrupt from None
-
-
-def _run_papermill(
-    notebook: NotebookNode, parameters: Mapping[str, object], folder: Path, before_cell: Callable[..., None]
-) -> NotebookNode:
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)
-    try:
-        return papermill.execute_notebook(
-            notebook,
-            None,
-            parameters,
-            kernel_name="python3",
-            language="python",
-            cwd=folder,
-            progress_bar=False,
-            stderr_file=sys.stderr,
-            kernel_manager_class=_OwnKernel,
-            on_cell_start=before_cell,
-            on_cell_executed=_allow_expected_error,
-        )
-    except papermill.PapermillExecutionError as error:
-        if error.traceback and error.traceback[0].startswith("InputError: "):
-            raise InputError(error.evalue) from None
-        if error.ename == "MemoryError":
-            raise InputError("The run needs more memory than is free. Lower n_jobs or the horizon.") from None
-        raise CellError(error) from None
-    except DeadKernelError:
-        raise InputError("The notebook's process died, most likely for lack of memory. Lower n_jobs.") from None

@@ -16,8 +16,9 @@ from nbformat import NotebookNode
 from analysis.base.disk import PathLike, existing_file, user_path, write_text
 from analysis.base.errors import InputError
 from analysis.base.limits import MAX_FILE_BYTES
+from analysis.command.kernel_process import started_kernel
 from analysis.command.parameter_file import relative_paths
-from analysis.command.parameters import INPUTS, NOTEBOOK_OF, Values
+from analysis.command.parameters import INPUTS, NOTEBOOK_OF, Values, files_of
 from analysis.command.settings import complete, parse_given
 from analysis.report.folder import publish, staged
 from analysis.report.ledger import NOTEBOOK, PAGE, RESULTS
@@ -29,28 +30,39 @@ _IMAGE_LINK = re.compile(r"""(?P<opening>!\[[^\]]*\]\(|<img [^>]*?src=["'])(?P<l
 def render_command(command: str, given: Mapping[str, object]) -> Path:
     """Run a command's notebook in its output folder."""
     values = parse_given(command, given)
-    title = complete(command, values)["title"]
-    inputs = [existing_file(values[name], MAX_FILE_BYTES).resolve() for name in INPUTS if values.get(name)]
+    settings = complete(command, values)
+    inputs = [existing_file(file, MAX_FILE_BYTES).resolve() for file in files_of(values, *INPUTS)]
     folder = user_path(values["out"] or f"subcal-{command}")
-    # Late, so that a wrong parameter is refused before Jupyter has loaded.
-    from analysis.command.kernel import execute
-    from analysis.command.sources import load_notebook
-
     with staged(folder) as stage:
-        parameters = relative_paths(values, folder) | {"out": stage.name}
-        notebook = execute(load_notebook(NOTEBOOK_OF[command]), parameters, folder)
-        for cell in notebook.cells:
-            cell.source = cell.source.replace(stage.name, ".")
-        _drop_defaults(notebook)
-        _write(notebook, stage, title, is_report=True)
+        with started_kernel(folder, _preparation(settings)) as kernel:
+            # These load while the kernel does.
+            from analysis.command.kernel import execute_in
+            from analysis.command.sources import load_notebook
+            from analysis.report.html import to_html
+
+            parameters = relative_paths(values, folder) | {"out": stage.name}
+            notebook = execute_in(kernel, load_notebook(NOTEBOOK_OF[command]), parameters)
+            for cell in notebook.cells:
+                cell.source = cell.source.replace(stage.name, ".")
+            _drop_defaults(notebook)
+            _write(stage, notebook, to_html(notebook, settings["title"], is_lesson=False))
         publish(stage, inputs)
     return folder / PAGE
+
+
+def _preparation(settings: Values) -> list[str]:
+    """What the kernel can do before it has the notebook: load subcal, and set its workers to do the same."""
+    lines = ["import analysis.command.run", "from analysis.studies.parallel import warm_up"]
+    if "n_jobs" in settings and not settings["scheduler"]:
+        lines.append(f"warm_up({settings['n_jobs']})")
+    return lines
 
 
 def render_file(path: PathLike, folder: Path) -> Path:
     """Run any notebook in the folder where it lies, as JupyterLab does. Only a report's `out` is overruled."""
     from analysis.command.kernel import CellError, execute
     from analysis.command.sources import read_notebook
+    from analysis.report.html import to_html
 
     file = existing_file(path, MAX_FILE_BYTES).absolute()
     notebook = read_notebook(file)
@@ -71,14 +83,14 @@ def render_file(path: PathLike, folder: Path) -> Path:
         if set_up is not None:
             notebook.cells[set_up].source = _cell_of_paths(recorded)
         _embed_images(notebook, file.parent)
-        _write(notebook, stage, recorded.get("title"), is_report=set_up is not None)
+        _write(stage, notebook, to_html(notebook, recorded.get("title"), is_lesson=set_up is None))
 
         own_files = [file.resolve(), file.with_suffix(".ipynb").resolve()]
         if (folder / NOTEBOOK).resolve() in own_files:
             (stage / NOTEBOOK).unlink()
             if (folder / NOTEBOOK).exists():
                 print(f"{NOTEBOOK} is left as it is, so its saved outputs may differ from the page.", file=sys.stderr)
-        inputs = [(folder / recorded[name]).resolve() for name in INPUTS if recorded.get(name)]
+        inputs = [(folder / name).resolve() for name in files_of(recorded, *INPUTS)]
         publish(stage, [*own_files, *inputs], started)
     return folder / PAGE
 
@@ -134,10 +146,8 @@ def _embedded(image: re.Match[str], cell: NotebookNode, folder: Path) -> str:
     return f"{image['opening']}data:{kind};base64,{encoded}"
 
 
-def _write(notebook: NotebookNode, stage: Path, title: str | None, is_report: bool) -> None:
-    from analysis.report.html import to_html
-
+def _write(stage: Path, notebook: NotebookNode, page: str) -> None:
     # Paired, JupyterLab would look for a report.py beside it, or overwrite the user's.
     notebook.metadata.pop("jupytext", None)
     write_text(stage / NOTEBOOK, nbformat.writes(notebook))
-    write_text(stage / PAGE, to_html(notebook, title, is_lesson=not is_report))
+    write_text(stage / PAGE, page)
