@@ -12,6 +12,7 @@ from analysis.base.errors import InputError, listing
 from analysis.base.limits import MAX_COEFFICIENTS
 from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table
+from analysis.model.formula.bases import Basis
 from analysis.model.formula.encoding import Encoding
 from analysis.model.formula.imputation import Imputation, known_columns, learners_of
 from analysis.model.formula.terms import (
@@ -99,6 +100,11 @@ class Design:
         """The same for s() terms. Their first column is a straight line; the others are penalised."""
         return {text: self.terms[text] for text, encoding in self.encodings.items() if encoding.factor.basis == "s"}
 
+    @property
+    def bases(self) -> dict[str, Basis]:
+        """The basis of each spline or polynomial that is a term of its own."""
+        return {text: each.basis for text, each in self.encodings.items() if each.basis and text in self.terms}
+
     @cached_property
     def plain(self) -> list[int]:
         """The positions of the columns outside s() terms."""
@@ -170,7 +176,7 @@ def complete_cases(cohort: Cohort, formula: str, missing: str = "drop") -> tuple
     gaps = cohort.data[columns].isna().sum()
     counts = ", ".join(f"{name}: {count:,}" for name, count in gaps[gaps > 0].items())
     lacking = f"{np.count_nonzero(~is_complete):,} of {len(cohort):,} patients ({counts})"
-    if missing == "impute":
+    if missing != "drop":
         return cohort, [f"Missing covariates were imputed for {lacking}."]
     if not is_complete.any():
         raise InputError(f"No patient has all covariates (missing {counts}). Drop the emptiest column.")

@@ -11,7 +11,8 @@ from analysis.base.errors import InputError, listing
 from analysis.base.limits import MAX_CATEGORIES
 from analysis.data.files.cells import code_key, has_twins, label, written_key
 from analysis.data.files.table import Table
-from analysis.model.formula.bases import BASES, MOST_COLUMNS, Basis, Shape
+from analysis.model.formula.bases import BASES
+from analysis.model.formula.bases.basis import MOST_COLUMNS, Basis, Pieces, Shape
 from analysis.model.formula.expression import Factor, evaluate
 
 
@@ -73,6 +74,11 @@ class Encoding:
     def shape(self) -> Shape:
         """What the basis has learned, as plain data."""
         return self.basis.shape if self.basis else {}
+
+    @property
+    def pieces(self) -> Pieces | None:
+        """The knots and the degree of its basis, if it has one."""
+        return self.basis.pieces if self.basis else None
 
     @property
     def width(self) -> int:

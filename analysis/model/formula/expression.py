@@ -10,7 +10,9 @@ import numpy as np
 
 from analysis.base.errors import InputError, listing
 from analysis.data.files.cells import tidy
-from analysis.model.formula.bases import BASES, Options
+from analysis.model.formula.bases import BASES
+from analysis.model.formula.bases.basis import Options
+from analysis.model.formula.bases.knots import BOUNDARY
 
 _FUNCTIONS: dict[str, np.ufunc] = {
     "I": np.positive,
@@ -41,6 +43,8 @@ _OPERATORS: dict[type[ast.AST], np.ufunc] = {
 }
 # The functions that yield several columns, and so can only be outermost, each with its options in order.
 _OUTERMOST = {"C": ("reference",), "factor": ("reference",)} | {name: basis.options for name, basis in BASES.items()}
+# Python reads no dot in an option's name.
+PYTHON_BOUNDARY = BOUNDARY.replace(".", "_")
 
 
 class Operation(NamedTuple):
@@ -105,6 +109,7 @@ class _Parser:
 
     def factor(self) -> Factor:
         code = re.sub("`([^`]*)`", self._stand_in, self._text)
+        code = code.replace(f"{BOUNDARY}=", f"{PYTHON_BOUNDARY}=")
         root = ast.parse(code, mode="eval").body
         match root:
             case ast.Call(func=ast.Name(id=function), args=[argument, *_]) if function in _OUTERMOST:
@@ -121,12 +126,20 @@ class _Parser:
     def _options(self, call: ast.Call, known: tuple[str, ...]) -> Options:
         by_position = call.args[1:]
         given = dict(zip(known, by_position, strict=False))
-        given |= {str(keyword.arg): keyword.value for keyword in call.keywords}
+        for keyword in call.keywords:
+            given[BOUNDARY if keyword.arg == PYTHON_BOUNDARY else str(keyword.arg)] = keyword.value
         if len(given) < len(by_position) + len(call.keywords):
             raise ValueError("there are too many options, or one is given twice")
         if set(given) - set(known):
             raise ValueError("an option is unknown")
-        return {name: ast.literal_eval(value) for name, value in given.items()}
+        return {name: self._constant(value) for name, value in given.items()}
+
+    def _constant(self, node: ast.expr) -> object:
+        """A number, a text, or a list, which may be written as R's c(1, 2)."""
+        match node:
+            case ast.Call(func=ast.Name(id="c"), args=items, keywords=[]):
+                return [ast.literal_eval(item) for item in items]
+        return ast.literal_eval(node)
 
     def _tree(self, node: ast.expr) -> Tree:
         match node:

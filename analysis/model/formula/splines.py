@@ -39,15 +39,17 @@ def pspline_basis(values: np.ndarray, low: float, high: float, splines: int) -> 
     """
     if splines == 1:
         return np.ones((len(values), 1))
-    curve = _unit_spline(splines)
-    position = (values - low) / (high - low)
-    nearest_inside = np.clip(position, 0, 1)
-    basis = curve(nearest_inside)
+    return continued_straight(_unit_spline(splines), (values - low) / (high - low), 0, 1)
 
-    is_outside = position != nearest_inside
+
+def continued_straight(curve: BSpline, values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """The curve's columns at these values, along their tangents below `low` and above `high`."""
+    nearest_inside = np.clip(values, low, high)
+    columns = curve(nearest_inside)
+    is_outside = values != nearest_inside
     slopes = curve(nearest_inside[is_outside], nu=1)
-    basis[is_outside] += slopes * (position - nearest_inside)[is_outside, None]
-    return basis
+    columns[is_outside] += slopes * (values - nearest_inside)[is_outside, None]
+    return columns
 
 
 @lru_cache

@@ -18,7 +18,8 @@ from analysis.base.errors import InputError
 from analysis.base.limits import MAX_COEFFICIENTS, MAX_FORMULA_LENGTH
 from analysis.data.files.cells import tidy
 from analysis.data.files.table import Table
-from analysis.model.formula.expression import Factor, parse_factor
+from analysis.model.formula.bases.knots import BOUNDARY
+from analysis.model.formula.expression import PYTHON_BOUNDARY, Factor, parse_factor
 
 Term = tuple[Factor, ...]
 # Factors that are multiplied: each one's text, and whether its reference level is left out.
@@ -27,6 +28,8 @@ Product = list[tuple[str, bool]]
 _MOST_FACTORS_A_TERM = 6
 _STRING_OR_NAME = r"""'[^']*'|"[^"]*"|`(?P<quoted>[^`]*)`|(?P<bare>\w+)"""
 _HIDDEN_NAME = "_hex_((?:[0-9a-f]{2})*)_"
+# As in splines::ns(age, 3).
+_PACKAGE_PREFIX = r"\b(?:splines|rms)::(?=(?:ns|bs|rcs)\()"
 
 
 class _Parsed(NamedTuple):
@@ -113,7 +116,7 @@ def _parse(formula: str) -> _Parsed:
         if len(term) > _MOST_FACTORS_A_TERM:
             raise InputError(f"An interaction may have {_MOST_FACTORS_A_TERM} factors at most. Simplify it.")
         if any(factor.basis == "s" for factor in term):
-            raise InputError("s() cannot be part of an interaction. Use cr() or bs() there.")
+            raise InputError("s() cannot be part of an interaction. Use ns(), rcs() or bs() there.")
 
     # varying(x) brings the average effect of x with it, unless the formula has one already.
     with_effect = {factor.tree for (factor,) in main_effects}
@@ -170,9 +173,11 @@ def _most_terms(node: object) -> float:
 
 def _readable(formula: str) -> str:
     """The formula with its calls of functions respelt, so that formulaic and Python leave them as they are."""
+    formula = re.sub(_PACKAGE_PREFIX, "", formula)
     calls = [token.token for token in tokenize(formula) if token.kind is token.Kind.PYTHON]
     for call in calls:
         respelt = re.sub(_STRING_OR_NAME, _hide_odd_name, call).replace("as.factor(", "factor(")
+        respelt = re.sub(rf"{re.escape(BOUNDARY)}\s*=(?!=)", f"{PYTHON_BOUNDARY}=", respelt)
         formula = formula.replace(call, respelt)
     return formula
 
@@ -195,6 +200,7 @@ def _is_column(parsed: syntax.Factor) -> bool:
 
 def _factor(parsed: syntax.Factor) -> Factor:
     text = re.sub(_HIDDEN_NAME, _reveal_name, parsed.expr)
+    text = text.replace(f", {PYTHON_BOUNDARY}=", f", {BOUNDARY}=")
     if _is_column(parsed):
         name = tidy(text.strip("`"))
         return Factor(name, name)

@@ -1,0 +1,100 @@
+"""A scale on which a long-tailed value is spread evenly enough for evenly spaced knots."""
+
+import itertools
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special, stats
+
+# A value is long-tailed if this share of the patients fits into this share of its range. The second is the gap
+# between two knots of a default s(). A normal value stays clear of that even in ten million patients.
+_CROWD = 0.6
+_ONE_GAP = 1 / 7
+
+# The percentiles that choose the scale: evenly spaced in normal scores, from about the 1st to the 99th.
+_NORMAL_SCORES = np.linspace(-2.4, 2.4, 25)
+# The widths that are tried, as shares of the distance between the outer two of those percentiles.
+_WIDTHS = np.geomspace(1e-5, 10, 25)
+_DIGITS = 2
+
+
+class LongTailScale(NamedTuple):
+    """u = asinh((x - centre) / width).
+
+    It is straight within about a `width` of the `centre`, and logarithmic further out on either side. So it suits
+    zeros, negative values, and a long tail on the left, on the right or on both sides.
+
+    References
+    ----------
+    It is the transformation behind Johnson's SU distribution, as given for `scipy.stats.johnsonsu`.
+    """
+
+    centre: float
+    width: float
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return np.arcsinh((values - self.centre) / self.width)
+
+    def inverse(self, scaled: np.ndarray) -> np.ndarray:
+        return self.centre + self.width * np.sinh(scaled)
+
+    def evenly_spaced(self, low: float, high: float, points: int) -> np.ndarray:
+        """Values from `low` to `high` that are evenly spaced on this scale."""
+        first, last = self(np.array([low, high]))
+        values = self.inverse(np.linspace(first, last, points))
+        values[[0, -1]] = low, high
+        return values
+
+    @classmethod
+    def learn(cls, ordered: np.ndarray) -> Self:
+        """The scale on which these sorted values are closest to normal.
+
+        It has the highest correlation between the scaled percentiles and their normal scores, among a grid of round
+        centres and widths. Tied percentiles, such as many zeros, share the mean of their scores.
+        """
+        percentiles = _central_percentiles(ordered)
+        ranks = stats.rankdata(percentiles) - 1
+        scores = np.interp(ranks, np.arange(len(ranks)), _NORMAL_SCORES)
+        spread = percentiles[-1] - percentiles[0]
+
+        candidates = np.array(list(itertools.product(np.unique(percentiles), spread * _WIDTHS)))
+        scaled = np.arcsinh((percentiles - candidates[:, :1]) / candidates[:, 1:])
+        scaled -= scaled.mean(axis=1, keepdims=True)
+        correlations = scaled @ scores / np.linalg.norm(scaled, axis=1)
+
+        centre, width = candidates[np.argmax(correlations)]
+        return cls(_rounded(centre, to_within=width), _rounded(width, to_within=width))
+
+    def round_range(self, ordered: np.ndarray, beyond: float) -> tuple[float, float]:
+        """Round numbers just outside all but this share of the sorted values at each end."""
+        low, high = np.quantile(ordered, [beyond, 1 - beyond])
+        if low == high:
+            low, high = ordered[[0, -1]]
+        return self._outwards(low, np.floor, high - low), self._outwards(high, np.ceil, high - low)
+
+    def _outwards(self, value: float, rounding: np.ufunc, span: float) -> float:
+        # A step that is small on this scale.
+        to_within = min(np.hypot(value - self.centre, self.width), span)
+        return _rounded(value, to_within, rounding)
+
+
+def is_long_tailed(ordered: np.ndarray) -> bool:
+    """Whether most of the sorted values would lie between two neighbours among evenly spaced knots."""
+    crowd = int(_CROWD * len(ordered))
+    narrowest = np.min(ordered[crowd:] - ordered[: len(ordered) - crowd])
+    return bool(narrowest < _ONE_GAP * (ordered[-1] - ordered[0]))
+
+
+def _central_percentiles(ordered: np.ndarray) -> np.ndarray:
+    """Those at the normal scores. Where nearly all patients share one value, those of the distinct values."""
+    shares = special.ndtr(_NORMAL_SCORES)
+    percentiles = np.quantile(ordered, shares)
+    if len(np.unique(percentiles)) < len(shares) / 4:
+        return np.quantile(np.unique(ordered), shares)
+    return percentiles
+
+
+def _rounded(value: float, to_within: float, rounding: np.ufunc = np.rint) -> float:
+    """The value in steps of the second digit of `to_within`, so that it is no patient's exact value."""
+    decimals = _DIGITS - 1 - int(np.floor(np.log10(to_within)))
+    return round(float(rounding(value * 10.0**decimals) / 10.0**decimals), decimals)
