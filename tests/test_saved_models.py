@@ -54,7 +54,7 @@ def test_the_kept_format_is_the_one_written(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 3}, "Upgrade subcal"),
+        ({"format_version": 4}, "Upgrade subcal"),
         ({"format": "other"}, "not a subcal model"),
         ({"coefficients": [1.0]}, "damaged: coefficients"),
         ({"coefficients": [np.nan] * 4}, "holds NaN"),

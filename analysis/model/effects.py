@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from analysis.base.errors import InputError, suggest
+from analysis.data.hazards import incidence_from_hazards
+from analysis.model.solver.links import LARGEST_EXPONENT
 from analysis.weights.variance import quantile_95, wald_p_value
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ def combinations(model: "Model", weights: np.ndarray, positions: np.ndarray) -> 
     estimate = weights @ model.parameters[positions]
     covariance = model.covariance[np.ix_(positions, positions)]
     std_error = np.sqrt(np.sum(weights @ covariance * weights, axis=1))
-    margin = quantile_95() * std_error
+    margin = quantile_95(model.degrees_of_freedom) * std_error
     return pd.DataFrame(
         {"estimate": estimate, "std_error": std_error, "lower": estimate - margin, "upper": estimate + margin}
     )
@@ -36,13 +38,13 @@ def coefficient_table(model: "Model") -> pd.DataFrame:
     positions = model.baseline_form.size + np.array(plain, dtype=int)
     estimate = model.parameters[positions]
     std_error = np.sqrt(np.diag(model.covariance)[positions])
-    margin = quantile_95() * std_error
+    margin = quantile_95(model.degrees_of_freedom) * std_error
     table = {
         "estimate": estimate,
         "std_error": std_error,
         "lower": estimate - margin,
         "upper": estimate + margin,
-        "p_value": wald_p_value((estimate / std_error) ** 2, 1),
+        "p_value": wald_p_value((estimate / std_error) ** 2, 1, model.degrees_of_freedom),
     }
     if model.link in RATIOS:
         ratio = RATIOS[model.link]
@@ -61,22 +63,38 @@ def baseline_table(model: "Model") -> pd.DataFrame:
     hazard, lower, upper = model.hazards_at(np.outer([0, -1, 1], margin))
 
     fixed_means, varying_means = np.split(model.learning.covariate_means, [len(model.design.columns)])
-    at_zero = model.baseline_by_period - fixed_means @ model.gamma - varying_means @ model.changes_by_period
+    shift_to_zero = -fixed_means @ model.gamma - varying_means @ model.changes_by_period
+    at_zero = model.baseline_by_period + shift_to_zero
+    # Where 0 is far from any patient, as for a calendar year, the usual floor would hide the hazard.
+    hazard_at_zero = model.hazards_at(shift_to_zero[None], floor=np.finfo(float).tiny)[0]
+    hazard_at_zero[np.abs(shift_to_zero) > LARGEST_EXPONENT] = np.nan
 
-    periods = pd.RangeIndex(1, model.horizon + 1, name="period")
-    table = pd.DataFrame({"estimate": at_zero, "hazard": hazard, "lower": lower, "upper": upper}, periods)
-    table.loc[~baseline.estimated, ["estimate", "lower", "upper"]] = np.nan
+    columns = {
+        "estimate": at_zero,
+        "hazard": hazard,
+        "lower": lower,
+        "upper": upper,
+        "coefficient_at_zero": at_zero,
+        "hazard_at_zero": hazard_at_zero,
+        "risk_at_zero": incidence_from_hazards(hazard_at_zero),
+        "coefficient_at_means": model.baseline_by_period,
+        "hazard_at_means": hazard,
+        "risk_at_means": incidence_from_hazards(hazard),
+    }
+    table = pd.DataFrame(columns, pd.RangeIndex(1, model.horizon + 1, name="period"))
+    table.loc[~baseline.estimated, ["estimate", "lower", "upper", "coefficient_at_zero", "coefficient_at_means"]] = (
+        np.nan
+    )
     return table
 
 
 def smooth_table(model: "Model", term: str) -> pd.DataFrame:
-    smooths = model.design.smooths
-    if term not in smooths:
-        raise InputError(f"The model has no smooth term {term!r}. {suggest(term, smooths)}")
-    encoding = model.design.encodings[term]
-    columns = np.array(smooths[term])
-    values = np.linspace(encoding.shape["low"], encoding.shape["high"], _CURVE_POINTS)
-    centred = encoding.expand(values).T - model.learning.covariate_means[columns]
+    bases = model.design.bases
+    if term not in bases:
+        raise InputError(f"The model has no smooth term {term!r}. {suggest(term, bases)}")
+    columns = np.array(model.design.terms[term])
+    values = bases[term].grid(_CURVE_POINTS)
+    centred = bases[term].expand(values).T - model.learning.covariate_means[columns]
     effect = combinations(model, centred, model.baseline_form.size + columns)
     return effect.drop(columns="std_error").set_axis(pd.Index(values, name="value"))
 

@@ -77,7 +77,7 @@ def _baseline(weights: Weights, kind: str) -> Baseline:
 
 
 def _design(cohort: Cohort, specification: Specification) -> Design:
-    imputes = specification.missing == "impute"
+    imputes = specification.missing != "drop"
     design = Design.learn(specification.formula, cohort.table, has_gaps=imputes)
     if not imputes or not design.encodings:
         return design

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from analysis.base.disk import PathLike, write_text
+from analysis.model.formula.bases.knots import BOUNDARY
+from analysis.model.formula.encoding import Encoding
 
 if TYPE_CHECKING:
     from analysis.model.fitted import Model
 
 FORMAT = "subcal-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # The keys that each version added, with the values that an earlier file implies.
 ADDED_IN: dict[int, dict[str, object]] = {
@@ -26,6 +28,7 @@ ADDED_IN: dict[int, dict[str, object]] = {
         "moments": {},
         "imputation": None,
     },
+    3: {"time_unit": None, "degrees_of_freedom": None, "imputations": None},
 }
 
 
@@ -48,8 +51,19 @@ def model_content(model: "Model") -> dict[str, object]:
 
 
 def _oldest_version(model: "Model") -> int:
+    has_new_keys = model.time_unit or model.imputations or np.isfinite(model.degrees_of_freedom)
+    if has_new_keys or not all(map(_is_in_version_2, model.design.encodings.values())):
+        return 3
     # Only a model that was read from version 1 lacks steps.
     return 1 if model.learning.steps is None else 2
+
+
+def _is_in_version_2(encoding: Encoding) -> bool:
+    """Version 2 has no ns(), no rcs(), no chosen knots, and no scale for a long-tailed value."""
+    factor = encoding.factor
+    has_chosen_knots = "knots" in factor.options or BOUNDARY in factor.options
+    has_scale = encoding.pieces is not None and encoding.pieces.scale is not None
+    return not (factor.basis in ("ns", "rcs") or has_chosen_knots or has_scale)
 
 
 def _form(model: "Model") -> dict[str, object]:
@@ -63,6 +77,7 @@ def _form(model: "Model") -> dict[str, object]:
         "link": model.link,
         "horizon": model.horizon,
         "interval": model.interval,
+        "time_unit": model.time_unit,
         "encodings": encodings,
         "columns": [asdict(column) for column in design.columns],
         "varying": [asdict(column) for column in design.varying],
@@ -90,6 +105,8 @@ def _estimates(model: "Model") -> dict[str, object]:
         "log_likelihood": model.log_likelihood,
         "warnings": model.warnings,
         "std_errors": model.std_errors,
+        "degrees_of_freedom": None if np.isinf(model.degrees_of_freedom) else model.degrees_of_freedom,
+        "imputations": model.imputations,
         "covariance": model.covariance,
     }
 

@@ -20,8 +20,10 @@ from analysis.model.file import write_model
 from analysis.model.formula.design import Design, complete_cases
 from analysis.model.formula.terms import complete_rows
 from analysis.model.learning import LearningSample
+from analysis.model.risk_intervals import risks_with_limits
 from analysis.model.solver.baseline import Baseline
 from analysis.model.solver.links import LINKS, safe_exp
+from analysis.model.term_tests import term_tests
 from analysis.weights.variance import quantile_95
 
 Z = quantile_95()
@@ -57,6 +59,12 @@ class Model(Shown):
         The learning sample's chance of being uncensored after 0 to horizon - 1 periods.
     recalibration : (a, b) or None
         If it is set, each hazard λ is replaced by the one whose logit is a + b logit(λ).
+    degrees_of_freedom : float
+        Those of the t distribution behind every interval and test. They are finite with clusters or imputations.
+    imputations : int or None
+        The number of completed copies whose fits were pooled.
+    interval, time_unit
+        The length of a period, and the unit that this length is in.
 
     References
     ----------
@@ -82,6 +90,9 @@ class Model(Shown):
     recalibration: tuple[float, float] | None = None
     ridge: float | None = None
     curves: np.ndarray | None = None
+    degrees_of_freedom: float = np.inf
+    imputations: int | None = None
+    time_unit: str | None = None
 
     def __repr__(self) -> str:
         formula = self.formula
@@ -117,6 +128,8 @@ class Model(Shown):
 
     @property
     def missing(self) -> str:
+        if self.imputations:
+            return "multiple"
         return "impute" if self.design.imputation else "drop"
 
     @property
@@ -132,6 +145,15 @@ class Model(Shown):
         return effects.coefficient_table(self)
 
     @property
+    def term_tests(self) -> pd.DataFrame:
+        """By term, a Wald test that it has no effect: `statistic`, `df` and `p_value`.
+
+        A category or a spline gets one test for all its coefficients. That of a varying() term is for its change over
+        time. Those of s() and varying() are approximate, since the smoothing was chosen on the same patients.
+        """
+        return term_tests(self)
+
+    @property
     def steps(self) -> pd.Series:
         """By coefficient, a meaningful step: a round number near its standard deviation, or a binary column's gap."""
         steps = self.learning.steps
@@ -140,11 +162,19 @@ class Model(Shown):
         return pd.Series(steps[self.design.plain], self.coefficients.index, name="step")
 
     def baseline_curve(self) -> pd.DataFrame:
-        """By period: the paper's baseline coefficient (covariates at 0), and the hazard at mean covariates."""
+        """By period, the baseline for two reference patients. Do not mix them.
+
+        The columns that end in `_at_zero` are for a patient whose design columns are all 0, and go with x'γ. Those that
+        end in `_at_means` are for one at the learning sample's means m, and go with (x - m)'γ. Each has a `coefficient`
+        on the scale of the link, a `hazard`, and the `risk` by the period's end.
+
+        `estimate` is the paper's baseline coefficient, at zero. `hazard`, with its 95% band from `lower` to `upper`,
+        is at the means.
+        """
         return effects.baseline_table(self)
 
     def smooth_effect(self, term: str) -> pd.DataFrame:
-        """An s() term over its range, centred on the learning sample, with a pointwise 95% band."""
+        """A spline or polynomial term over its range, centred on the learning sample, with a pointwise 95% band."""
         return effects.smooth_table(self, term)
 
     def varying_effects(self) -> pd.DataFrame:
@@ -178,33 +208,72 @@ class Model(Shown):
 
     def predict_hazard(self, other: Cohort | pd.DataFrame) -> np.ndarray:
         """Subdistribution hazards, patients x horizon. A missing covariate gives NaN, unless the model imputes."""
-        return self._predict(other, lambda table: self.hazards_of(self.patient_parts(table)), self.horizon)
+        self.periods_for(other, None)
+        return self.for_each_patient(other, lambda table: self.hazards_of(self.patient_parts(table)), self.horizon)
 
     def predict_incidence(self, other: Cohort | pd.DataFrame, times: ArrayLike | None = None) -> np.ndarray:
-        """The cumulative incidence by the end of each of `times`, patients x times. By default, of every period."""
+        """Each patient's risk of the event of interest by each of `times`, patients x times.
+
+        A time is text such as "5 years" if the model has a `time_unit`, or else a number of periods. By default the
+        risks are by the end of every period.
+        """
         if times is None:
             return incidence_from_hazards(self.predict_hazard(other))
-        periods = self._periods(times)
-        return self._predict(other, lambda table: self.risks_of(self.patient_parts(table), periods), len(periods))
+        periods = self.periods_for(other, times)
+        return self.for_each_patient(
+            other, lambda table: self.risks_of(self.patient_parts(table), periods), len(periods)
+        )
 
-    def _periods(self, times: ArrayLike) -> np.ndarray:
+    def predict_risk(self, patients: Cohort | pd.DataFrame, times: ArrayLike | None = None) -> pd.DataFrame:
+        """Each patient's risk with a 95% confidence interval.
+
+        The interval allows for the error of the coefficients and of the baseline. It takes the model's form as right,
+        and an imputed covariate and a recalibration as known.
+
+        Parameters
+        ----------
+        patients : Cohort or DataFrame
+        times : time or list of times, optional
+            As in `predict_incidence`. By default, the horizon.
+
+        Returns
+        -------
+        DataFrame
+            `risk`, `risk_lower` and `risk_upper`. The index has each `patient`'s row label, and the `time` in periods.
+        """
+        periods = self.periods_for(patients, self.horizon if times is None else times)
+        if self.recalibration:
+            warn_all(["The intervals take the recalibration as known, so they leave out its own error."])
+        limits = self.for_each_patient(
+            patients, lambda table: risks_with_limits(self, self.centred(table), periods), len(periods), 3
+        )
+        rows = patients.data.index if isinstance(patients, Cohort) else patients.index
+        index = pd.MultiIndex.from_product([rows.to_flat_index(), periods], names=["patient", "time"])
+        return pd.DataFrame(limits.reshape(-1, 3), index, columns=["risk", "risk_lower", "risk_upper"])
+
+    def periods_for(self, patients: Cohort | pd.DataFrame, times: ArrayLike | None) -> np.ndarray:
+        """The model's periods that end at these times, or all of them."""
+        if times is None:
+            return np.arange(1, self.horizon + 1)
         about = "Each of times counts periods up to the model's horizon, so it"
         periods = [require_count(about, time, 1, self.horizon) for time in np.ravel(times).tolist()]
         if not periods:
             raise InputError("times is empty. Name at least one period, or leave it out.")
         return np.array(periods)
 
-    def _predict(self, other: Cohort | pd.DataFrame, predict: Callable[[Table], np.ndarray], width: int) -> np.ndarray:
-        """`width` numbers for each patient, which are NaN where a covariate is missing and cannot be imputed."""
-        if not isinstance(other, Cohort | pd.DataFrame):
-            raise InputError(f"Predictions need a cohort or a DataFrame, not a {type(other).__name__}.")
-        table = other.table if isinstance(other, Cohort) else read_table(other, keep_empty_rows=True)
+    def for_each_patient(
+        self, patients: Cohort | pd.DataFrame, predict: Callable[[Table], np.ndarray], *shape: int
+    ) -> np.ndarray:
+        """An array of this `shape` for each patient, which is NaN where a covariate is missing and is not imputed."""
+        if not isinstance(patients, Cohort | pd.DataFrame):
+            raise InputError(f"Predictions need a cohort or a DataFrame, not a {type(patients).__name__}.")
+        table = patients.table if isinstance(patients, Cohort) else read_table(patients, keep_empty_rows=True)
         is_complete = complete_rows(self.formula, table)
         if is_complete.all() or self.design.imputation:
             return predict(table)
 
         warn_all([f"Patients with a missing covariate, and so no prediction: {np.count_nonzero(~is_complete):,}."])
-        predictions = np.full((len(is_complete), width), np.nan)
+        predictions = np.full((len(is_complete), *shape), np.nan)
         if is_complete.any():
             predictions[is_complete] = predict(replace(table, frame=table.frame[is_complete]))
         return predictions
@@ -223,7 +292,11 @@ class Model(Shown):
 
     def patient_parts(self, patients: Cohort | Table) -> np.ndarray:
         """A row for each patient, which is all that `hazards_of` needs: (x - m)'γ, and then each x_v - m_v."""
-        fixed, varying = np.split(self.centred(patients), [len(self.design.columns)])
+        return self.parts_of(self.centred(patients))
+
+    def parts_of(self, centred: np.ndarray) -> np.ndarray:
+        """The same from the patients' `centred` columns."""
+        fixed, varying = np.split(centred, [len(self.design.columns)])
         predictor = np.zeros(fixed.shape[1])
         # Not a matrix product, whose rounding varies by row: equal patients must tie exactly.
         for values, coefficient in zip(fixed, self.gamma, strict=True):
@@ -234,12 +307,16 @@ class Model(Shown):
         """(x - m)'γ: without the baseline, and with a varying() term at its average effect."""
         return self.patient_parts(table)[:, 0]
 
-    def hazards_of(self, parts: np.ndarray) -> np.ndarray:
-        """The hazards of patients with these `patient_parts`, patients x horizon."""
+    def shifts_of(self, parts: np.ndarray) -> np.ndarray:
+        """η - baseline(t) for patients with these `patient_parts`. It has a single column if no effect varies."""
         shift = parts[:, :1]
         for values, changes in zip(parts.T[1:], self.changes_by_period, strict=True):
             shift = shift + np.outer(values, changes)
-        return self.hazards_at(shift)
+        return shift
+
+    def hazards_of(self, parts: np.ndarray) -> np.ndarray:
+        """Their hazards, patients x horizon."""
+        return self.hazards_at(self.shifts_of(parts))
 
     def risks_of(self, parts: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Their cumulative incidence by these periods, patients x times."""
@@ -255,17 +332,17 @@ class Model(Shown):
         is_fine_gray = self.link == "cloglog" and not self.design.varying
         return is_fine_gray and self.recalibration is None and bool(self.baseline_form.estimated.all())
 
-    def hazards_at(self, shift: np.ndarray) -> np.ndarray:
+    def hazards_at(self, shift: np.ndarray, floor: float = HAZARD_FLOOR) -> np.ndarray:
         """Hazards where the linear predictor is the baseline plus `shift`, which broadcasts against the periods."""
-        hazards = self._bounded(LINKS[self.link].hazard_of_sum(shift, self.baseline_by_period))
+        hazards = self._bounded(LINKS[self.link].hazard_of_sum(shift, self.baseline_by_period), floor)
         if self.recalibration is None:
             return hazards
         intercept, slope = self.recalibration
         logit = LINKS["logit"]
-        return self._bounded(logit.hazard(intercept + slope * logit.predictor(hazards)))
+        return self._bounded(logit.hazard(intercept + slope * logit.predictor(hazards)), floor)
 
-    def _bounded(self, hazards: np.ndarray) -> np.ndarray:
+    def _bounded(self, hazards: np.ndarray, floor: float) -> np.ndarray:
         """In place: 0 in empty periods and 1 in certain ones, and then all kept a little away from 0 and 1."""
         hazards[:, [period - 1 for period in self.baseline_form.empty]] = 0
         hazards[:, [period - 1 for period in self.baseline_form.certain]] = 1
-        return np.clip(hazards, HAZARD_FLOOR, 1 - HAZARD_FLOOR, out=hazards)
+        return np.clip(hazards, floor, 1 - HAZARD_FLOOR, out=hazards)

@@ -47,12 +47,15 @@ class FineGray(Specification):
     def solve(self, cohort: Cohort) -> Solution:
         """The estimates for `usable` patients, from the chosen engine."""
         design, likelihood = self.prepare(cohort)
-        solution = estimate(design, likelihood, self)
+        return self.by_engine(estimate(design, likelihood, self))
+
+    def by_engine(self, solution: Solution) -> Solution:
+        """The solution, estimated again from scratch if another engine is chosen."""
         if self.engine == "auto":
             return solution
         fit_by_peer = engines.fit_pygam if self.engine == "pygam" else engines.fit_statsmodels
         beta = fit_by_peer(solution)
-        return solution._replace(beta=beta, log_likelihood=float(likelihood(beta).value))
+        return solution._replace(beta=beta, log_likelihood=float(solution.likelihood(beta).value))
 
     def model_of(self, solution: Solution, excluded: int, warnings: list[str]) -> Model:
         """The solution in the covariates' own units, with its covariance and a summary of the learning sample."""
@@ -85,6 +88,7 @@ class FineGray(Specification):
             warnings=warnings + learning_cautions(likelihood, covariate_edf.sum()),
             ridge=solution.smoothing.get(RIDGE),
             curves=likelihood.curves if design.varying else None,
+            degrees_of_freedom=float(uncertainty.variance.df),
         )
 
     def with_censoring_check(self, everyone: Cohort) -> tuple[Model, Dependence | None]:
@@ -127,6 +131,7 @@ def fit(
     std_errors: str = FineGray.std_errors,
     penalty: str | None = FineGray.penalty,
     missing: str = FineGray.missing,
+    imputations: int = FineGray.imputations,
 ) -> Model:
     """Fit the subdistribution hazard model by weighted, penalised maximum likelihood.
 
@@ -153,9 +158,12 @@ def fit(
         The sandwich clusters by patient. It is always used for a study design beyond the paper's.
     penalty : {None, "ridge"}
         Ridge shrinks the standardised effects by the amount that REML chooses.
-    missing : {"drop", "impute"}
-        Leave out patients with a missing covariate, or impute it from their others, now and in every prediction.
-        That assumes values missing at random. The intervals take no account of the imputation.
+    missing : {"drop", "impute", "multiple"}
+        "drop" leaves out patients with a missing covariate. "impute" fills it in from their other covariates, now and
+        in every prediction, and the intervals take no account of that. "multiple" imputes several times, using the
+        outcome too, and pools the fits by Rubin's rules. Both assume that values are missing at random.
+    imputations : int
+        The number of completed copies for "multiple".
 
     Returns
     -------
@@ -166,7 +174,7 @@ def fit(
     Berger and Schmid, arXiv:2001.11240, sections 2 and 3.
     """
     require_cohort(cohort)
-    learner = FineGray(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty, missing)
+    learner = FineGray(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty, missing, imputations)
     model, _ = learner.with_censoring_check(cohort)
     warn_all(model.warnings)
     return model
@@ -179,8 +187,8 @@ def complete_cases(cohort: Cohort, formula: str, missing: str = "drop") -> Cohor
     ----------
     cohort : Cohort
     formula : str
-    missing : {"drop", "impute"}
-        As in `fit`: "impute" keeps everyone.
+    missing : {"drop", "impute", "multiple"}
+        As in `fit`. Only "drop" leaves patients out.
 
     Returns
     -------

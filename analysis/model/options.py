@@ -8,13 +8,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
-from typing import NamedTuple, Self, TypeVar
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
-from analysis.base.errors import InputError, require_choice, suggest
+from analysis.base.errors import InputError, require_choice, require_count, suggest
 
 Value = TypeVar("Value")
 
 CRITERIA = ("ubre", "reml")
+MOST_IMPUTATIONS = 1000
 # The other software that can fit each baseline.
 PEER_ENGINES = {"pspline": "pygam", "discrete": "statsmodels"}
 
@@ -44,7 +45,11 @@ class Specification:
     engine: str = _option("auto", "the software that estimates the coefficients", "auto", *PEER_ENGINES.values())
     std_errors: str = _option("model", "model-based or robust standard errors", "model", "sandwich")
     penalty: str | None = _option(None, "ridge shrinks the effects by a tuned amount", None, "ridge")
-    missing: str = _option("drop", "what to do about missing covariates", "drop", "impute")
+    missing: str = _option("drop", "what to do about missing covariates", "drop", "impute", "multiple")
+    imputations: int = _option(20, "the number of completed copies in a multiple imputation")
+
+    # Whether a competing event ends a patient's time at risk. In Fine and Gray's model it does not.
+    cause_specific: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         for option in FIT_OPTIONS.values():
@@ -53,6 +58,7 @@ class Specification:
                 choices = ", ".join(map(repr, option.choices))
                 raise InputError(f"{option.name} cannot be {value!r}. Use one of {choices}.")
 
+        require_count("imputations", self.imputations, 2, MOST_IMPUTATIONS)
         engines = ("auto", PEER_ENGINES[self.baseline])
         require_choice(f"With the {self.baseline} baseline, engine", self.engine, engines)
 

@@ -104,6 +104,9 @@ def model_from(stored: Stored) -> Model:
         recalibration=_recalibration(stored),
         ridge=stored.optional_number("ridge"),
         curves=curves,
+        degrees_of_freedom=_degrees_of_freedom(stored),
+        imputations=stored.count("imputations", 1) if stored.has("imputations") else None,
+        time_unit=stored.text("time_unit") if stored.has("time_unit") else None,
     )
 
 
@@ -158,6 +161,14 @@ def _censoring_survival(stored: Stored, horizon: int) -> np.ndarray:
     if survival[0] != 1 or survival[-1] < 0 or np.any(np.diff(survival) > 0):
         raise ValueError("censoring_survival should fall from 1 towards 0")
     return survival
+
+
+def _degrees_of_freedom(stored: Stored) -> float:
+    if not stored.has("degrees_of_freedom"):
+        return np.inf
+    if stored.number("degrees_of_freedom") <= 0:
+        raise ValueError("degrees_of_freedom should be above 0")
+    return stored.number("degrees_of_freedom")
 
 
 def _recalibration(stored: Stored) -> tuple[float, float] | None:

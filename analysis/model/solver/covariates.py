@@ -23,18 +23,22 @@ class Standardised(NamedTuple):
     highest: np.ndarray
 
 
-def standardise(covariates: np.ndarray, case_weights: np.ndarray) -> Standardised:
+def standardise(covariates: np.ndarray, sampling_weights: np.ndarray) -> Standardised:
     """(x - mean) / standard deviation, both weighted, for covariates given as columns x patients."""
-    columns, patients = covariates.shape
-    share = case_weights / case_weights.sum()
+    share = sampling_weights / sampling_weights.sum()
     lowest = covariates.min(axis=1)
     highest = covariates.max(axis=1)
     means = covariates @ share
     variances = [share @ (values - mean) ** 2 for values, mean in zip(covariates, means, strict=True)]
     scales = np.where(lowest == highest, 1.0, np.sqrt(variances))
+    return Standardised(standardised_matrix(covariates, means, scales), means, scales, lowest, highest)
 
+
+def standardised_matrix(covariates: np.ndarray, means: np.ndarray, scales: np.ndarray) -> np.ndarray:
+    """The `matrix` for given means and scales."""
+    columns, patients = covariates.shape
     matrix = np.ones((patients, 1 + columns))
     for rows in patient_blocks(patients, CACHED_COLUMNS):
         centred = covariates[:, rows] - means[:, None]
         matrix[rows, 1:] = (centred / scales[:, None]).T
-    return Standardised(matrix, means, scales, lowest, highest)
+    return matrix

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from analysis.model.solver.baseline import Baseline
-from analysis.model.solver.covariates import standardise
+from analysis.model.solver.covariates import standardise, standardised_matrix
 from analysis.model.solver.information import Information, InformationSums
 from analysis.model.solver.links import Cloglog, Link, Terms, safe_exp
 from analysis.model.solver.newton import Point
@@ -45,6 +45,33 @@ class _ScoreSums(NamedTuple):
     value: float
     by_column: np.ndarray
     by_period: np.ndarray
+
+
+class _Events(NamedTuple):
+    """The person-periods that hold an event.
+
+    `rows` are their positions in the standardised matrix, and `matrix` those rows. `columns` are their periods less 1.
+    `by_period` is periods x events, so that a product with it sums the events by period.
+    """
+
+    rows: np.ndarray
+    matrix: np.ndarray
+    columns: np.ndarray
+    weights: np.ndarray
+    by_period: sparse.csc_array
+
+    @classmethod
+    def of(cls, weights: Weights, matrix: np.ndarray, patients: np.ndarray | None) -> Self:
+        """Among all patients, or among those at some sorted positions, whose rows the `matrix` then holds."""
+        rows = weights.event_rows
+        is_kept: Rows = slice(None)
+        if patients is not None:
+            is_kept = np.isin(rows, patients, kind="table")
+            rows = np.searchsorted(patients, rows[is_kept])
+        columns = weights.event_column[is_kept]
+        shape = (weights.cohort.horizon, len(rows))
+        by_period = sparse.csc_array((np.ones(len(rows)), columns, np.arange(len(rows) + 1)), shape)
+        return cls(rows, matrix[rows], columns, weights.event_weight[is_kept], by_period)
 
 
 class Likelihood:
@@ -84,7 +111,7 @@ class Likelihood:
         self.baseline = baseline
         self.link = link
         self.curves = curves
-        self.covariates = standardise(covariates, weights.case)
+        self.covariates = standardise(covariates, weights.sampling_weight)
         self.matrix = self.covariates.matrix
         self.fixed = len(covariates) - varying
         # The matrix's columns whose effect depends on the period: the constant, and the varying ones.
@@ -94,8 +121,9 @@ class Likelihood:
         self._factored = FactoredSums(weights)
         # Periods without a finite estimate drop out of every sum.
         self._period_factor = baseline.estimated.astype(float)
-        self._event_matrix = self.matrix[weights.event_rows]
-        self._event_periods = _indicators(weights.event_column, baseline.horizon)
+        # The positions of the matrix's patients in the cohort. None stands for everyone.
+        self._patients: np.ndarray | None = None
+        self._events = _Events.of(weights, self.matrix, None)
 
     @property
     def means(self) -> np.ndarray:
@@ -122,9 +150,17 @@ class Likelihood:
         scaled._period_factor = self._period_factor * factor
         return scaled
 
+    def with_covariates(self, covariates: np.ndarray) -> Self:
+        """The same patients with other values, such as another imputation's. Beta keeps its meaning."""
+        other = copy.copy(self)
+        other.matrix = standardised_matrix(covariates, self.means, self.scales)
+        other.covariates = self.covariates._replace(matrix=other.matrix)
+        other._events = self._events._replace(matrix=other.matrix[self._events.rows])
+        return other
+
     def start(self) -> np.ndarray:
         """The beta of the crude hazard, with no covariate effects."""
-        events = self._event_periods @ self.weights.event_weight
+        events = self._events.by_period @ self._events.weights
         event_free = self._factored.over_patients(self.matrix[:, 0], self.matrix[:, :1])[0]
         beta = np.zeros(self.size)
         beta[: self.baseline.size] = self.baseline.start(events, events + event_free, self.link)
@@ -226,13 +262,13 @@ class Likelihood:
 
     def _at_events(self, predictor: _LinearPredictor) -> np.ndarray:
         """η in each person-period that holds an event."""
-        over_time = self._event_matrix[:, self.timed] * predictor.by_period.T[self.weights.event_column]
-        return predictor.by_patient[self.weights.event_rows] + over_time.sum(axis=1)
+        over_time = self._events.matrix[:, self.timed] * predictor.by_period.T[self._events.columns]
+        return predictor.by_patient[self._events.rows] + over_time.sum(axis=1)
 
     # Person-periods with an event
 
     def _event_weights(self) -> np.ndarray:
-        return self.weights.event_weight * self._period_factor[self.weights.event_column]
+        return self._events.weights * self._period_factor[self._events.columns]
 
     def _sum_events(self, predictor: _LinearPredictor, sums: InformationSums) -> _ScoreSums:
         """Their value and scores. Their information is added to `sums`."""
@@ -240,15 +276,15 @@ class Likelihood:
         terms = self.link.event(self._at_events(predictor))
         self._add_events(sums, weights * terms.information)
         scores = weights * terms.score
-        by_period = self._event_periods @ (self._event_matrix[:, self.timed] * scores[:, None])
-        return _ScoreSums(weights @ terms.value, scores @ self._event_matrix, by_period.T)
+        by_period = self._events.by_period @ (self._events.matrix[:, self.timed] * scores[:, None])
+        return _ScoreSums(weights @ terms.value, scores @ self._events.matrix, by_period.T)
 
     def _add_events(self, sums: InformationSums, information: np.ndarray) -> None:
-        matrix = self._event_matrix
+        matrix = self._events.matrix
         sums.add_to_gram(matrix, information)
         for by_period, column in zip(sums.by_period, self.timed, strict=True):
             products = matrix * (information * matrix[:, column])[:, None]
-            by_period += (self._event_periods @ products).T
+            by_period += (self._events.by_period @ products).T
 
     # Event-free person-periods, in blocks
 
@@ -324,12 +360,6 @@ class Likelihood:
         sums.add_to_gram(self.matrix, np.einsum("ki,ik->i", by_patient, exposure))
         for of_patients, of_periods in zip(by_patient, by_period, strict=True):
             sums.by_period[0] += self._factored.over_patients(of_patients, self.matrix) * of_periods
-
-
-def _indicators(groups: np.ndarray, count: int) -> sparse.csc_array:
-    """Groups x items, with a 1 where an item is in a group. A product with it sums the items by group."""
-    items = len(groups)
-    return sparse.csc_array((np.ones(items), groups, np.arange(items + 1)), shape=(count, items))
 
 
 def _series_powers(rate: np.ndarray, terms: int) -> np.ndarray:

@@ -1,0 +1,87 @@
+"""Confidence intervals for patients' predicted risks, by the delta method."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analysis.base.limits import HAZARD_FLOOR
+from analysis.model.solver.links import LINKS
+from analysis.weights.periods import patient_blocks
+from analysis.weights.variance import quantile_95
+
+if TYPE_CHECKING:
+    from analysis.model.fitted import Model
+
+
+def risks_with_limits(model: "Model", centred: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Patients x times x (risk, lower, upper), for patients with these `Model.centred` columns.
+
+    The risk is F(t) = 1 - exp(-H(t)), with H(t) = -Σ_{s ≤ t} log(1 - λ(s)). The interval is a Wald interval for
+    log H(t), whose variance is g'Vg / H(t)². Here V is the parameters' covariance and g the gradient of H(t). The
+    limits are NaN where the risk is 0 or 1 by the periods of a discrete baseline that have no finite estimate.
+
+    References
+    ----------
+    This is the "log-log" interval of `survfit` in R's survival package.
+    """
+    patients = centred.shape[1]
+    quantile = quantile_95(model.degrees_of_freedom)
+    result = np.empty((patients, len(times), 3))
+    for rows in patient_blocks(patients, max(model.horizon, len(model.parameters))):
+        block = centred[:, rows]
+        parts = model.parts_of(block)
+        result[rows, :, 0] = model.risks_of(parts, times)
+
+        hazards = model.hazards_of(parts)
+        cumulative_hazards = -np.log1p(-hazards).cumsum(axis=1)
+        slopes = hazard_slopes(model, parts) / (1 - hazards)
+        for column, time in enumerate(times):
+            gradient = parameter_gradient(model, block, slopes[:, :time])
+            cumulative = cumulative_hazards[:, time - 1]
+            std_error = np.sqrt(np.sum(gradient @ model.covariance * gradient, axis=1)) / cumulative
+            with np.errstate(over="ignore"):
+                factors = np.exp(np.outer(quantile * std_error, [-1, 1]))
+            result[rows, column, 1:] = -np.expm1(-cumulative[:, None] * factors)
+
+    result[:, ~_has_estimate(model, times), 1:] = np.nan
+    return result
+
+
+def hazard_slopes(model: "Model", parts: np.ndarray) -> np.ndarray:
+    """The derivative of each hazard in its linear predictor, patients x periods.
+
+    A recalibration with the slope b turns λ into λ*, which multiplies it by b λ* (1 - λ*) / (λ (1 - λ)).
+    """
+    link = LINKS[model.link]
+    predictor = model.shifts_of(parts) + model.baseline_by_period
+    slopes = link.density(predictor) * model.baseline_form.estimated
+    if model.recalibration is None:
+        return slopes
+    _, recalibration_slope = model.recalibration
+    before = np.clip(link.hazard(predictor), HAZARD_FLOOR, 1 - HAZARD_FLOOR)
+    after = model.hazards_of(parts)
+    return slopes * recalibration_slope * after * (1 - after) / (before * (1 - before))
+
+
+def parameter_gradient(model: "Model", centred: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The gradient of a quantity of each patient's in the model's parameters, patients x parameters.
+
+    `slopes` are its derivatives in the linear predictors of the first periods, patients x periods.
+    """
+    periods = slopes.shape[1]
+    fixed, varying = np.split(centred, [len(model.design.columns)])
+    by_period = np.zeros((model.horizon, len(slopes)))
+    by_period[:periods] = slopes.T
+
+    gradient = [model.baseline_form.project(by_period), fixed * slopes.sum(axis=1)]
+    if model.curves is not None:
+        of_curves = model.curves.T @ by_period
+        gradient += [values * of_curves for values in varying]
+    return np.vstack(gradient).T
+
+
+def _has_estimate(model: "Model", times: np.ndarray) -> np.ndarray:
+    baseline = model.baseline_form
+    first_estimated = 1 + np.argmax(baseline.estimated)
+    first_certain = min(baseline.certain, default=model.horizon + 1)
+    return (times >= first_estimated) & (times < first_certain)

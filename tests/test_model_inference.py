@@ -1,0 +1,136 @@
+"""A model's intervals for risks and its tests of terms, against statsmodels, derivatives and a known truth."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from helpers import FORMULA, reread
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import analysis
+from scripts import measure_model
+
+
+@pytest.fixture(scope="module")
+def cohort(learning):
+    wards = np.random.default_rng(0).choice(["east", "north", "west"], len(learning))
+    return reread(learning.data.assign(ward=wards))
+
+
+def cloglog(risk):
+    return np.log(-np.log1p(-np.asarray(risk)))
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "changes"),
+    [
+        (FORMULA, {}, {}),
+        ("x1 + ward", {"baseline": "discrete", "link": "probit"}, {"degrees_of_freedom": 9}),
+        ("s(x1) + varying(x2) + varying(ward)", {"link": "logit", "smoothing": 5}, {}),
+        (FORMULA, {}, {"recalibration": (-0.4, 0.7)}),
+    ],
+)
+def test_a_risks_interval_is_the_delta_methods(cohort, formula, options, changes):
+    model = replace(analysis.fit(cohort, formula, **options), **changes)
+    patients = cohort.data.head(4)
+
+    def scaled_risks(step):
+        return cloglog(replace(model, parameters=model.parameters + step).predict_incidence(patients, [7, 2])).ravel()
+
+    steps = 1e-5 * np.eye(len(model.parameters))
+    gradient = np.array([scaled_risks(step) - scaled_risks(-step) for step in steps]) / 2e-5
+    margin = stats.t.ppf(0.975, min(model.degrees_of_freedom, 1e12)) * np.sqrt(
+        np.diag(gradient.T @ model.covariance @ gradient)
+    )
+
+    risks = model.predict_risk(patients, [7, 2])
+    assert risks.index.tolist() == [(patient, time) for patient in patients.index for time in (7, 2)]
+    assert_allclose(cloglog(risks), scaled_risks(0)[:, None] + np.outer(margin, [0, -1, 1]), atol=1e-6)
+
+
+def test_the_intervals_cover_the_true_risk():
+    study = measure_model.STUDIES["P-spline baseline"]
+    covered = np.mean([measure_model.coverage(study, 1000, seed) for seed in range(60)])
+    assert 0.92 < covered < 0.98
+
+
+def test_a_patient_with_a_gap_keeps_a_row_and_its_label(cohort, model):
+    patients = cohort.data.head(2).set_axis(["a", "b"])
+    patients.loc["a", "x1"] = np.nan
+    with pytest.warns(analysis.SubcalWarning, match="no prediction: 1"):
+        risks = model.predict_risk(patients)
+    assert risks.loc["a", 9].isna().all()
+    assert risks.loc["b", 9]["risk"] == pytest.approx(model.predict_incidence(cohort)[1, -1])
+
+
+def test_a_risk_of_zero_before_the_first_event_has_no_interval(learning):
+    late = reread(learning.data.assign(period=learning.data["period"] + 1))
+    risks = analysis.fit(late, "x1", "discrete").predict_risk(late.data.head(1), [1, 2])
+    assert risks["risk_upper"].isna().tolist() == [True, False]
+
+
+def test_term_tests_equal_those_of_statsmodels(cohort):
+    rows = analysis.person_periods(cohort).query("weight > 0")
+    family = sm.families.Binomial(sm.families.links.CLogLog())
+    formula = "ward * x3 + bs(x1, knots=[0])"
+    peer = sm.GLM.from_formula(f"y ~ C(period) + x2 + {formula}", rows, family=family, var_weights=rows["weight"])
+    expected = peer.fit(tol=1e-12).wald_test_terms(scalar=True).table
+
+    tests = analysis.fit(cohort, f"I(x2 * 1e6) + {formula}", "discrete").term_tests
+    terms = ["x2", *tests.index[1:]]
+    assert len(tests) == 5
+    assert_allclose(tests, expected.loc[terms, ["statistic", "df_constraint", "pvalue"]].astype(float), rtol=1e-4)
+
+
+def test_a_penalised_terms_test_runs_from_the_straight_lines_to_the_unpenalised_one(cohort):
+    def test_of(formula, term, smoothing):
+        return analysis.fit(cohort, formula, "discrete", smoothing=smoothing).term_tests.loc[term]
+
+    assert_allclose(test_of("s(x1)", "s(x1)", 1e9), test_of("x1", "x1", 0), rtol=1e-3)
+    assert_allclose(test_of("s(x1, 4)", "s(x1, 4)", 0), test_of("poly(x1, 3)", "poly(x1, 3)", 0), rtol=1e-5)
+    assert test_of("varying(x1)", "varying(x1)", 1e9)["df"] == pytest.approx(1, abs=1e-3)
+    assert test_of("varying(x1)", "varying(x1)", 0)["df"] == pytest.approx(5)
+
+
+@pytest.mark.parametrize("term", ["s(x1)", "varying(x1)"])
+def test_a_penalised_terms_df_is_twice_the_trace_less_that_of_the_square(cohort, term):
+    scaled = reread(cohort.data.assign(x1=10 * cohort.data["x1"]))
+    model = analysis.fit(scaled, term, "discrete", smoothing=2)
+    size = 9 if term == "s(x1)" else 5
+    # A varying() column is standardised before its penalty applies.
+    penalty = 2 * (np.arange(size) > 0) * (1 if term == "s(x1)" else scaled.data["x1"].var(ddof=0))
+    shrinkage = np.eye(size) - model.covariance[-size:, -size:] * penalty
+    assert np.trace(shrinkage) == pytest.approx(model.term_edf[term])
+    assert model.term_tests.loc[term, "df"] == pytest.approx(np.trace(2 * shrinkage - shrinkage @ shrinkage))
+
+
+def test_every_band_and_test_uses_the_degrees_of_freedom(cohort, tmp_path):
+    normal = analysis.fit(cohort, "s(x1) + varying(x2) + ward", smoothing=3)
+    replace(normal, degrees_of_freedom=8).save(tmp_path / "model.json")
+    few = analysis.load_model(tmp_path / "model.json")
+
+    def margins(model):
+        tables = [model.coefficients, model.smooth_effect("s(x1)"), model.varying_effects()]
+        tables.append(pd.DataFrame(cloglog(model.baseline_curve()[["lower", "upper"]]), columns=["lower", "upper"]))
+        return np.concatenate([table["upper"] - table["lower"] for table in tables])
+
+    assert_allclose(margins(few) / margins(normal), stats.t.ppf(0.975, 8) / stats.norm.ppf(0.975))
+    z = few.coefficients["estimate"] / few.coefficients["std_error"]
+    assert_allclose(few.coefficients["p_value"], 2 * stats.t.sf(abs(z), 8))
+    ward = few.term_tests.loc["ward"]
+    assert ward["p_value"] == pytest.approx(stats.f.sf(ward["statistic"] * 7 / 16, 2, 7))
+
+
+def test_either_reference_patient_of_the_baseline_gives_the_risk_by_hand(learning):
+    cohort = reread(learning.data.assign(year=2015 + learning.data["x1"] * 10))
+    model = analysis.fit(cohort, "year + x3")
+    values = cohort.data[["year", "x3"]]
+    curve = model.baseline_curve()
+    for reference, origin in (("zero", 0), ("means", values.mean())):
+        predictor = (values - origin).iloc[0] @ model.coefficients["estimate"]
+        from_coefficients = -np.expm1(-np.exp(curve[f"coefficient_at_{reference}"] + predictor).cumsum())
+        from_risks = -np.expm1(np.log1p(-curve[f"risk_at_{reference}"]) * np.exp(predictor))
+        assert_allclose([from_coefficients, from_risks], model.predict_incidence(cohort)[[0, 0]], rtol=1e-8)
