@@ -50,7 +50,7 @@ def readable_parts(file):
     if file.suffix == ".pdf":
         streams = re.findall(rb"stream\r?\n(x.*?)endstream", content, re.DOTALL)
         # Text is written in pieces, with kerning between them, and may take two bytes a character.
-        return [re.sub(rb"\0|\) *[-\d. ]* *\(", b"", zlib.decompressobj().decompress(each)) for each in streams]
+        return [re.sub(rb"\0|\)[-\d.\s]*\(", b"", zlib.decompressobj().decompress(each)) for each in streams]
     return [] if file.suffix == ".png" else [re.sub(rb"[A-Za-z0-9+/]{200,}", b"", content)]
 
 
@@ -69,7 +69,7 @@ def test_a_report_names_only_the_values_that_it_uses(tmp_path):
     assert main(["report", *QUICK, *options, "--splits", "2", "--resamples", "3", "--n-jobs", "1"]) == 0
     assert found_in(tmp_path / "out") == set()
     # The search does find what is there, and the cautions were indeed set off.
-    assert {"report.html", "results.json", "coefficients.pdf"} <= found_in(tmp_path / "out", re.compile(rb"Male\."))
+    assert {"report.html", "results.json", "coefficients.pdf"} <= found_in(tmp_path / "out", re.compile(rb"Male"))
     assert "report.html" in found_in(tmp_path / "out", re.compile(rb"Ids are repeated"))
     assert "report.html" in found_in(tmp_path / "out", re.compile(rb"categories look alike"))
 

@@ -142,10 +142,10 @@ def _difference_of_counts(start: pd.Series, end: pd.Series, notes: list[str], wa
     return (end - start).to_numpy()
 
 
-def days_between(
+def time_between(
     table: Table, start: str, end: str, order: str | None, notes: list[str], warnings: list[str]
-) -> np.ndarray:
-    """Each patient's time from the column `start` to the column `end`."""
+) -> tuple[np.ndarray, str | None]:
+    """Each patient's time from the column `start` to the column `end`, and its unit if the columns tell it."""
     if order is not None:
         require_choice("date_order", order, DATE_ORDERS)
     columns = [table.column(name, as_codes=True) for name in (start, end)]
@@ -153,7 +153,8 @@ def days_between(
         table.refuse(cells.isna(), f"Column {cells.name!r} has no date", "Fill it in or remove the patient.")
     hold_counts = [_holds_counts(cells, table) for cells in columns]
     if all(hold_counts):
-        return _difference_of_counts(columns[0], columns[1], notes, warnings)
+        are_durations = start in table.durations and end in table.durations
+        return _difference_of_counts(columns[0], columns[1], notes, warnings), "days" if are_durations else None
     if any(hold_counts):
         raise InputError(f"Only one of {start!r} and {end!r} holds dates. Format both as dates.")
 
@@ -165,4 +166,4 @@ def days_between(
         problem = f"Column {cells.name!r} has no valid {kind_of_date}"
         table.refuse(parsed["instant"].isna(), problem, "Correct it, or check the option date_order.", cells)
     notes.append(f"Time is the days from {start!r} to {end!r}" + (f", read {order}." if order else "."))
-    return _elapsed(dates[0], dates[1], notes)
+    return _elapsed(dates[0], dates[1], notes), "days"

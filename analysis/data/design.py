@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.base.errors import InputError, listing, require_choice
+from analysis.data.clock import DAYS_IN
 from analysis.data.cohort import Cohort, StudyDesign
 from analysis.data.files.cells import label
 from analysis.data.outcomes import CENSORED, EVENT
@@ -28,6 +29,7 @@ def read_design(
     censoring_by: str | Sequence[str] | None,
     partial_periods: str,
     centre: str | None,
+    cluster: str | None,
 ) -> Cohort:
     """The cohort with its design. `time` is exact and in periods; the rest are `read_cohort`'s arguments."""
     require_choice("partial_periods", partial_periods, PARTIAL_PERIODS)
@@ -43,7 +45,14 @@ def read_design(
         time=None if has_whole_periods else time,
         entry=entry_time if has_late_entry else None,
         weight=None if weight is None else _case_weights(cohort, weight),
-        options={"partial_periods": partial_periods, "entry": entry, "weight": weight, "censoring_by": []},
+        options={
+            "partial_periods": partial_periods,
+            "entry": entry,
+            "weight": weight,
+            "censoring_by": [],
+            "cluster": cluster,
+        },
+        cluster=None if cluster is None else _clusters(cohort, cluster, centre),
     )
     cohort = replace(cohort, design=design, centre=None if centre is None else _centre(cohort, centre))
     if design.weight is not None and not design.weight.all():
@@ -61,18 +70,36 @@ def _centre(cohort: Cohort, name: str) -> str:
     return label(name)
 
 
+def _clusters(cohort: Cohort, name: str, centre: str | None) -> np.ndarray:
+    cells = cohort.table.categories(name)
+    mend = "Fill it in. A patient who belongs to no cluster needs a value that nobody else has."
+    cohort.table.refuse(cells.isna(), f"The cluster in column {name!r} is missing", mend)
+    codes, distinct = pd.factorize(cells)
+    # Each centre may count its patients from 1. Any other cluster may span centres.
+    if name == cohort.id and centre is not None:
+        centres, _ = pd.factorize(cohort.table.categories(centre))
+        codes, distinct = pd.factorize(codes + len(distinct) * centres)
+    if len(distinct) < 2:
+        raise InputError(f"Column {name!r} puts all patients into one cluster. Name another, or leave out cluster.")
+    return codes
+
+
 def _entry_times(cohort: Cohort, name: str, time: np.ndarray) -> np.ndarray:
     table = cohort.table
     what = f"The entry time in column {name!r}"
     if table.column(name).dtype.kind == "M":
         raise InputError(f"Column {name!r} holds dates. Give entry as the time since time 0, in follow-up's unit.")
+    times = required_numbers(table, name, what)
     time_is_duration = any(column in table.durations for column in cohort.outcome_columns)
-    if time_is_duration != (label(name) in table.durations) and table.numbers(name).any():
+    entry_is_duration = label(name) in table.durations
+    if entry_is_duration and cohort.time_unit is not None:
+        times = times / float(DAYS_IN[cohort.time_unit])
+    elif (entry_is_duration or (time_is_duration and cohort.time_unit == "days")) and times.any():
         cohort.warnings.append(
             f"Only one of follow-up and the entry time in column {name!r} is stored as a duration, which was taken in "
             "days. Check that the other has the same unit."
         )
-    entry = in_periods(required_numbers(table, name, what), cohort.interval or 1, table, what, cohort.notes)
+    entry = in_periods(times, cohort.interval or 1, table, what, cohort.notes)
     mend = "A patient is at risk after entry and up to exit. Correct the times, or remove the patient."
     table.refuse(entry >= time, f"{what} is not before the exit", mend, table.numbers(name))
     return np.minimum(entry, cohort.horizon)
@@ -167,10 +194,13 @@ def _check_strata(cohort: Cohort) -> None:
     if len(early_ends):
         member = cohort.data[categories].iloc[np.argmax(stratum == early_ends.idxmin())]
         name = ", ".join(f"{column} = {label(value)}" for column, value in member.items())
+        last_period = max(int(early_ends.min()), 1)
+        shorter_horizon = repr(cohort.clock.label(last_period)) if cohort.time_unit else last_period
         raise InputError(
-            f"In the censoring stratum {name}, G reaches 0 before the horizon: its last patient is censored at "
-            f"{early_ends.min() * (cohort.interval or 1):g}, so nobody can stand in for it later. Lower horizon "
-            f"to {max(int(early_ends.min()), 1)}, merge the stratum with a similar one, or shorten censoring_by."
+            f"In the censoring stratum {name}, the chance of being still followed, G, reaches 0 before the horizon: "
+            f"its last patient is censored at time {early_ends.min() * (cohort.interval or 1):g}, so nobody can stand "
+            f"in for it later. Lower horizon to {shorter_horizon}, merge the stratum with a similar one, or shorten "
+            "censoring_by."
         )
     if is_small.any():
         cohort.warnings.append(

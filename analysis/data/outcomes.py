@@ -34,9 +34,11 @@ class AbsentCodeError(InputError):
 
 
 class Outcomes(NamedTuple):
-    """Each patient's `status`, a table of the `codes` with their roles and counts, and `warnings`."""
+    """As in a `Cohort`, but before the cut at the horizon."""
 
     status: np.ndarray
+    causes: tuple[str, ...]
+    cause_numbers: np.ndarray | None
     codes: pd.DataFrame
     warnings: list[str]
 
@@ -224,4 +226,8 @@ def classify(
         warnings += _absent_censoring_cautions(codes, censoring, is_censored.any())
         warnings += _doubtful_competing_cautions(codes, roles)
     summary = pd.DataFrame({"code": names, "role": [ROLES[role] for role in roles], "patients": np.bincount(positions)})
-    return Outcomes(roles[positions], summary, warnings)
+    is_competing = roles == COMPETING
+    causes = (names[np.argmax(is_event)], *np.array(names)[is_competing].tolist())
+    cause_of_code = np.where(is_competing, EVENT + np.cumsum(is_competing), roles).astype(np.int8)
+    cause_numbers = cause_of_code[positions] if len(causes) > 2 else None
+    return Outcomes(roles[positions], causes, cause_numbers, summary, warnings)

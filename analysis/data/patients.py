@@ -15,6 +15,7 @@ _ID_NAME = re.compile(
     rf"(({_PATIENT})[ _.-]?)?id|({_PATIENT})[ _.-]?(nr|no|num|number)|patient|subject|mrn", re.IGNORECASE
 )
 _MEND = "Keep one row for each patient, with the first event and the covariates known at the start."
+_CLUSTER_MEND = "If the rows are separate stays or organs of one person, set cluster to {!r}."
 
 
 def id_columns(table: Table) -> list[str]:
@@ -43,11 +44,13 @@ def _repeats_in_words(table: Table, name: str, is_repeat: pd.Series) -> str:
 def require_distinct_ids(table: Table, id: str, centre: str | None) -> None:
     is_repeat = _repeated_rows(table, id, centre)
     if is_repeat.any():
-        raise InputError(f"{_repeats_in_words(table, id, is_repeat)} {_MEND}")
+        raise InputError(f"{_repeats_in_words(table, id, is_repeat)} {_MEND} {_CLUSTER_MEND.format(id)}")
 
 
-def _evidence_of_repeats(table: Table, outcomes: Collection[str], follow_up: FollowUp, centre: str | None) -> str:
-    """A sentence on the column that shows repeated patients, by its name or by its values; or else ""."""
+def _person_column(
+    table: Table, outcomes: Collection[str], follow_up: FollowUp, centre: str | None
+) -> tuple[str, str] | None:
+    """The column that shows repeated patients, by its name or by its values, and the evidence in words."""
     has_own_ids = False
     for name in id_columns(table):
         is_repeat = _repeated_rows(table, name, centre)
@@ -55,13 +58,13 @@ def _evidence_of_repeats(table: Table, outcomes: Collection[str], follow_up: Fol
             has_own_ids = True
         # A few values that are shared by many are studies or centres.
         elif table.frame[name].nunique() ** 2 >= len(table.frame):
-            return _repeats_in_words(table, name, is_repeat)
+            return name, _repeats_in_words(table, name, is_repeat)
     covariates = table.frame.drop(columns=list(outcomes))
     person = find_person_column(covariates, follow_up, centre, has_own_ids)
     if person is None:
-        return ""
+        return None
     is_repeat = _repeated_rows(table, person, centre)
-    return (
+    return person, (
         f"Patients seem to be repeated in {table.name}. Rows with the same value in column {person!r} agree on much "
         f"else, as one person's do: these {len(is_repeat):,} rows would be {np.count_nonzero(~is_repeat):,} people."
     )
@@ -70,17 +73,21 @@ def _evidence_of_repeats(table: Table, outcomes: Collection[str], follow_up: Fol
 def repeated_patient_cautions(
     table: Table, outcomes: Collection[str], follow_up: FollowUp, centre: str | None
 ) -> list[str]:
-    """For a table whose id was not named. `outcomes` are the columns that `follow_up` was read from."""
-    evidence = _evidence_of_repeats(table, outcomes, follow_up, centre)
+    """For a table with no named id or cluster. `outcomes` are the columns that `follow_up` was read from."""
+    evidence = []
+    mends = [_MEND]
+    found = _person_column(table, outcomes, follow_up, centre)
+    if found:
+        person, words = found
+        evidence.append(words)
+        mends += [_CLUSTER_MEND.format(person), "If they are different patients, name their id or centre."]
     copies = stacked_copies(follow_up)
     if copies > 1:
-        evidence += (
-            f" Each combination of time and outcome occurs {copies} times or a multiple of that, so {table.name} seems "
-            f"to hold {copies} stacked copies of {len(table.frame) // copies:,} patients, such as imputations."
+        evidence.append(
+            f"Each combination of time and outcome occurs {copies} times or a multiple of that, so {table.name} seems "
+            f"to hold {copies} stacked copies of {len(table.frame) // copies:,} patients."
         )
+        mends.append("If the copies are multiple imputations, set imputation to the column that numbers them.")
     if not evidence:
         return []
-    return [
-        f"{evidence.strip()} Every row counts as a patient, so the intervals are too narrow. {_MEND} If the rows are "
-        "different patients, name their id or centre."
-    ]
+    return [" ".join([*evidence, "Every row counts as a patient, so the intervals are too narrow.", *mends])]

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from analysis.base.errors import ColumnWarning, InputError, listing, require_count, warn_all
+from analysis.base.errors import ColumnWarning, InputError, listing, warn_all
 from analysis.base.limits import MAX_HORIZON
+from analysis.data.clock import DAYS_IN, Clock, Time, clock_for, unit_named
 from analysis.data.cohort import Cohort
-from analysis.data.dates import days_between
+from analysis.data.dates import time_between
 from analysis.data.design import read_design
 from analysis.data.files.cells import label
 from analysis.data.files.codes import MissingCodes, codes_by_column, is_code, several
@@ -21,7 +21,8 @@ from analysis.data.files.table import Source, Table, read_table
 from analysis.data.outcomes import CENSORED, EVENT, classify, event_codes, first_event
 from analysis.data.patients import id_columns, repeated_patient_cautions, require_distinct_ids
 from analysis.data.repeats import FollowUp
-from analysis.data.times import in_periods, required_numbers, rounded_interval_cautions, shortfall_advice
+from analysis.data.stacked import Unstacked, copy_column, unstack
+from analysis.data.times import in_periods, required_numbers, resolution, rounded_interval_cautions, shortfall_advice
 
 
 class _OutcomeColumns(NamedTuple):
@@ -61,11 +62,19 @@ class _OutcomeColumns(NamedTuple):
 
 
 class _Endings(NamedTuple):
-    """Each patient's `time`, in the source's unit, and event `code`; and `words` for where the time is from."""
+    """Each patient's `time` and event `code`, `words` for where the time is from, and its `unit` if that is known."""
 
     time: np.ndarray
     code: pd.Series
     words: str
+    unit: str | None
+
+    def in_unit(self, time_unit: str | None) -> "_Endings":
+        """Plain numbers are declared to be in this unit. Dates and durations know their own, and are converted."""
+        if time_unit is None:
+            return self
+        factor = float(DAYS_IN[self.unit or time_unit] / DAYS_IN[time_unit])
+        return self._replace(time=self.time * factor, unit=time_unit)
 
 
 def _split_at_commas(names: list[str]) -> list[str]:
@@ -74,16 +83,61 @@ def _split_at_commas(names: list[str]) -> list[str]:
     return list(dict.fromkeys(label(part) for part in names[0].split(",")))
 
 
-def _check_horizon(horizon: object, interval: object) -> int:
-    if interval is not None and not (isinstance(interval, Real) and 0 < float(interval) < np.inf):
-        raise InputError(f"interval must be a number above 0, the length of one period, not {interval!r}.")
-    periods = require_count("horizon", horizon)
+def _clock_and_horizon(
+    endings: _Endings, interval: float | str | None, horizon: Time | None, times: Time | Sequence[Time] | None
+) -> tuple[Clock, int]:
+    asked = [] if times is None else several(times)
+    if horizon is None and not asked:
+        raise InputError("Set horizon: how long to follow the patients, such as '5 years', or a number of periods.")
+    if interval is None and endings.unit is not None:
+        ends = asked if horizon is None else [horizon, *asked]
+        clock = clock_for(ends, endings.unit, resolution(endings.time))
+    else:
+        clock = Clock.of(interval, endings.unit)
+    periods = max(clock.periods(asked)) if horizon is None else clock.period(horizon, "horizon")
+    if periods > MAX_HORIZON and clock.time_unit is not None:
+        raise InputError(
+            f"The horizon is {periods:,} periods of {clock.label(1)}, which is above the limit of {MAX_HORIZON:,}. "
+            "Set a longer interval, or give the horizon and all times in one unit, such as '1 year' and '5 years'."
+        )
     if periods > MAX_HORIZON:
         raise InputError(
             f"A horizon of {periods:,} periods is above the limit of {MAX_HORIZON:,}. The horizon counts "
             "periods, not units of time: set interval to the length of a period (30 turns days into months)."
         )
-    return periods
+    return clock, periods
+
+
+def _require_events(table: Table, event_periods: np.ndarray, clock: Clock, horizon: int) -> None:
+    first = int(event_periods.min())
+    if first <= horizon:
+        return
+    if clock.time_unit is None:
+        raise InputError(
+            f"{table.name} has no events of interest within the horizon of {horizon} periods; the first is "
+            f"in period {first:,}. Raise horizon, or set interval."
+        )
+    raise InputError(
+        f"{table.name} has no events of interest within the horizon of {clock.label(horizon)}; the first is by "
+        f"{clock.label(first)}. Raise horizon, or check that the times are in {clock.time_unit}."
+    )
+
+
+def _unstack(
+    table: Table, imputation: str | None, id: str | None, fixed: Sequence[str], notes: list[str], warnings: list[str]
+) -> Unstacked:
+    column = copy_column(table) if imputation is None else label(imputation)
+    if column is None:
+        return Unstacked(table, ())
+    unstacked = unstack(table, column, id, fixed)
+    found = (
+        f"{table.name} holds {len(unstacked.imputations)} stacked copies of {len(unstacked.table.frame):,} patients, "
+        f"numbered in column {column!r}. They were read as multiple imputations, so each patient counts once."
+    )
+    notes.append(found)
+    if imputation is None:
+        warnings.append(f"{found} To confirm that, set imputation to {column!r}.")
+    return unstacked
 
 
 def _read_endings(
@@ -95,19 +149,22 @@ def _read_endings(
     warnings: list[str],
 ) -> _Endings:
     durations = [name for name in columns.times if name in table.durations]
+    if durations and len(durations) < len(columns.times):
+        raise InputError(f"Of the columns {listing(columns.times)}, only some are durations. Store them all alike.")
+    unit = "days" if durations else None
     if durations:
-        notes.append(f"The durations in {listing(durations)} were taken in days.")
+        notes.append(f"The durations in {listing(durations)} carry their own unit, and were converted to days.")
     if columns.are_dates:
         start, end = columns.times
-        time = days_between(table, start, end, date_order, notes, warnings)
+        time, unit = time_between(table, start, end, date_order, notes, warnings)
         words = f"The time from {start!r} to {end!r}"
     elif len(columns.times) > 1:
         time, code = first_event(table, columns.times, columns.events, notes)
-        return _Endings(time, code, f"The time in columns {listing(columns.times)}")
+        return _Endings(time, code, f"The time in columns {listing(columns.times)}", unit)
     else:
         words = f"The time in column {columns.times[0]!r}"
         time = required_numbers(table, columns.times[0], words)
-    return _Endings(time, event_codes(table, columns.events, event_of_interest), words)
+    return _Endings(time, event_codes(table, columns.events, event_of_interest), words, unit)
 
 
 def _kept_code_cautions(table: Table, names: Sequence[str], missing_codes: MissingCodes) -> list[str]:
@@ -149,8 +206,8 @@ def read_cohort(
     event: str | Sequence[str] = "status",
     event_of_interest: object = 1,
     censored: object = 0,
-    horizon: int = 60,
-    interval: float | None = None,
+    horizon: Time | None = 60,
+    interval: float | str | None = None,
     *,
     start: str | None = None,
     end: str | None = None,
@@ -165,6 +222,10 @@ def read_cohort(
     centre: str | None = None,
     id: str | None = None,
     missing_codes: MissingCodes = None,
+    time_unit: str | None = None,
+    times: Time | Sequence[Time] | None = None,
+    cluster: str | None = None,
+    imputation: str | None = None,
 ) -> Cohort:
     """Read a file or DataFrame with a row for each patient.
 
@@ -182,10 +243,13 @@ def read_cohort(
         Its code or value label, or its 0/1 column.
     censored : code, list of codes or None
         What means censored; "blank" is an empty cell, and None is nobody. Every other code is a competing event.
-    horizon : int
-        The number of periods. A patient with a later time is event-free in all of them.
-    interval : float, optional
-        The length of a period: period = max(1, ceil(time / interval)). Without it, times are periods from 1.
+    horizon : int, str or None
+        How long patients are followed: a time such as "5 years", or a number of periods. A patient with a later time
+        is event-free throughout. None is the latest of `times`.
+    interval : float or str, optional
+        The length of a period: a time such as "3 months", or a number such as 0.25 or "1/12" in the unit of the
+        follow-up times. Then period = max(1, ceil(time / interval)). Without it, periods are chosen that end at the
+        horizon and at all `times` if each of those has a unit; otherwise a period is one unit of time.
     start, end : str, optional
         Date columns in place of `time`, which is then their difference in days by the local clock.
     sheet, encoding, decimal, date_order : str, optional
@@ -208,6 +272,17 @@ def read_cohort(
         it, rows that seem to be the same person get a caution.
     missing_codes : list or dict, optional
         Values that mean missing: [999, "unknown"] in all covariates, and "age=999" or {"age": 999} in one column.
+    time_unit : str, optional
+        What the follow-up times are in, such as "days" or "years". Dates and durations need none. A year has 365.25
+        days, and a month is a twelfth of it.
+    times : list of int or str, optional
+        The times at which risks will be asked for. They serve only to choose the periods, without `interval`.
+    cluster : str, optional
+        The column within which patients are not independent: sites, families, or the stays of one person. Ids may
+        then repeat.
+    imputation : str, optional
+        The column that numbers stacked multiple imputations, with 0 for the data before imputation. Those of mice,
+        Stata, SPSS and SAS are recognised without it.
 
     Returns
     -------
@@ -221,12 +296,17 @@ def read_cohort(
 
     Notes
     -----
-    Patients are assumed independent, and covariates known at time 0. Entry is assumed independent of the outcome,
-    and so is censoring, given `censoring_by`. In `time`, `event` and `censored`, a text such as "a,b" is a list
-    unless the source has that very name.
+    Patients, or else their clusters, are assumed independent, and covariates known at time 0. Entry is assumed
+    independent of the outcome, and so is censoring, given `censoring_by`.
+
+    In `time`, `event` and `censored`, a text such as "a,b" is a list unless the source has that very name.
     """
-    horizon = _check_horizon(horizon, interval)
     columns = _OutcomeColumns.named(time, event, start, end)
+    time_unit = None if time_unit is None else unit_named(time_unit)
+    id = None if id is None else label(id)
+    cluster = None if cluster is None else label(cluster)
+    code_columns = [label(name) for name in (id, centre, cluster) if name is not None]
+    number_columns = [label(name) for name in (entry, weight) if name is not None]
     table = read_table(
         source,
         columns.possible_names(),
@@ -234,52 +314,57 @@ def read_cohort(
         encoding=encoding,
         decimal=decimal,
         missing_codes=missing_codes,
-        spared=[label(name) for name in (id, centre) if name is not None],
-        numeric=[*columns.possible_times(), *(label(name) for name in (entry, weight) if name is not None)],
+        spared=code_columns if imputation is None else [*code_columns, label(imputation)],
+        numeric=[*columns.possible_times(), *number_columns],
     )
     columns = columns.found_in(table)
     if table.frame.empty:
         raise InputError(f"There are no patients in {table.name}. It needs a row for each.")
-    if id is not None:
-        id = label(id)
-        require_distinct_ids(table, id, centre)
+    table = _with_doubts_on_codes(table, [*columns.events, *id_columns(table)])
 
     notes = list(table.notes)
     warnings: list[str] = []
-    endings = _read_endings(table, columns, event_of_interest, date_order, notes, warnings)
-    if columns.are_dates:
-        interval = interval or 1
-    exact_time = in_periods(endings.time, interval, table, endings.words, notes)
+    never_imputed = [*columns.times, *columns.events, *code_columns, *number_columns]
+    table, imputations = _unstack(table, imputation, id, never_imputed, notes, warnings)
+    if id is not None:
+        table.check(id, as_codes=True)
+    if id is not None and cluster is None:
+        require_distinct_ids(table, id, centre)
+
+    endings = _read_endings(table, columns, event_of_interest, date_order, notes, warnings).in_unit(time_unit)
+    if columns.are_dates and endings.unit is None and interval is None:
+        interval = 1
+    clock, horizon = _clock_and_horizon(endings, interval, horizon, times)
+    exact_time = in_periods(endings.time, clock.interval, table, endings.words, notes)
     period = np.maximum(1, np.ceil(exact_time))
-    status, codes, code_warnings = classify(table, endings.code, columns.events, event_of_interest, censored)
-    if not np.any((status == EVENT) & (period <= horizon)):
-        raise InputError(
-            f"{table.name} has no events of interest within the horizon of {horizon} periods; the first is "
-            f"in period {period[status == EVENT].min():,.0f}. Raise horizon, or set interval."
-        )
+    outcomes = classify(table, endings.code, columns.events, event_of_interest, censored)
+    _require_events(table, period[outcomes.status == EVENT], clock, horizon)
 
     outcome_columns = columns.barred_from_formulas()
-    if id is None:
-        follow_up = FollowUp(endings.time, status)
-        warnings = repeated_patient_cautions(table, outcome_columns, follow_up, centre) + warnings
-    warnings += code_warnings
+    if id is None and cluster is None:
+        warnings += repeated_patient_cautions(table, outcome_columns, FollowUp(endings.time, outcomes.status), centre)
+    warnings += outcomes.warnings
     warnings += last_row_cautions(table.frame)
     warnings += _kept_code_cautions(table, outcome_columns, missing_codes)
-    warnings += rounded_interval_cautions(exact_time, interval)
+    warnings += rounded_interval_cautions(exact_time, clock.interval)
     cohort = Cohort(
-        _with_doubts_on_codes(table, [*columns.events, *id_columns(table)]),
+        table,
         period=np.minimum(period, horizon + 1).astype(np.intp),
-        status=np.where(period > horizon, CENSORED, status).astype(np.int8),
+        status=np.where(period > horizon, CENSORED, outcomes.status).astype(np.int8),
         horizon=horizon,
-        interval=None if interval is None else float(interval),
+        interval=clock.interval,
         outcome_columns=outcome_columns,
-        codes=codes,
+        codes=outcomes.codes,
         notes=notes,
         warnings=warnings,
         id=id,
         longest_follow_up=float(exact_time.max()),
+        time_unit=clock.time_unit,
+        causes=outcomes.causes,
+        cause_numbers=outcomes.cause_numbers,
+        imputations=imputations,
     )
-    cohort = read_design(cohort, exact_time, entry, weight, censoring_by, partial_periods, centre)
+    cohort = read_design(cohort, exact_time, entry, weight, censoring_by, partial_periods, centre, cluster)
     advice = shortfall_advice(cohort)
     if advice:
         cohort.warnings.append(advice)

@@ -34,6 +34,14 @@ def required_numbers(table: Table, name: str, what: str) -> np.ndarray:
     return table.numbers(name)
 
 
+def resolution(times: np.ndarray) -> float:
+    """The smallest step between two times: 1 for whole days, and next to nothing for exact times."""
+    distinct = np.unique(times[:: 1 + len(times) // _SAMPLE_SIZE])
+    steps = np.diff(distinct[np.isfinite(distinct)])
+    steps = steps[steps > _PRECISION]
+    return float(steps.min()) if len(steps) else 0.0
+
+
 def _last_digit(times: np.ndarray) -> float | None:
     """The place to which these times were rounded, such as 0.01, if they were."""
     for decimals in range(_MOST_DECIMALS + 1):
@@ -73,7 +81,7 @@ def in_periods(times: np.ndarray, interval: float | None, table: Table, what: st
     _refuse_missing(table, ~np.isfinite(times), what)
     table.refuse(times < 0, f"{what} is negative", "Correct it or remove the patient.", times)
     if interval is None:
-        mend = "Set the option interval to the length of one period, such as --interval 1."
+        mend = "Set time_unit to the times' unit, such as years, or interval to the length of one period."
         table.refuse(times != np.round(times), f"{what} is not a whole number", mend, times)
         mend = "Periods count from 1. Set --interval 1 to put time 0 in the first period, or add 1 to all."
         table.refuse(times == 0, f"{what} is 0", mend)
@@ -116,10 +124,15 @@ def shortfall_advice(cohort: Cohort) -> str:
     cut = last_time * cohort.interval
     fitting_interval = cut / period
     cause = ""
-    if np.isclose(cut % 365, 0) or np.isclose(cut % 365, 365):
+    if np.isclose(cut / 365, round(cut / 365)) and cohort.time_unit in (None, "days"):
         cause = " Follow-up was cut in years of 365 days, without the quarter day of 365.25."
+    mends = []
+    if cohort.time_unit is not None:
+        mends.append(f"leave out interval and give the horizon and that time as '{cut:.10g} {cohort.time_unit}'")
+    if cohort.time_unit is None or np.isclose(fitting_interval, round(fitting_interval)):
+        mends.append(f"set interval={fitting_interval:.10g} and horizon={period}")
     return (
         f"Follow-up stops at time {cut:g} for {patients:,} patients, just before the last period ends at "
-        f"{period * cohort.interval:g}, so nobody is followed through it.{cause} To judge the risk at that time, set "
-        f"interval={fitting_interval:.10g} and horizon={period}."
+        f"{period * cohort.interval:g}, so nobody is followed through it.{cause} To judge the risk at that time, "
+        f"{', or '.join(mends)}."
     )
