@@ -16,6 +16,8 @@ _NEAR = 3
 _TIMES_NEARER = 2
 # A boosted model's incidence dips here and there. Its falls stay below this share of its rises.
 _MOST_DIPPING = 0.5
+# Its mean over the patients falls by at most this share.
+_LARGEST_MEAN_DIP = 0.02
 # So many patients show whether the values rise or fall.
 _SAMPLE = 1000
 # With competing events, hazards hardly ever imply a mean risk above this.
@@ -103,6 +105,33 @@ def doubts_about(values: np.ndarray, kind: str, time: int) -> list[Doubt]:
         return []
     taken = incidence_from_hazards(values)[:, -1] if kind == "hazard" else last
     return [Doubt(kind, time, taken, other, looks_like) for looks_like, other in others.items()]
+
+
+def falling_column(incidence: np.ndarray) -> int | None:
+    """The first column in which the values fall by more than a model's noise could make an incidence dip."""
+    steps = np.diff(incidence, axis=1)
+    is_fall = steps < -ROUNDING
+    if not is_fall.any():
+        return None
+    means = incidence.mean(axis=0)
+    mean_has_fallen = means < np.maximum.accumulate(means) * (1 - _LARGEST_MEAN_DIP)
+    if mean_has_fallen.any():
+        return int(np.argmax(mean_has_fallen))
+    if -steps[is_fall].sum() >= steps[~is_fall].sum():
+        return int(np.argmax(is_fall.any(axis=0))) + 1
+    return None
+
+
+def dip_cautions(incidence: np.ndarray) -> list[str]:
+    dips = -np.diff(incidence, axis=1)
+    patients = np.count_nonzero((dips > ROUNDING).any(axis=1))
+    if not patients:
+        return []
+    return [
+        f"The risks of {patients:,} of {len(incidence):,} patients fall from one time to the next, by up to "
+        f"{100 * dips.max():.2g} percentage points. A true cumulative incidence cannot fall, but a model that predicts "
+        "each time on its own can dip. The risks were scored as given."
+    ]
 
 
 def kind_cautions(values: np.ndarray, kind: str, cohort: Cohort, time: int | None = None) -> list[str]:

@@ -1,6 +1,7 @@
-"""The layouts of a table of predictions: wide, with a column for each time, or long, with a row for each."""
+"""The layouts of a table of predictions: wide, long, or with a row for each time."""
 
 import re
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,14 @@ from analysis.base.errors import InputError, listing
 from analysis.data.cohort import Cohort
 from analysis.data.files.cells import label
 from analysis.data.files.table import Table
+from analysis.data.value_columns import CHOOSE_COLUMNS
 
-_TIME_NAMES = ("period", "time", "t", "timeint")
+_TIME_NAMES = ("period", "time", "times", "t", "timeint", "timeline", "horizon", ".eval_time", "eval_time", ".time")
+# What pandas and readr call a column without a name.
+_UNNAMED = ("", "Unnamed: 0", "...1")
+# With fewer patients, their count says nothing about a table's layout.
+_FEWEST_PATIENTS = 8
+_ONE_ROW = "Keep one row for each. If the table holds several causes, keep the rows of the event of interest."
 _FEW_HORIZONS = "For risks at a few horizons, name their periods with prediction_times (in Python, times)."
 
 
@@ -26,11 +33,62 @@ class Grid(NamedTuple):
     first_rows: np.ndarray
 
 
-def time_column(columns: list[str], cohort: Cohort) -> str | None:
+@dataclass
+class PatientsInRows:
+    """Turns a table that has a row for each time and a column for each patient, and leaves any other as it is."""
+
+    patients: int
+    times: int
+    has_turned: bool = False
+
+    def __call__(self, frame: pd.DataFrame) -> pd.DataFrame:
+        has_times = len(frame.columns) > 0 and (frame.columns[0] in _UNNAMED or frame.columns[0].lower() in _TIME_NAMES)
+        cells = frame.iloc[:, 1:] if has_times else frame
+        self.has_turned = self._has_patients_in_columns(*cells.shape)
+        if not self.has_turned:
+            return frame
+
+        headers = frame.iloc[:, 0] if has_times else range(1, len(frame) + 1)
+        row_numbers = pd.RangeIndex(1, len(cells.columns) + 1)
+        turned = pd.DataFrame(cells.to_numpy().T, row_numbers, [label(header) for header in headers])
+        # R calls unnamed columns V1, V2, ... or X1, X2, ...
+        names = cells.columns.str.replace(r"^[VX](?=\d+$)", "", regex=True)
+        only_count = names.tolist() == [str(number) for number in row_numbers] and not names.equals(cells.columns)
+        if not only_count:
+            turned.insert(0, "", cells.columns, allow_duplicates=True)
+        return turned
+
+    def _has_patients_in_columns(self, rows: int, columns: int) -> bool:
+        if rows == self.patients or self.patients < _FEWEST_PATIENTS:
+            return False
+        if rows == self.times:
+            return columns == self.patients or columns > max(self.times, self.patients / 2)
+        return rows < self.patients == columns
+
+
+def time_column(table: Table, columns: list[str], cohort: Cohort) -> str | None:
     """The column of times, if the table is long."""
     named = [name for name in columns if name.lower() in _TIME_NAMES or name in cohort.outcome_columns]
-    is_long = len(columns) == 2 and len(named) == 1
-    return named[0] if is_long else None
+    if len(columns) == 2 and len(named) == 1:
+        return named[0]
+    for name in named:
+        # Unlike a patient's own follow-up, each time of a long table is shared by all patients.
+        rows_of_a_time = len(table.frame) / max(table.frame[name].nunique(), 1)
+        if name.lower() in _TIME_NAMES and len(columns) > 1 and rows_of_a_time >= 0.9 * len(cohort):
+            return name
+    return None
+
+
+def rows_at_times(table: Table, time: str, cohort: Cohort, times: list[int] | None) -> np.ndarray:
+    """Which rows of a long table to use: those at the ends of the wanted periods if it has more, and else all."""
+    periods = np.array(times or range(1, cohort.horizon + 1))
+    distinct, column = np.unique(table.numbers(time), return_inverse=True)
+    is_end = np.isclose(distinct[:, None], periods * (cohort.interval or 1), rtol=1e-4)
+    # A column called period counts periods, and not follow-up's unit.
+    is_unambiguous = time.lower() != "period" or (cohort.interval or 1) == 1
+    if is_unambiguous and np.all(is_end.sum(axis=0) == 1) and not np.isnan(distinct).any():
+        return is_end.any(axis=1)[column]
+    return np.ones(len(column), dtype=bool)
 
 
 def from_wide(table: Table, columns: list[str], cohort: Cohort, kind: str, times: list[int] | None) -> Grid:
@@ -63,7 +121,7 @@ def from_long(
 
     patient = _occurrence(column) if ids is None else pd.factorize(ids)[0]
     cell = patient * len(distinct) + column
-    table.refuse(pd.Series(cell).duplicated(), "A patient's period is repeated", "Keep one row for each.")
+    table.refuse(pd.Series(cell).duplicated(), "A patient's period is repeated", _ONE_ROW)
 
     first_rows = np.unique(patient, return_index=True)[1]
     values = np.full((len(first_rows), len(distinct)), np.nan)
@@ -95,7 +153,8 @@ def _one_for_each_period(table: Table, columns: list[str], cohort: Cohort, kind:
         raise InputError(
             f"The predictions have the wrong shape: {table.name} has {len(columns)} columns of values "
             f"({listing(columns, 4)}), but the horizon is {cohort.horizon}. Give one column for each period, "
-            f"or a column 'period' and one column of values. Name an id column with the option id. {_FEW_HORIZONS}"
+            f"or a column 'period' and one column of values. Name an id column with the option id. {_FEW_HORIZONS} "
+            f"{CHOOSE_COLUMNS}"
         )
     numbers = np.array([_last_number(name) for name in columns])
     if np.isnan(numbers).all():
@@ -117,7 +176,8 @@ def _one_for_each_time(table: Table, columns: list[str], times: list[int]) -> li
     if len(columns) != len(times):
         raise InputError(
             f"prediction_times is {listing(times)}, but the columns of values in {table.name} are "
-            f"{listing(columns, 4)}. Name one period for each column, and an id column with the option id."
+            f"{listing(columns, 6)}. Name one period for each column, and an id column with the option id. "
+            f"{CHOOSE_COLUMNS}"
         )
     numbers = np.array([_last_number(name) for name in columns])
     # Headers may count in any unit. Where they agree with the times, their order is the safer one.

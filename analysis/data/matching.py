@@ -10,6 +10,9 @@ from analysis.data.cohort import Cohort
 from analysis.data.files.cells import code_key, label
 from analysis.data.files.table import Table
 
+# tidymodels numbers the patients in this column.
+_ROW_NUMBER = ".row"
+
 
 class Key(NamedTuple):
     """The ids of the table's `rows` and of the cohort's `patients`, and words for where they come from."""
@@ -34,7 +37,7 @@ def find_matching(table: Table, cohort: Cohort, id: str | None) -> Matching:
     in_cohort = _spelling(name, cohort.table) or cohort.id
     centre = _spelling(cohort.centre, table) if cohort.centre else None
     index_name = None if table.row_names is None else table.row_names.name
-    columns = [column for column in table.frame.columns if column not in (in_table, index_name, centre)]
+    columns = [column for column in table.frame.columns if column not in (in_table, index_name, centre, _ROW_NUMBER)]
 
     if in_table:
         patients = None if in_cohort else _row_names(cohort.table)
@@ -42,6 +45,8 @@ def find_matching(table: Table, cohort: Cohort, id: str | None) -> Matching:
             # If the cohort has no such column, this error names the columns that it has.
             patients = _identifiers(cohort.table, in_cohort or name)
         key: Key | None = Key(_identifiers(table, in_table), patients, f"the column {in_table!r}")
+    elif _ROW_NUMBER in table.frame.columns:
+        return Matching(_by_row_numbers(table, cohort), columns, _row_order_cautions(table, cohort))
     else:
         key = _by_row_names(table, cohort, in_cohort)
 
@@ -61,6 +66,9 @@ def cohort_order(key: Key, first_rows: np.ndarray, table: Table, cohort: Cohort)
     """For each of the cohort's patients, the position among the table's `first_rows` of the row with that id."""
     ids = key.rows[first_rows]
     row_numbers = table.frame.index[first_rows]
+    if cohort.cluster and ids.equals(key.patients):
+        # One person's stays share an id, and come in the cohort's order.
+        return np.arange(len(ids))
     if key.patients.has_duplicates:
         mend = "Give each patient an id of their own."
         if cohort.centre:
@@ -86,6 +94,36 @@ def cohort_order(key: Key, first_rows: np.ndarray, table: Table, cohort: Cohort)
     return order
 
 
+def checked_row_order(table: Table, shared: list[str], cohort: Cohort) -> np.ndarray:
+    """The positions of the cohort's patients in a table without ids, whose `shared` columns must be the cohort's."""
+    order = np.arange(len(table.frame))
+    if len(order) > len(cohort) and cohort.data.index.isin(table.frame.index).all():
+        # The cohort was read from this file, and has lost some rows since.
+        order = table.frame.index.get_indexer(cohort.data.index)
+    if len(order) != len(cohort):
+        return order
+    for name in shared:
+        differs = ~_agree(table.frame[name].iloc[order], cohort.data[name])
+        if differs.any():
+            raise InputError(
+                f"The patients in {table.name} are not the cohort's, or are in another order: column {name!r} differs "
+                f"in {rows_named(table.frame.index[order][differs])}. Give both tables a column of ids, and name it "
+                "with the option id."
+            )
+    return order
+
+
+def _agree(first: pd.Series, second: pd.Series) -> np.ndarray:
+    """Cell by cell, allowing for rounding. Where one of them is missing, nothing is known against it."""
+    is_missing = first.isna().to_numpy() | second.isna().to_numpy()
+    if first.dtype.kind == second.dtype.kind == "f":
+        return is_missing | np.isclose(first, second, rtol=1e-3, atol=1e-3)
+    if first.dtype != second.dtype and {first.dtype.kind, second.dtype.kind} != {"O"}:
+        # One table has codes where the other has their labels, or text where the other has dates.
+        return np.ones_like(is_missing)
+    return is_missing | (_labels(first).map(code_key) == _labels(second).map(code_key))
+
+
 def _within_centres(ids: pd.Index, table: Table, centre: str) -> pd.Index:
     centres = _labels(table.column(centre, as_codes=True))
     # No label holds a line break.
@@ -106,6 +144,17 @@ def _row_order_cautions(table: Table, cohort: Cohort) -> list[str]:
             "If the order may differ, give both tables a column id."
         ]
     return []
+
+
+def _by_row_numbers(table: Table, cohort: Cohort) -> Key:
+    rows = _identifiers(table, _ROW_NUMBER)
+    if rows.nunique() != len(cohort):
+        raise InputError(
+            f"Column {_ROW_NUMBER!r} of {table.name} numbers {rows.nunique():,} patients, but the cohort has "
+            f"{len(cohort):,}. Predict exactly the cohort's patients, or give both tables a column id."
+        )
+    positions = _labels(pd.Series(np.arange(1, len(cohort) + 1)))
+    return Key(rows, positions, f"the row numbers in the column {_ROW_NUMBER!r}")
 
 
 def _by_row_names(table: Table, cohort: Cohort, id: str | None) -> Key | None:

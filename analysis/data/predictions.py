@@ -1,23 +1,61 @@
 """Predictions made by other software, as hazards or risks in the cohort's row order."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from analysis.base.disk import PathLike
-from analysis.base.errors import InputError, require_choice, require_count, warn_all
+from analysis.base.errors import InputError, listing, require_choice, require_count, warn_all
+from analysis.data.clock import Time
 from analysis.data.cohort import Cohort, require_cohort
-from analysis.data.files.table import read_table
+from analysis.data.files.cells import label
+from analysis.data.files.table import Table, read_table
 from analysis.data.hazards import hazards_from_incidence
-from analysis.data.kinds import ROUNDING, kind_cautions
-from analysis.data.layouts import from_long, from_wide, time_column
-from analysis.data.matching import cohort_order, find_matching
+from analysis.data.kinds import dip_cautions, falling_column, kind_cautions
+from analysis.data.layouts import PatientsInRows, from_long, from_wide, rows_at_times, time_column
+from analysis.data.matching import Key, checked_row_order, cohort_order, find_matching
 from analysis.data.risks import Risks
+from analysis.data.value_columns import CHOOSE_COLUMNS, by_model, value_columns
 
 KINDS = ("hazard", "incidence")
+_SURVIVAL_NAMES = (".pred_survival", "survival", "surv")
+_SURVIVAL_NOTE = (
+    "They are survival probabilities, so each risk is 1 minus the value. That overstates the risk if the model "
+    "treated competing events as censoring."
+)
+
+
+class Reading(NamedTuple):
+    """One model's hazards or risks, and a `note` on how the table was understood."""
+
+    values: np.ndarray | Risks
+    note: str
+
+
+class _Request(NamedTuple):
+    """What the table is said to hold. Without `times` that is a value of the `kind` for every period."""
+
+    cohort: Cohort
+    kind: str
+    times: list[int] | None
+
+    @property
+    def periods(self) -> list[int]:
+        return sorted(self.times or range(1, self.cohort.horizon + 1))
+
+
+class _Found(NamedTuple):
+    """One model's `values`, patients x times in the cohort's order, and what the table calls those times."""
+
+    name: str
+    values: np.ndarray
+    headers: list[str]
+    is_survival: bool = False
 
 
 def read_predictions(
@@ -29,15 +67,16 @@ def read_predictions(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-    times: Sequence[int] | None = None,
+    times: Sequence[Time] | Time | None = None,
+    columns: Sequence[str] | str | None = None,
 ) -> np.ndarray | Risks:
     """Read predictions that other software made for a cohort.
 
     Parameters
     ----------
     source : path, DataFrame, Series or array
-        Wide (a column for each period) or long (a column `period` and a column of values). An array is in the
-        cohort's row order.
+        With a row for each patient and a column for each time, or the other way round, or with a row for each
+        patient and time. It may be the cohort's own file. An array is in the cohort's row order.
     cohort : Cohort
     kind : {"hazard", "incidence"}
         Each period's subdistribution hazard, or the cumulative incidence by its end. Not needed with `times`.
@@ -46,69 +85,164 @@ def read_predictions(
         names that the cohort has too. Failing those, both tables are assumed to have the same row order.
     sheet, encoding, decimal : str, optional
         As in `read_cohort`.
-    times : sequence of int, optional
-        For incidences at a few horizons: the period of each column, whatever its header says.
+    times : sequence of int or str, optional
+        For incidences at a few horizons: the time of each column, whatever its header says. A number counts
+        periods; text such as "5 years" needs a cohort with a `time_unit`.
+    columns : str or sequence of str, optional
+        The columns that hold the predictions, if the table has others too.
 
     Returns
     -------
     array or Risks
-        Hazards, patients x horizon; with `times`, Risks. Both are in the cohort's row order.
+        Hazards, patients x horizon. With `times`, or if incidences dip so that no hazards give them, Risks. Both
+        are in the cohort's row order.
     """
-    return read_with_note(source, cohort, kind, id, times, sheet=sheet, encoding=encoding, decimal=decimal)[0]
+    readings = read_each_model(
+        source, cohort, kind, id, sheet=sheet, encoding=encoding, decimal=decimal, times=times, columns=columns
+    )
+    return only_model(readings).values
+
+
+def only_model(readings: dict[str, Reading]) -> Reading:
+    if len(readings) > 1:
+        raise InputError(
+            f"The table holds the predictions of {len(readings)} models: {listing(readings, 6)}. Read one model at a "
+            "time, by naming its columns with the argument columns or keeping its rows, and pass them all to compare."
+        )
+    return next(iter(readings.values()))
 
 
 def read_with_note(
-    source: PathLike | ArrayLike,
+    source: PathLike,
     cohort: Cohort,
     kind: str | None,
     id: str | None,
-    times: Sequence[int] | None,
+    times: Sequence[Time] | None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Reading:
+    """`read_predictions`, and how the table was understood."""
+    return only_model(read_each_model(source, cohort, kind, id, encoding=encoding, decimal=decimal, times=times))
+
+
+def read_each_model(
+    source: PathLike | ArrayLike,
+    cohort: Cohort,
+    kind: str | None = None,
+    id: str | None = None,
     *,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
-) -> tuple[np.ndarray | Risks, str]:
-    """`read_predictions`, and how the table was understood."""
+    times: Sequence[Time] | Time | None = None,
+    columns: Sequence[str] | str | None = None,
+) -> dict[str, Reading]:
+    """As `read_predictions`, for each model in the table, by its name there. A lone model's name is empty."""
     require_cohort(cohort)
-    kind = _checked_kind(kind, has_times=times is not None)
-    named_times = None if times is None else _checked_times(times, cohort)
-    periods = sorted(named_times or range(1, cohort.horizon + 1))
+    request = _Request(cohort, _checked_kind(kind, times is not None), _checked_times(times, cohort))
+    chosen = [columns] if isinstance(columns, str) else list(columns or [])
 
-    is_array = not isinstance(source, str | os.PathLike | pd.DataFrame | pd.Series)
-    table = read_table(_as_table(source), [id] if id else [], sheet=sheet, encoding=encoding, decimal=decimal)
+    layout = PatientsInRows(len(cohort), len(request.periods))
+    wanted = [id, *chosen] if id else chosen
+    table = read_table(_as_table(source), wanted, sheet=sheet, encoding=encoding, decimal=decimal, arrange=layout)
     if table.frame.empty:
         raise InputError(f"There are no predictions in {table.name}. It needs a row for each patient.")
-    key, columns, cautions = find_matching(table, cohort, id)
-    if is_array:
-        cautions = []
-    time = time_column(columns, cohort)
+    key, candidates, cautions = find_matching(table, cohort, id)
+    time = time_column(table, candidates, cohort)
+
     if time is None:
-        grid = from_wide(table, columns, cohort, kind, named_times)
+        found = list(_in_wide_table(table, key, candidates, chosen, request))
+        shape = "The table has a row for each time." if layout.has_turned else "The table is wide."
     else:
-        columns.remove(time)
-        grid = from_long(table, time, columns[0], key.rows if key else None, cohort, named_times)
+        candidates.remove(time)
+        found = list(_in_long_table(table, key, time, candidates, chosen, request))
+        shape = "The table is long."
+    if not isinstance(source, str | os.PathLike | pd.DataFrame | pd.Series):
+        # An array can have no ids, so it was made for this cohort's rows.
+        cautions = []
 
-    values = grid.values
-    if key:
-        values = values[cohort_order(key, grid.first_rows, table, cohort)]
-    values = check_probabilities(values, cohort, "predictions", periods)
+    before = " ".join([*table.notes, shape])
+    after = f"Patients were matched by {key.words if key else 'row order'}."
+    readings = {}
+    for model in found:
+        note = f"{before} {_values_note(model, request)} {after}"
+        readings[model.name] = Reading(_checked(model, request, cautions), note)
+    return readings
+
+
+def _in_wide_table(
+    table: Table, key: Key | None, candidates: list[str], chosen: list[str], request: _Request
+) -> Iterator[_Found]:
+    cohort = request.cohort
+    columns = value_columns(table, candidates, cohort, len(request.periods), chosen)
+    for name, own in by_model(columns, len(request.periods)).items():
+        grid = from_wide(table, own, cohort, request.kind, request.times)
+        if key:
+            order = cohort_order(key, grid.first_rows, table, cohort)
+        else:
+            shared = [column for column in candidates if column in cohort.data.columns and column not in columns]
+            order = checked_row_order(table, shared, cohort)
+        yield _Found(name, grid.values[order], grid.headers)
+
+
+def _in_long_table(
+    table: Table, key: Key | None, time: str, candidates: list[str], chosen: list[str], request: _Request
+) -> Iterator[_Found]:
+    cohort = request.cohort
+    model_column = next((name for name in candidates if name.lower() == "model" and len(candidates) > 1), None)
+    others = [name for name in candidates if name != model_column]
+    columns = value_columns(table, others, cohort, 1, chosen)
+    models = by_model(columns, 1)
+    if len(models) < len(columns) or (model_column and len(columns) > 1):
+        raise InputError(
+            f"Beside the times in column {time!r}, {table.name} has the columns {listing(columns, 6)}. A long table "
+            f"needs one column of values. Name an id column with the option id. {CHOOSE_COLUMNS}"
+        )
+    if key is None and not chosen:
+        _require_no_ids(table, [name for name in others if name not in columns], cohort)
+
+    is_wanted = rows_at_times(table, time, cohort, request.times)
+    selections = {name: (own[0], is_wanted) for name, own in models.items()}
+    if model_column and table.frame[model_column].nunique() > 1:
+        codes, names = pd.factorize(table.frame[model_column])
+        selections = {label(name): (columns[0], is_wanted & (codes == code)) for code, name in enumerate(names)}
+
+    for name, (value, rows) in selections.items():
+        part = replace(table, frame=table.frame[rows])
+        own_key = key._replace(rows=key.rows[rows]) if key else None
+        grid = from_long(part, time, value, own_key.rows if own_key else None, cohort, request.times)
+        values = grid.values
+        if own_key:
+            values = values[cohort_order(own_key, grid.first_rows, part, cohort)]
+        is_survival = value.lower() in _SURVIVAL_NAMES and request.kind == "incidence"
+        yield _Found(name, 1 - values if is_survival else values, grid.headers, is_survival)
+
+
+def _require_no_ids(table: Table, shared: list[str], cohort: Cohort) -> None:
+    """A long table is not matched by row order while one of its columns tells the patients apart."""
+    for name in shared:
+        if name in cohort.data.columns and cohort.data[name].is_unique:
+            raise InputError(
+                f"Column {name!r} of {table.name} may identify the patients. If so, name it with the option id. "
+                "If not, name the column of values with prediction_columns (in Python, columns)."
+            )
+
+
+def _checked(found: _Found, request: _Request, cautions: list[str]) -> np.ndarray | Risks:
+    cohort, kind, times = request
+    periods = request.periods
+    values = check_probabilities(found.values, cohort, "predictions", periods)
+    dips = []
     if kind == "incidence":
-        _require_rising(values, cohort, periods)
-    warn_all(cautions + kind_cautions(values, kind, cohort, periods[-1]))
+        _require_rising(values, periods)
+        dips = dip_cautions(values)
+    warn_all(cautions + dips + kind_cautions(values, kind, cohort, periods[-1]))
 
-    sentences = [*table.notes, "The table is wide." if time is None else "The table is long."]
-    if named_times is None:
-        sentences.append(f"Its values were taken as the {kind} in each period.")
-    else:
-        sentences.append(_times_note(grid.headers, periods, cohort))
-    sentences.append(f"Patients were matched by {key.words if key else 'row order'}.")
-    note = " ".join(sentences)
-
-    if named_times is not None:
-        return Risks(tuple(periods), values, warnings=cautions), note
-    if kind == "incidence":
-        return hazards_from_incidence(values), note
-    return values, note
+    if kind == "hazard":
+        return values
+    if times is None and not dips:
+        return hazards_from_incidence(values)
+    return Risks(tuple(periods), values, clock=cohort.clock, warnings=cautions)
 
 
 def check_probabilities(values: object, cohort: Cohort, what: str, times: Sequence[int] | None = None) -> np.ndarray:
@@ -155,7 +289,8 @@ def _as_table(source: PathLike | ArrayLike) -> PathLike | pd.DataFrame:
     if array.ndim not in (1, 2):
         raise InputError(
             "The predictions must be a file, a DataFrame, a Series, or an array with a row for each patient and a "
-            f"column for each time. This is a {type(source).__name__} with {array.ndim} axes."
+            f"column for each time. This is a {type(source).__name__} with {array.ndim} axes. If one axis is for "
+            "the causes, take the event of interest out of it first."
         )
     return pd.DataFrame(array)
 
@@ -173,25 +308,40 @@ def _checked_kind(kind: str | None, has_times: bool) -> str:
     return str(kind)
 
 
-def _checked_times(times: Sequence[int], cohort: Cohort) -> list[int]:
+def _checked_times(times: Sequence[Time] | Time | None, cohort: Cohort) -> list[int] | None:
+    if times is None:
+        return None
     name = "Each of prediction_times counts periods up to the horizon, so it"
-    return [require_count(name, time, 1, cohort.horizon) for time in np.ravel(times).tolist()]
+    periods = [require_count(name, time, 1, cohort.horizon) for time in cohort.clock.periods(times, "prediction_times")]
+    if not periods or len(set(periods)) < len(periods):
+        raise InputError("prediction_times must name one or more different times, one for each column of risks.")
+    return periods
 
 
-def _require_rising(incidence: np.ndarray, cohort: Cohort, times: list[int]) -> None:
-    falls = np.diff(incidence, axis=1, prepend=0) < -ROUNDING
-    if falls.any():
-        patient, column = np.argwhere(falls)[0]
+def _require_rising(incidence: np.ndarray, periods: list[int]) -> None:
+    column = falling_column(incidence)
+    if column is not None:
         raise InputError(
-            f"A cumulative incidence cannot fall, but it does in period {times[column]} for the patient in row "
-            f"{cohort.data.index[patient]} of the cohort. If these are hazards, set prediction_kind to hazard; if "
-            "they are survival probabilities, give 1 minus them. Otherwise check the order of the columns."
+            f"A cumulative incidence cannot fall, but these values do in period {periods[column]}, and by more than a "
+            "model's noise. If they are hazards, set prediction_kind to hazard; if they are survival probabilities, "
+            "give 1 minus them. Otherwise check the order of the columns."
         )
 
 
-def _times_note(headers: list[str], periods: list[int], cohort: Cohort) -> str:
-    columns = []
-    for header, period in zip(headers, periods, strict=True):
-        end = period * (cohort.interval or 1)
-        columns.append(f"{header!r} by period {period} (time {end:g})")
-    return f"Its values were taken as risks: {', '.join(columns)}."
+def _values_note(found: _Found, request: _Request) -> str:
+    if request.times is None:
+        note = f"Its values were taken as the {request.kind} in each period."
+    else:
+        columns = [
+            f"{header!r} by {end_in_words(period, request.cohort)}"
+            for header, period in zip(found.headers, request.periods, strict=True)
+        ]
+        note = f"Its values were taken as risks: {', '.join(columns)}."
+    return f"{note} {_SURVIVAL_NOTE}" if found.is_survival else note
+
+
+def end_in_words(period: int, cohort: Cohort) -> str:
+    """Such as "5 years", or without a time unit "period 5 (time 1825)"."""
+    if cohort.time_unit:
+        return cohort.clock.label(period)
+    return f"period {period} (time {period * (cohort.interval or 1):g})"

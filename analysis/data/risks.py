@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from analysis.base.disk import PathLike, write_text
 from analysis.base.display import Shown
 from analysis.base.errors import InputError, listing, require_count, warn_all
+from analysis.data.clock import Clock, Time
 from analysis.data.cohort import Cohort
 from analysis.data.hazards import incidence_from_hazards
-from analysis.data.kinds import ROUNDING, Doubt, doubts_about
+from analysis.data.kinds import Doubt, dip_cautions, doubts_about, falling_column
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,16 +25,20 @@ class Risks(Shown):
     times : sequence of int
         The periods, ascending. Kept as a tuple.
     values : array
-        Patients x times, in the cohort's row order. For one time a vector will do.
+        Patients x times, in the cohort's row order. For one time a vector will do. Risks that dip a little over
+        time, as a boosted model's can, are kept as they are, with a caution.
 
     Attributes
     ----------
+    clock : Clock
+        How long a period is, if the risks were read for a cohort that knows.
     warnings : list of str
         Cautions from reading the risks. Every result that is made from them repeats these.
     """
 
     times: tuple[int, ...]
     values: np.ndarray
+    clock: Clock = field(default_factory=Clock, kw_only=True)
     warnings: list[str] = field(default_factory=list, kw_only=True)
     # What the numbers behind the risks may have been instead. Only a cohort's outcomes can tell.
     doubts: list[Doubt] | None = field(default=None, kw_only=True)
@@ -51,7 +57,7 @@ class Risks(Shown):
             raise InputError(f"The risks have the shape {values.shape}. Give a column for each of {listing(times)}.")
         if not np.all((values >= 0) & (values <= 1)):
             raise InputError("The risks must lie between 0 and 1. Give a probability for every patient and time.")
-        if np.any(np.diff(values, axis=1) < -ROUNDING):
+        if falling_column(values) is not None:
             raise InputError("A cumulative incidence cannot fall. Put the risks' columns in the order of their times.")
         object.__setattr__(self, "times", times)
         object.__setattr__(self, "values", values)
@@ -74,19 +80,19 @@ class Risks(Shown):
 
     def cautions(self, cohort: Cohort) -> list[str]:
         """What to know before trusting a validation of these risks in their cohort."""
-        cautions = list(self.warnings)
+        cautions = self.warnings + dip_cautions(self.values)
         for doubt in self.doubts or []:
             cautions += doubt.cautions(cohort)
         return cautions
 
-    def predict_incidence(self, patients: Sized, times: ArrayLike | None = None) -> np.ndarray:
+    def predict_incidence(self, patients: Sized, times: Sequence[Time] | Time | None = None) -> np.ndarray:
         """Look up the risks.
 
         Parameters
         ----------
         patients : Cohort or DataFrame
             The patients that the risks belong to, in the same order.
-        times : sequence of int, optional
+        times : sequence of int or str, optional
             Some of the risks' own times.
 
         Returns
@@ -99,7 +105,13 @@ class Risks(Shown):
             raise InputError(
                 f"There are risks for {len(self.values):,} patients, but the cohort has {len(patients):,}."
             )
-        return at_times(self.values, self.times, times)
+        clock = patients.clock if isinstance(patients, Cohort) else self.clock
+        return at_times(self.values, self.times, times, clock)
+
+    def save(self, path: PathLike) -> None:
+        """Write CSV for `read_predictions`, with a row for each patient in the cohort's order, and without ids."""
+        table = pd.DataFrame(self.values, columns=[f"risk_{time}" for time in self.times])
+        write_text(path, table.to_csv(index=False, lineterminator="\n"))
 
     def __repr__(self) -> str:
         periods = "period" if len(self.times) == 1 else "periods"
@@ -124,14 +136,15 @@ def as_hazards(hazards: ArrayLike) -> np.ndarray:
     return array
 
 
-def at_times(risks: np.ndarray, known: Sequence[int], times: ArrayLike | None) -> np.ndarray:
+def at_times(risks: np.ndarray, known: Sequence[int], times: Sequence[Time] | Time | None, clock: Clock) -> np.ndarray:
     """Of risks by the `known` periods, those by `times`. Without `times`, every period, with NaN where unknown."""
     if times is None:
         by_period = np.full((len(risks), known[-1]), np.nan)
         by_period[:, np.array(known) - 1] = risks
         return by_period
-    periods = np.ravel(times).tolist()
+    periods = clock.periods(times)
     unknown = [period for period in periods if period not in known]
     if unknown:
-        raise InputError(f"There are no risks for period {listing(unknown)}. Choose times from {listing(known)}.")
+        choices = ", ".join(clock.label(period) for period in known[:20])
+        raise InputError(f"There are no risks for {clock.label(unknown[0])}. Choose from {choices}.")
     return risks[:, np.searchsorted(known, periods)]
