@@ -98,7 +98,7 @@ def test_an_update_takes_hazards_and_never_lets_a_risk_fall():
         (BASELINE + "coefficients:\n  print(x): 1", "cannot be read"),
         (BASELINE + "coefficients:\n  x: !!python/object/apply:math.sqrt [4]", "not a plain value"),
         (BASELINE + "coefficients: &a {x: *a}", "alias"),
-        (BASELINE + "coefficients: {x: 1}\nformat_version: 2", "Upgrade"),
+        (BASELINE + "coefficients: {x: 1}\nformat_version: 3", "Upgrade"),
         (BASELINE + "coefficients: {x: 1}\nrecalibration: {intercept: 0.7, slope: -0.5}", "swapped"),
         ("coefficients: {x: 1}\nbaseline_survival: 0.9", "must name its periods"),
         ("coefficients: {x: 1}\nbaseline_survival: {2: 96}", "96% as 0.96"),

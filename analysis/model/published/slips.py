@@ -36,8 +36,11 @@ _FEWEST_EXPECTED_EVENTS = 5
 _NUMBERED = re.compile(r".*\d.*|(.*\W)?([ivx]+[abc]?|ab|[a-e])")
 
 
-def likely_slips(strata: list[Stratum], members: Members, cohort: Cohort) -> list[str]:
-    """A caution for each slip that the equation's terms, or the cohort's outcomes, point to."""
+def likely_slips(strata: list[Stratum], members: Members, cohort: Cohort, counts_periods: bool) -> list[str]:
+    """A caution for each slip that the equation's terms, or the cohort's outcomes, point to.
+
+    An equation `counts_periods` if its times have no unit.
+    """
     cautions = _unmatched_categories(strata, cohort.table)
     for stratum in strata:
         cautions += _added_lines(stratum)
@@ -47,7 +50,10 @@ def likely_slips(strata: list[Stratum], members: Members, cohort: Cohort) -> lis
         sample = cohort.subset(slice(None, None, 1 + len(cohort) // _SAMPLE))
         trial = _Trial(sample, times[-1], list(members(sample.table)))
         # Each of these would also upset the later ones' evidence.
-        cautions += _ratios_as_coefficients(trial) or _risk_as_survival(trial) or _other_time_unit(trial)
+        found = _ratios_as_coefficients(trial) or _risk_as_survival(trial)
+        if counts_periods and not found:
+            found = _other_time_unit(trial)
+        cautions += found
     return list(dict.fromkeys(cautions))
 
 
@@ -220,5 +226,6 @@ def _other_time_unit(trial: _Trial) -> list[str]:
     return [
         f"The equation's times may be years, given as periods. It predicts a mean risk of {predicted:.1%} by period "
         f"{trial.time}, where about {trial.observed:.1%} had the event, and follow-up goes on to period "
-        f"{follow_up:,.0f}. If the paper counts in a longer unit than this cohort, set interval to that unit's length."
+        f"{follow_up:,.0f}. If the paper counts in a longer unit than this cohort, write its times with that unit, as "
+        "in '5 years', and set time_unit."
     ]

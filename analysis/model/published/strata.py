@@ -7,12 +7,14 @@ import numpy as np
 
 from analysis.base.errors import InputError
 from analysis.base.yaml_file import Value
+from analysis.data.clock import Clock
 from analysis.data.files.cells import code_key
 from analysis.data.files.table import Table
 from analysis.model.published.line import Line
 from analysis.model.published.spellings import same_terms
 from analysis.model.published.terms import Part, Term, fixed_factor, parse_parts, require_listed
-from analysis.model.published.typed_file import Entries, by_period, entries, number
+from analysis.model.published.times import by_period
+from analysis.model.published.typed_file import Entries, entries, number
 
 STRATUM_KEYS = ("coefficients", "centring", "baseline_survival", "recalibration", "strata")
 # exp() of more than about 709 overflows.
@@ -63,22 +65,21 @@ class Stratum:
         risks = -np.expm1(np.outer(hazard_ratio, log_baseline))
         return self.recalibration.move(risks)
 
-    def figures(self) -> dict[str, float]:
+    def figures(self, clock: Clock) -> dict[str, float]:
         figures = {term.text: term.coefficient for term in self.terms}
         if self.centring:
             figures["centring"] = self.centring
         for time, survival in self.baseline_survival.items():
-            figures[f"baseline survival, period {time}"] = survival
+            figures[f"baseline survival, {clock.label(time)}"] = survival
         if self.recalibration != Line():
-            figures["recalibration intercept"] = self.recalibration.intercept
-            figures["recalibration slope"] = self.recalibration.slope
+            figures |= {f"recalibration {name}": value for name, value in self.recalibration.content.items()}
         return figures
 
 
-def parse_strata(content: Entries, conditions: tuple[Part, ...] = ()) -> Iterator[Stratum]:
+def parse_strata(content: Entries, clock: Clock, conditions: tuple[Part, ...] = ()) -> Iterator[Stratum]:
     """A stratum inherits what stands above it, and may have strata of its own."""
     if "strata" not in content:
-        yield _stratum(content, conditions)
+        yield _stratum(content, clock, conditions)
         return
     strata = entries(content["strata"], "strata")
     if len(strata) > 1:
@@ -95,7 +96,18 @@ def parse_strata(content: Entries, conditions: tuple[Part, ...] = ()) -> Iterato
         if "coefficients" in inherited and "coefficients" in own:
             merged["coefficients"] = _merged_coefficients(inherited["coefficients"], own["coefficients"])
         condition = Part(fixed_factor(column), level)
-        yield from parse_strata(merged, (*conditions, condition))
+        yield from parse_strata(merged, clock, (*conditions, condition))
+
+
+def named_times(content: Value) -> list[str]:
+    """The times of every baseline_survival in the file, as it names them."""
+    times: list[str] = []
+    for key, value in content.items() if isinstance(content, dict) else ():
+        if key == "baseline_survival" and isinstance(value, dict):
+            times += value
+        else:
+            times += named_times(value)
+    return times
 
 
 def _merged_coefficients(inherited: Value, own: Value) -> Entries:
@@ -109,7 +121,7 @@ def _merged_coefficients(inherited: Value, own: Value) -> Entries:
     return merged
 
 
-def _stratum(content: Entries, conditions: tuple[Part, ...]) -> Stratum:
+def _stratum(content: Entries, clock: Clock, conditions: tuple[Part, ...]) -> Stratum:
     where = "".join(f" for {part.factor.text} = {part.level}" for part in conditions)
     for key in ("coefficients", "baseline_survival"):
         if key not in content:
@@ -121,7 +133,7 @@ def _stratum(content: Entries, conditions: tuple[Part, ...]) -> Stratum:
         conditions=conditions,
         terms=_terms(content["coefficients"], where),
         centring=number(content.get("centring", "0"), f"centring{where}"),
-        baseline_survival=_baseline_survival(content["baseline_survival"], f"baseline_survival{where}"),
+        baseline_survival=_baseline_survival(content["baseline_survival"], f"baseline_survival{where}", clock),
         recalibration=recalibration,
     )
 
@@ -137,8 +149,8 @@ def _terms(coefficients: Value, where: str) -> list[Term]:
     return terms
 
 
-def _baseline_survival(content: Value, what: str) -> dict[int, float]:
-    survival = {time: number(value, what) for time, value in by_period(content, what).items()}
+def _baseline_survival(content: Value, what: str, clock: Clock) -> dict[int, float]:
+    survival = {time: number(value, what) for time, value in by_period(content, what, clock).items()}
     changes = np.diff([1, *survival.values()])
     if len(survival) > 1 and np.all(changes[1:] > 0) and max(survival.values()) < 1:
         raise InputError(

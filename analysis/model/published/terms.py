@@ -12,9 +12,9 @@ from analysis.data.files.table import Table
 from analysis.model.formula.encoding import Encoding
 from analysis.model.formula.expression import Factor, evaluate, parse_factor
 
-_BETWEEN_COLONS = re.compile(r"(?:`[^`]*`|\[[^\]]*\]|[^:])+")
-# "T." is how subcal and other software print a category's coefficient.
-_CATEGORY = re.compile(r"(?P<factor>.+?)\[(?:T\.)?(?P<level>[^\]`]+)\]")
+_BETWEEN_COLONS = re.compile(r"(?:`[^`]*`|\[`[^`]*`\]|\[[^\]]*\]|[^:])+")
+# "T." is how subcal and other software print a category's coefficient. Backticks let a level hold brackets.
+_CATEGORY = re.compile(r"(?P<factor>.+?)\[(?:T\.)?(?P<level>`[^`]+`|[^\]`]+)\]")
 # How papers print what a formula spells in plain signs.
 _PRINTED = {
     **dict.fromkeys("−–—‐‑", "-"),
@@ -108,7 +108,7 @@ def parse_parts(text: str) -> tuple[Part, ...]:
     for piece in _BETWEEN_COLONS.findall(text) or [text]:
         category = _CATEGORY.fullmatch(piece.strip())
         if category:
-            parts.append(Part(fixed_factor(category["factor"]), category["level"]))
+            parts.append(Part(fixed_factor(category["factor"]), category["level"].strip("`")))
         else:
             parts.append(Part(fixed_factor(piece)))
     return tuple(parts)

@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import TypeVar
 
 from analysis.base.disk import PathLike
-from analysis.base.errors import InputError, require_count, suggest
-from analysis.base.limits import MAX_HORIZON
+from analysis.base.errors import InputError, suggest
 from analysis.base.yaml_file import Value, read_yaml
 
 Entries = dict[str, Value]
 Result = TypeVar("Result")
+_NEWEST_VERSION = 2
 
 
 def read_typed(path: PathLike, interpret: Callable[[Entries], Result]) -> Result:
     """What `interpret` makes of the file's content. Its errors get the file's name."""
-    content = read_yaml(path)
+    content = read_yaml(path, _NEWEST_VERSION)
     try:
         return interpret(entries(content, "the content"))
     except InputError as error:
@@ -44,19 +44,6 @@ def number(value: Value, what: str) -> float:
     if re.fullmatch(r"[+-]?\d+,\d+", text):
         raise InputError(f"{what} must be a number with a decimal point, but {text} has a decimal comma.")
     if not math.isfinite(parsed):
-        raise InputError(f"{what} must be a number with a decimal point, such as 0.37, not {value or ''!r}.")
+        given = "empty" if value is None else repr(value)
+        raise InputError(f"{what} must be a number with a decimal point, such as 0.37, not {given}.")
     return parsed
-
-
-def by_period(value: Value, what: str) -> dict[int, Value]:
-    """Entries whose names are periods, in ascending order."""
-    if not isinstance(value, dict) or not value:
-        raise InputError(f"{what} must name its periods, as in {{10: ...}} for the end of period 10.")
-    name = f"each period of {what}"
-    periods = {}
-    for key, item in value.items():
-        period = require_count(name, number(key, name), 1, MAX_HORIZON)
-        if period in periods:
-            raise InputError(f"{what} names a period twice. Keep one.")
-        periods[period] = item
-    return {period: periods[period] for period in sorted(periods)}
