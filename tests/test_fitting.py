@@ -187,7 +187,7 @@ def test_incidence_at_chosen_times_is_one_minus_the_product_of_the_hazards_compl
     hazards = model.predict_hazard(learning)
     by_hand = [1 - np.prod(1 - hazards[:, :time], axis=1) for time in (7, 2)]
     assert_allclose(model.predict_incidence(learning, times=[7, 2]).T, by_hand, rtol=1e-10)
-    with pytest.raises(InputError, match="from 1 to 9"):
+    with pytest.raises(InputError, match="up to period 9, and not up to period 10"):
         model.predict_incidence(learning, times=10)
 
 

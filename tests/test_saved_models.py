@@ -87,3 +87,32 @@ def test_categories_that_a_saved_model_tells_apart_keep_their_own_effects(learni
     (tmp_path / "model.json").write_text(text, encoding="utf-8")
     renamed = analysis.load_model(tmp_path / "model.json").predict_hazard(frame.replace({"ward": {"c": twin}}))
     assert_allclose(renamed, model.predict_hazard(frame))
+
+
+def in_days(frame, **options):
+    """The cohort's periods taken as quarters, with its times in days."""
+    days = frame.assign(days=frame["period"] * 365.25 / 4)
+    return analysis.read_cohort(days, "days", "status", time_unit="days", horizon="2 years", **options)
+
+
+def test_a_saved_model_remembers_its_unit_of_time(learning, tmp_path):
+    fitted = analysis.fit(in_days(learning.data, interval="3 months"), FORMULA)
+    fitted.save(tmp_path / "model.json")
+    model = analysis.load_model(tmp_path / "model.json")
+    by_period = fitted.predict_incidence(learning.data)
+    assert_allclose(model.predict_incidence(learning.data, ["18 months", 1, "1 year"]), by_period[:, [5, 0, 3]])
+    assert_allclose(model.predict_risk(learning.data, "2 years")["risk"], by_period[:, 7])
+    for time, message in (("3 years", "up to 2 years, and not up to 3 years"), ("4 months", "no period ends at it")):
+        with pytest.raises(analysis.InputError, match=message):
+            model.predict_incidence(learning.data, time)
+
+
+def test_a_cohort_with_other_periods_gets_spoken_times_and_no_counts(learning, model):
+    quarterly = analysis.fit(in_days(learning.data, interval="3 months"), FORMULA)
+    yearly = in_days(learning.data, interval="1 year")
+    assert_array_equal(quarterly.predict_incidence(yearly, "1 year"), quarterly.predict_incidence(yearly.data, 4))
+    for predict in (quarterly.predict_hazard, lambda cohort: quarterly.predict_risk(cohort, [1])):
+        with pytest.raises(analysis.InputError, match="last 3 months and the cohort's 1 year"):
+            predict(yearly)
+    with pytest.raises(analysis.InputError, match="does not know its unit of time"):
+        model.predict_incidence(yearly, "1 year")

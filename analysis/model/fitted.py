@@ -1,17 +1,17 @@
 """A fitted model and its predictions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from analysis.base.disk import PathLike
 from analysis.base.display import Shown
-from analysis.base.errors import InputError, require_count, warn_all
+from analysis.base.errors import InputError, warn_all
 from analysis.base.limits import HAZARD_FLOOR
+from analysis.data.clock import Clock, Time, is_spoken
 from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table, read_table
 from analysis.data.hazards import incidence_from_hazards
@@ -28,6 +28,8 @@ from analysis.weights.variance import quantile_95
 
 Z = quantile_95()
 RATIOS = effects.RATIOS
+
+Times = Time | Sequence[Time] | np.ndarray
 
 _LONGEST_SHOWN_FORMULA = 60
 
@@ -123,6 +125,11 @@ class Model(Shown):
         return self.baseline_form.horizon
 
     @property
+    def clock(self) -> Clock:
+        """How long its periods are."""
+        return Clock(self.interval, self.time_unit)
+
+    @property
     def penalty(self) -> str | None:
         return None if self.ridge is None else "ridge"
 
@@ -211,7 +218,7 @@ class Model(Shown):
         self.periods_for(other, None)
         return self.for_each_patient(other, lambda table: self.hazards_of(self.patient_parts(table)), self.horizon)
 
-    def predict_incidence(self, other: Cohort | pd.DataFrame, times: ArrayLike | None = None) -> np.ndarray:
+    def predict_incidence(self, other: Cohort | pd.DataFrame, times: Times | None = None) -> np.ndarray:
         """Each patient's risk of the event of interest by each of `times`, patients x times.
 
         A time is text such as "5 years" if the model has a `time_unit`, or else a number of periods. By default the
@@ -224,7 +231,7 @@ class Model(Shown):
             other, lambda table: self.risks_of(self.patient_parts(table), periods), len(periods)
         )
 
-    def predict_risk(self, patients: Cohort | pd.DataFrame, times: ArrayLike | None = None) -> pd.DataFrame:
+    def predict_risk(self, patients: Cohort | pd.DataFrame, times: Times | None = None) -> pd.DataFrame:
         """Each patient's risk with a 95% confidence interval.
 
         The interval allows for the error of the coefficients and of the baseline. It takes the model's form as right,
@@ -241,7 +248,7 @@ class Model(Shown):
         DataFrame
             `risk`, `risk_lower` and `risk_upper`. The index has each `patient`'s row label, and the `time` in periods.
         """
-        periods = self.periods_for(patients, self.horizon if times is None else times)
+        periods = np.array([self.horizon]) if times is None else self.periods_for(patients, times)
         if self.recalibration:
             warn_all(["The intervals take the recalibration as known, so they leave out its own error."])
         limits = self.for_each_patient(
@@ -251,15 +258,39 @@ class Model(Shown):
         index = pd.MultiIndex.from_product([rows.to_flat_index(), periods], names=["patient", "time"])
         return pd.DataFrame(limits.reshape(-1, 3), index, columns=["risk", "risk_lower", "risk_upper"])
 
-    def periods_for(self, patients: Cohort | pd.DataFrame, times: ArrayLike | None) -> np.ndarray:
+    def periods_for(self, patients: Cohort | pd.DataFrame, times: Times | None) -> np.ndarray:
         """The model's periods that end at these times, or all of them."""
+        asked = [] if times is None else np.ravel(np.array(times, dtype=object)).tolist()
+        spoken = [time for time in asked if is_spoken(time)]
+        if times is None or len(spoken) < len(asked):
+            self._require_same_periods(patients)
         if times is None:
             return np.arange(1, self.horizon + 1)
-        about = "Each of times counts periods up to the model's horizon, so it"
-        periods = [require_count(about, time, 1, self.horizon) for time in np.ravel(times).tolist()]
-        if not periods:
-            raise InputError("times is empty. Name at least one period, or leave it out.")
+        if not asked:
+            raise InputError("times is empty. Name at least one time, or leave it out.")
+        if spoken and self.time_unit is None:
+            raise InputError(
+                f"The model does not know its unit of time, so it cannot tell when {spoken[0]!r} is. Count its "
+                f"periods, from 1 to {self.horizon}, or fit it to a cohort that was read with time_unit."
+            )
+        periods = self.clock.periods(asked)
+        if max(periods) > self.horizon:
+            raise InputError(
+                f"The model predicts up to {self.clock.label(self.horizon)}, and not up to "
+                f"{self.clock.label(max(periods))}. Ask for an earlier time, or fit it with a longer horizon."
+            )
         return np.array(periods)
+
+    def _require_same_periods(self, patients: Cohort | pd.DataFrame) -> None:
+        """A count of periods is ambiguous if the patients come with periods of another length."""
+        if not (isinstance(patients, Cohort) and patients.time_unit and self.time_unit):
+            return
+        if not self.clock.same_periods(patients.clock):
+            raise InputError(
+                f"The model's periods last {self.clock.label(1)} and the cohort's {patients.clock.label(1)}. Read the "
+                f"cohort with interval={self.clock.interval_text!r}, or give the times with a unit, such as "
+                f"{self.clock.label(self.horizon)!r}."
+            )
 
     def for_each_patient(
         self, patients: Cohort | pd.DataFrame, predict: Callable[[Table], np.ndarray], *shape: int

@@ -89,6 +89,7 @@ class FineGray(Specification):
             ridge=solution.smoothing.get(RIDGE),
             curves=likelihood.curves if design.varying else None,
             degrees_of_freedom=float(uncertainty.variance.df),
+            time_unit=likelihood.weights.cohort.time_unit,
         )
 
     def with_censoring_check(self, everyone: Cohort) -> tuple[Model, Dependence | None]:

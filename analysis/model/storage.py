@@ -8,6 +8,7 @@ import numpy as np
 from analysis.base.disk import PathLike, existing_file, read_text
 from analysis.base.errors import InputError, require_count
 from analysis.base.limits import MAX_HORIZON, MAX_MODEL_BYTES
+from analysis.data.clock import Clock, unit_named
 from analysis.model.file import ADDED_IN, FORMAT, FORMAT_VERSION
 from analysis.model.fitted import Model
 from analysis.model.formula.design import Column, Design
@@ -98,7 +99,7 @@ def model_from(stored: Stored) -> Model:
         log_likelihood=stored.number("log_likelihood"),
         censoring=stored.choice("censoring", METHODS),
         censoring_survival=_censoring_survival(stored, horizon),
-        interval=stored.optional_number("interval"),
+        interval=Clock.of(stored.optional_number("interval"), None).interval,
         learning=_learning_sample(stored, design, horizon),
         warnings=[str(warning) for warning in stored.content["warnings"]],
         recalibration=_recalibration(stored),
@@ -106,7 +107,7 @@ def model_from(stored: Stored) -> Model:
         curves=curves,
         degrees_of_freedom=_degrees_of_freedom(stored),
         imputations=stored.count("imputations", 1) if stored.has("imputations") else None,
-        time_unit=stored.text("time_unit") if stored.has("time_unit") else None,
+        time_unit=unit_named(stored.text("time_unit")) if stored.has("time_unit") else None,
     )
 
 

@@ -105,6 +105,12 @@ class Design:
         """The basis of each spline or polynomial that is a term of its own."""
         return {text: each.basis for text, each in self.encodings.items() if each.basis and text in self.terms}
 
+    @property
+    def curve_columns(self) -> list[str]:
+        """The names of the columns that are part of a spline or a polynomial, and so have no effect of their own."""
+        curves = {text for text, encoding in self.encodings.items() if encoding.basis}
+        return [column.name for column in self.columns if any(text in curves for text, _ in column.parts)]
+
     @cached_property
     def plain(self) -> list[int]:
         """The positions of the columns outside s() terms."""

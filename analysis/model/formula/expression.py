@@ -23,6 +23,7 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "exp": np.exp,
     "sqrt": np.sqrt,
     "abs": np.abs,
+    "asinh": np.arcsinh,
 }
 # Functions that learn a mean, and a standard deviation, from the learning sample.
 _LEARNED = ("center", "scale")

@@ -82,7 +82,9 @@ def is_long_tailed(ordered: np.ndarray) -> bool:
     """Whether most of the sorted values would lie between two neighbours among evenly spaced knots."""
     crowd = int(_CROWD * len(ordered))
     narrowest = np.min(ordered[crowd:] - ordered[: len(ordered) - crowd])
-    return bool(narrowest < _ONE_GAP * (ordered[-1] - ordered[0]))
+    # Values that come in steps, such as whole years, fill the step around them.
+    resolution = np.diff(np.unique(ordered)).min()
+    return bool(narrowest + resolution < _ONE_GAP * (ordered[-1] - ordered[0]))
 
 
 def _central_percentiles(ordered: np.ndarray) -> np.ndarray:
