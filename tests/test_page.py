@@ -1,15 +1,19 @@
 """What a page shows in a notebook, and the HTML that is made of any notebook."""
 
+import re
 import warnings
 
+import numpy as np
 import pandas as pd
 import pytest
 from IPython.core.interactiveshell import InteractiveShell
 from IPython.utils.capture import capture_output
 from nbformat import v4
+from PIL import Image
 
-from analysis.report.blocks import Caution, Data, Fold, Paragraph, Table
+from analysis.report.blocks import Caution, Data, Fold, Paragraph, Picture, Table
 from analysis.report.html import to_html
+from analysis.report.markup import paragraph_html
 from analysis.report.page import Page
 
 
@@ -119,3 +123,32 @@ def test_blocks_keep_their_order_and_a_caution_leaves_its_fold(cell):
     assert "<details" not in caution
     assert "<summary>Detail</summary>" in fold
     assert ">0.123<" in fold
+
+
+def test_the_verdicts_differ_by_symbol_and_by_border():
+    boxes = [paragraph_html("a < b", "Lead.", verdict) for verdict in ("good", "inconclusive", "mixed", "poor", "none")]
+    assert len({re.search(r"aria-hidden[^>]*>(.)<", box)[1] for box in boxes}) == 5
+    assert len({re.search(r"border: (\w+ \w+)", box)[1] for box in boxes}) == 5
+    assert all("a &lt; b" in box for box in boxes)
+
+
+def drawn(page, label):
+    with page.drawing("name", "Caption", "Alt", panels=2) as axes:
+        for ax in axes:
+            ax.plot([0, 1], [0, 12345])
+            ax.set(xlabel=label, ylabel=label, title=label)
+    return axes[0].figure, page.blocks.named(Picture)["name"]
+
+
+def test_a_figure_holds_its_banner_and_all_its_text_within_white_edges(tmp_path):
+    page = Page(str(tmp_path), synthetic=True)
+    with page.marked("One split only"):
+        figure, picture = drawn(page, r"$\notacommand$ Größe, Возраст")
+    assert (figure.get_suptitle(), figure.get_supxlabel()) == ("One split only", "Synthetic data")
+    pixels = np.asarray(Image.open(tmp_path / "figures/name.png").convert("L"))
+    assert pixels.min() < 30
+    assert pixels[[0, -1]].min() == pixels[:, [0, -1]].min() == 255
+    # TrueType, which journals ask for, and no bitmap.
+    assert b"/CIDFontType2" in picture.pdf
+    assert b"/Subtype /Image" not in picture.pdf
+    assert drawn(page, "Later")[0].get_suptitle() == ""

@@ -3,35 +3,45 @@
 import pandas as pd
 from matplotlib.axes import Axes
 
-from analysis.base.errors import require_choice
-from analysis.plots import panels
-from analysis.plots.labels import MEASURE_NAMES, limit_names
+from analysis.base.errors import InputError, require_choice
+from analysis.data.clock import Time
+from analysis.plots import panels, subjects
+from analysis.plots.labels import MEASURE_NAMES, Labels, limit_names
 from analysis.plots.risks import REFERENCES
+from analysis.studies.assessment import Assessment
 from analysis.studies.centres import MEASURES, CentreStudy
 
 
 def centres(
-    study: CentreStudy, ax: Axes | None = None, *, measure: str = "observed_expected", time: int | None = None
+    study: CentreStudy | Assessment,
+    ax: Axes | None = None,
+    *,
+    measure: str = "observed_expected",
+    time: Time | None = None,
 ) -> Axes:
     """A measure in each centre, then pooled, then as predicted for a new centre, with 95% intervals.
 
     Parameters
     ----------
-    study : CentreStudy
-        From `centre_study`.
+    study : CentreStudy or Assessment
+        From `centre_study`, or from `assess` for a cohort with centres.
     ax : Axes, optional
     measure : {"observed_expected", "risk_slope", "auc"}
-    time : int, optional
+    time : int or str, optional
         One of the study's. By default the last.
 
     Returns
     -------
     Axes
     """
-    times = study.centres.index.unique("time")
-    time = times.max() if time is None else time
+    labels = Labels.of(None, study)
+    if isinstance(study, Assessment):
+        if study.centres is None:
+            raise InputError("This assessment has no centres. Name their column as centre in read_cohort.")
+        study = study.centres
+    study = subjects.require(study, CentreStudy, "the result of centre_study or assess")
     require_choice("measure", measure, MEASURES)
-    require_choice("time", time, times)
+    time = subjects.chosen_time(time, study.centres.index.unique("time"), labels)
     by_centre = study.centres.xs(time, level="time")
     pooled = study.pooled.loc[measure, time]
     names = [*by_centre.index, "Pooled", "A new centre"]

@@ -5,9 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from analysis.base.errors import InputError, require_choice
-from analysis.model.fitted import RATIOS, Model
-from analysis.plots import panels
+from analysis.model.effects import RATIOS
+from analysis.model.fitted import Model
+from analysis.plots import panels, subjects
 from analysis.plots.labels import EFFECT_NAMES, Labels, LabelsLike
+from analysis.studies.assessment import Assessment
 
 # An indicator's standard deviation is at most 0.5, and a little more in a small sample.
 _LARGEST_INDICATOR_SCALE = 0.6
@@ -37,13 +39,13 @@ def effects_per_step(model: Model, labels: Labels) -> pd.DataFrame:
         return np.exp(effects) if model.link in RATIOS else effects
 
 
-def coefficients(model: Model, ax: Axes | None = None, *, labels: LabelsLike = None) -> Axes:
+def coefficients(model: Model | Assessment, ax: Axes | None = None, *, labels: LabelsLike = None) -> Axes:
     """A forest plot of the effects with 95% intervals. A measurement's is for the step that its label states.
 
     Parameters
     ----------
-    model : Model
-        From `fit` or `load_model`. Its s() terms are left to `smooth_effect`, and a varying() term shows its average.
+    model : Model or Assessment
+        Its s() terms are left to `smooth_effect`, and a varying() term shows its average.
     ax : Axes, optional
     labels : Labels or mapping, optional
 
@@ -51,6 +53,7 @@ def coefficients(model: Model, ax: Axes | None = None, *, labels: LabelsLike = N
     -------
     Axes
     """
+    model = subjects.model_of(model)
     effects = effects_per_step(model, Labels.of(labels))
     is_ratio = model.link in RATIOS
     if effects.empty:
@@ -63,12 +66,12 @@ def coefficients(model: Model, ax: Axes | None = None, *, labels: LabelsLike = N
     return ax
 
 
-def baseline(model: Model, ax: Axes | None = None, *, labels: LabelsLike = None) -> Axes:
+def baseline(model: Model | Assessment, ax: Axes | None = None, *, labels: LabelsLike = None) -> Axes:
     """The hazard at the covariates' means, with a pointwise 95% band, which the top may cut off.
 
     Parameters
     ----------
-    model : Model
+    model : Model or Assessment
     ax : Axes, optional
     labels : Labels, optional
 
@@ -76,7 +79,8 @@ def baseline(model: Model, ax: Axes | None = None, *, labels: LabelsLike = None)
     -------
     Axes
     """
-    names = Labels.of(labels)
+    model = subjects.model_of(model)
+    names = Labels.of(labels, model)
     curve = model.baseline_curve()
     ax = panels.axes_or_new(ax)
     panels.band(ax, names.elapsed(curve.index), curve, "hazard")
@@ -87,12 +91,14 @@ def baseline(model: Model, ax: Axes | None = None, *, labels: LabelsLike = None)
     return ax
 
 
-def smooth_effect(model: Model, ax: Axes | None = None, *, term: str | None = None, labels: LabelsLike = None) -> Axes:
+def smooth_effect(
+    model: Model | Assessment, ax: Axes | None = None, *, term: str | None = None, labels: LabelsLike = None
+) -> Axes:
     """The effect of an s() term on the linear predictor, centred on the learning sample, with a 95% band.
 
     Parameters
     ----------
-    model : Model
+    model : Model or Assessment
     ax : Axes, optional
     term : str, optional
         Such as "s(age)". By default the first.
@@ -102,6 +108,7 @@ def smooth_effect(model: Model, ax: Axes | None = None, *, term: str | None = No
     -------
     Axes
     """
+    model = subjects.model_of(model)
     term = term or next(iter(model.design.smooths), "s()")
     effect = model.smooth_effect(term)
     ax = panels.axes_or_new(ax)
@@ -113,12 +120,14 @@ def smooth_effect(model: Model, ax: Axes | None = None, *, term: str | None = No
     return ax
 
 
-def varying_effect(model: Model, ax: Axes | None = None, *, term: str | None = None, labels: LabelsLike = None) -> Axes:
+def varying_effect(
+    model: Model | Assessment, ax: Axes | None = None, *, term: str | None = None, labels: LabelsLike = None
+) -> Axes:
     """The effect of a varying() term over time, with a pointwise 95% band, for the step that the title states.
 
     Parameters
     ----------
-    model : Model
+    model : Model or Assessment
     ax : Axes, optional
     term : str, optional
         One of the terms in `model.varying_effects()`. By default the first.
@@ -128,7 +137,8 @@ def varying_effect(model: Model, ax: Axes | None = None, *, term: str | None = N
     -------
     Axes
     """
-    names = Labels.of(labels)
+    model = subjects.model_of(model)
+    names = Labels.of(labels, model)
     effects = model.varying_effects()
     term = term or effects.index[0][0]
     require_choice("term", term, effects.index.unique("term"))

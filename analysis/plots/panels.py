@@ -12,6 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.rcsetup import cycler
 from numpy.typing import ArrayLike
 
+from analysis.base.errors import InputError
 from analysis.plots import fonts
 from analysis.plots.labels import Labels, limit_names
 
@@ -68,8 +69,10 @@ def report_style() -> dict[Any, Any]:
 
 
 def axes_or_new(ax: Axes | None, height: float = 3.6) -> Axes:
-    if ax is not None:
+    if isinstance(ax, Axes):
         return ax
+    if ax is not None:
+        raise InputError("A plot's second argument, ax, takes one of matplotlib's axes. Give other arguments by name.")
     # Late, since reports draw without pyplot.
     from matplotlib import pyplot
 
@@ -113,6 +116,9 @@ def time_axis(ax: Axes, labels: Labels) -> None:
     """Name and mark a horizontal axis whose values come from `labels.elapsed`."""
     name_axes(ax, xlabel=labels.time_title)
     whole_ticks(ax.xaxis)
+    if labels.clock.time_unit and labels.time_title in ("Hours", "Months"):
+        # These are counted in dozens.
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 1.2, 2, 2.4, 3, 6, 10], integer=True))
 
 
 def plain_log(axis: Axis) -> None:
@@ -136,9 +142,10 @@ def band(axes: Axes, x: ArrayLike, frame: pd.DataFrame, name: str, label: str | 
     axes.plot(x, frame[name], color=BLUE, label=label, marker=marker)
 
 
-def steps(axes: Axes, by_period: pd.Series, **style: Any) -> None:
+def steps(axes: Axes, by_period: pd.Series, labels: Labels | None = None, **style: Any) -> None:
     """A cumulative curve that starts from 0 at time 0."""
-    axes.step([0, *by_period.index], [0, *by_period], where="post", **style)
+    times = Labels.of(labels).elapsed([0, *by_period.index])
+    axes.step(times, [0, *by_period], where="post", **style)
     whole_ticks(axes.xaxis)
 
 

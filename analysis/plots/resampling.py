@@ -7,11 +7,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from analysis.base.errors import InputError
-from analysis.plots import panels
+from analysis.plots import panels, subjects
 from analysis.plots.labels import ESTIMATE_NAMES, IDEALS, MEASURE_NAMES, TEST_NAMES, Labels, LabelsLike
 from analysis.plots.risks import REFERENCES
 
 _MOST_TIMES = 6
+
+
+def _study(result: object) -> pd.DataFrame:
+    return subjects.table_with(result, [*ESTIMATE_NAMES, "p_overall"], "the table from split_study")
 
 
 def splits(study: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -27,6 +31,7 @@ def splits(study: pd.DataFrame, ax: Axes | None = None) -> Axes:
     -------
     Axes
     """
+    study = _study(study)
     ax = panels.axes_or_new(ax)
     panels.boxes(ax, {title.replace(", ", ",\n"): study[name] for name, title in ESTIMATE_NAMES.items()})
     for position, ideal in enumerate(IDEALS.values(), start=1):
@@ -49,6 +54,7 @@ def split_p_values(study: pd.DataFrame, ax: Axes | None = None, *, adjusted: boo
     -------
     Axes
     """
+    study = _study(study)
     suffix = "_adjusted" if adjusted else ""
     ax = panels.axes_or_new(ax)
     panels.p_value_boxes(ax, {name: study[f"p_{test}{suffix}"] for test, name in TEST_NAMES.items()})
@@ -79,15 +85,16 @@ def split_scores(
     -------
     Axes
     """
-    values = scores_by_time(study, measure)
+    names = Labels.of(labels)
+    values = scores_by_time(_study(study), measure)
     if values.columns.empty:
         raise InputError(f"The study has no measure {measure!r}. Give split_study times, and name one such as 'auc'.")
     stride = math.ceil(len(values.columns) / _MOST_TIMES)
     times = values.columns[::stride]
     ax = panels.axes_or_new(ax)
     reference = None if measure == "brier" else REFERENCES.get(measure, 0)
-    panels.boxes(ax, {str(time): values[time] for time in times}, reference)
-    panels.name_axes(ax, title=MEASURE_NAMES[measure], xlabel=Labels.of(labels).time_title)
+    panels.boxes(ax, {f"{names.elapsed(time):.4g}": values[time] for time in times}, reference)
+    panels.name_axes(ax, title=MEASURE_NAMES[measure], xlabel=names.time_title)
     if measure == "ipa":
         panels.as_percent(ax.yaxis)
     return ax

@@ -4,12 +4,16 @@ Sections add blocks through a `Page`. The notebook's display, the HTML page, res
 written from them. Blocks hold plain text, and each format escapes it for itself.
 """
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 import pandas as pd
+
+# A number, perhaps with an interval or a share after it. A cell may also have no value, or be empty.
+_NUMBER = re.compile(r"[−+<>]?[\d∞][\d.,e+−]*%?( [(±].*)?|–|")
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,10 @@ class Table:
     header: list[str]
     rows: list[list[str]]
     caption: str
+
+    def holds_numbers(self, column: int) -> bool:
+        """The first column names the rows, so it is text whatever it holds."""
+        return column > 0 and all(_NUMBER.fullmatch(row[column]) for row in self.rows)
 
 
 @dataclass(frozen=True)

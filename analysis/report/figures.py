@@ -2,8 +2,9 @@
 
 import io
 import math
+import textwrap
 import warnings
-from typing import Literal
+from typing import Literal, TypedDict
 
 import matplotlib
 import numpy as np
@@ -14,10 +15,11 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
-from analysis.plots.panels import GREY, report_style
+from analysis.plots.panels import GREY, RED, report_style
 
 WIDTH = 7.5
 _DPI = 200
+_BANNER_CHARACTERS_PER_INCH = 15
 Sharing = bool | Literal["none", "all", "row", "col"]
 
 
@@ -42,6 +44,20 @@ def width_for(panels: int) -> float:
     return min(WIDTH, 1 + 3 * panels)
 
 
+class Panels(TypedDict):
+    panels: int
+    across: int
+    height: float
+    width: float
+
+
+def square_panels(panels: int) -> Panels:
+    """The arguments of `Page.drawing` for panels that are about square. Four make two rows of two."""
+    across = 2 if panels == 4 else min(panels, 3)
+    height = {1: 3.8, 2: 3.1, 3: 2.7}[across]
+    return Panels(panels=panels, across=across, height=height, width=min(WIDTH, 0.5 + height * across))
+
+
 def label_once(axes: list[Axes]) -> None:
     """Keep the y label only at the left edge, and only the first legend."""
     for position, ax in enumerate(axes):
@@ -53,12 +69,15 @@ def label_once(axes: list[Axes]) -> None:
             legend.remove()
 
 
-def save(figure: Figure, stamp: str, with_pdf: bool) -> dict[str, bytes]:
-    """The contents of the figure's files, by their ending. The `stamp` is a line of small print in the picture."""
+def save(figure: Figure, banner: str, synthetic: bool, with_pdf: bool) -> dict[str, bytes]:
+    """The contents of the figure's files, by their ending. A `banner` is a line across the top of the picture."""
     with matplotlib.rc_context(report_style()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        if stamp:
-            figure.supxlabel(stamp, x=0.995, ha="right", fontsize=7, color=GREY)
+        if banner:
+            lines = textwrap.fill(banner, round(figure.get_figwidth() * _BANNER_CHARACTERS_PER_INCH))
+            figure.suptitle(lines, fontsize=8.5, color=RED)
+        if synthetic:
+            figure.supxlabel("Synthetic data", x=0.995, ha="right", fontsize=7, color=GREY)
         for text in figure.findobj(Text):
             text.set_parse_math(False)
             text.set_usetex(False)

@@ -1,14 +1,13 @@
 """Blocks as HTML, for a notebook's outputs and so for the rendered page. All text is escaped here."""
 
-import re
 from base64 import b64encode
 from html import escape
+from typing import NamedTuple
 
 from IPython.display import display
 
 from analysis.report.blocks import Block, Caution, Data, Fold, Paragraph, Picture, Table
 
-_NUMBER = re.compile(r"[−<]?[\d∞][\d.,e+−]*%?( [(±].*)?|–")
 _PHONE_CHARACTERS = 42
 _PIXELS_PER_INCH = 108
 _ORANGE = "230, 159, 0"
@@ -27,6 +26,22 @@ _BOXES = {
     "notice": _box(_GREY),
     "quote": _box(_GREY),
     "code": f"{_box(_GREY)}; font-family: monospace; font-size: 0.85em; white-space: pre-wrap",
+}
+
+
+class _Look(NamedTuple):
+    symbol: str
+    border: str
+    colour: str
+
+
+# A verdict can be told by its symbol and its border, in grey print and by readers who see no colours.
+_VERDICTS = {
+    "good": _Look("✓", "2px solid", "0, 125, 90"),
+    "inconclusive": _Look("?", "2px dashed", _BLUE),
+    "mixed": _Look("▲", "5px double", "170, 110, 0"),
+    "poor": _Look("✕", "5px solid", "190, 60, 0"),
+    "none": _Look("–", "2px dotted", _GREY),
 }
 
 
@@ -65,8 +80,23 @@ def block_html(block: Block) -> str:
 
 def paragraph_html(text: str, lead: str = "", style: str = "plain") -> str:
     bold = f"<strong>{escape(lead)}</strong> " if lead else ""
+    if style in _VERDICTS:
+        return _verdict_html(f"{bold}{escape(text)}", style)
     box = f' style="{_BOXES[style]}"' if style in _BOXES else ""
     return f'<p class="{style}"{box}>{bold}{escape(text)}</p>'
+
+
+def _verdict_html(content: str, verdict: str) -> str:
+    look = _VERDICTS[verdict]
+    box = (
+        f"display: flex; gap: 0.7em; padding: 0.55em 0.9em; border: {look.border} rgb({look.colour}); "
+        f"border-radius: 6px; background-color: rgba({look.colour}, 0.08)"
+    )
+    mark = f"min-width: 1em; color: rgb({look.colour}); font-size: 1.4em; font-weight: bold; line-height: 1.1"
+    return (
+        f'<p class="verdict" data-verdict="{verdict}" style="{box}">'
+        f'<span aria-hidden="true" style="{mark}">{look.symbol}</span><span>{content}</span></p>'
+    )
 
 
 def _fold_html(fold: Fold) -> str:
@@ -87,7 +117,7 @@ def _picture_html(picture: Picture) -> str:
 
 
 def _table_html(table: Table) -> str:
-    kinds = [_column_kind(table, position) for position in range(len(table.header))]
+    kinds = ["number" if table.holds_numbers(position) else "text" for position in range(len(table.header))]
     titles = [escape(title) for title in table.header]
     head = "".join(f'<th class="{kind}">{title}</th>' for kind, title in zip(kinds, titles, strict=True))
     body = ""
@@ -101,12 +131,6 @@ def _table_html(table: Table) -> str:
         f'<div class="{classes}"><table><caption>{escape(table.caption)}</caption>\n'
         f"<thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>"
     )
-
-
-def _column_kind(table: Table, position: int) -> str:
-    """The first column names the rows, so it is text even if it holds numbers."""
-    holds_numbers = all(_NUMBER.fullmatch(row[position]) for row in table.rows)
-    return "number" if position > 0 and holds_numbers else "text"
 
 
 def _narrowest_width(table: Table) -> int:

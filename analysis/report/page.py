@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, TextIO
+from typing import TextIO
 
 import matplotlib
 import pandas as pd
@@ -12,12 +12,13 @@ from IPython import get_ipython
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from analysis.base.errors import InputError, SubcalWarning
+from analysis.base.errors import ColumnWarning, InputError, SubcalWarning
+from analysis.data.cohort import Cohort
 from analysis.model.fitted import Model
 from analysis.plots.labels import Labels
 from analysis.plots.panels import report_style
 from analysis.report import figures, markup, numbers
-from analysis.report.blocks import Block, Blocks, Caution, Fold, Paragraph, Picture, Table
+from analysis.report.blocks import Block, Caution, Fold, Paragraph, Picture, Table
 from analysis.report.record import Record, flat
 
 _show_other_warning = warnings.showwarning
@@ -40,12 +41,12 @@ class Page:
 
     def __init__(self, out: str | None = None, synthetic: bool = False, labels: Labels | None = None) -> None:
         self.record = Record(out)
-        self.blocks = Blocks()
-        self.record.blocks = self.blocks  # type: ignore[attr-defined, unused-ignore]
-        self.summary: dict[str, Any] = self.record.content["summary"]
+        self.blocks = self.record.blocks
+        self.summary = self.record.summary
         self.synthetic = synthetic
         self.labels = labels or Labels()
         self._cautions_in_cell: set[str] = set()
+        self._banner = ""
         self._take_over_warnings()
 
     @property
@@ -60,6 +61,10 @@ class Page:
     def period(self) -> str:
         return self.labels.period
 
+    def use_clock(self, cohort: Cohort) -> None:
+        """From now on, give times in this cohort's unit, if it has one."""
+        self.labels = replace(self.labels, clock=cohort.clock, horizon=cohort.horizon)
+
     def label(self, name: str) -> str:
         """What to call a column or a coefficient."""
         return self.labels.term(name)
@@ -72,15 +77,15 @@ class Page:
         return self.labels.by_time(time)
 
     def say(self, name: str, text: str, lead: str = "", style: str = "plain", fold: str | None = None) -> None:
-        """A paragraph, after a bold `lead`. Styles: plain, verdict, notice, quote, code."""
-        self.record.content["text"][name] = f"{lead} {text}".strip()
+        """A paragraph, after a bold `lead`.
+
+        Its style is "plain", or a box: "notice", "quote", "code", "verdict", or the name of one of the five verdicts.
+        """
         self._add(Paragraph(name, text, lead, style), fold)
 
     def warn(self, messages: Iterable[str]) -> None:
         """Show each as a caution: once in a cell, and so again when the cell is rerun."""
         for message in messages:
-            if message not in self.record.content["warnings"]:
-                self.record.content["warnings"].append(message)
             if message not in self._cautions_in_cell:
                 self._cautions_in_cell.add(message)
                 caution = Caution(message)
@@ -126,7 +131,7 @@ class Page:
 
     def figure(self, name: str, figure: Figure, caption: str, alt: str) -> None:
         """Display a figure, and save it as PNG and as vector PDF."""
-        files = figures.save(figure, "Synthetic data" * self.synthetic, with_pdf=self.record.folder is not None)
+        files = figures.save(figure, self._banner, self.synthetic, with_pdf=self.record.folder is not None)
         for ending, content in files.items():
             self.record.write(f"figures/{name}.{ending}", content)
         self._add(Picture(name, caption, alt, figure.get_figwidth(), files["png"], files.get("pdf")))
@@ -144,6 +149,16 @@ class Page:
                 yield
         finally:
             self._show(fold)
+
+    @contextmanager
+    def marked(self, banner: str) -> Iterator[None]:
+        """Each figure of the block has this line in the picture, so that its file cannot be taken for another."""
+        earlier = self._banner
+        self._banner = banner
+        try:
+            yield
+        finally:
+            self._banner = earlier
 
     @contextmanager
     def without_cautions(self) -> Iterator[None]:
@@ -188,6 +203,8 @@ class Page:
         file: TextIO | None = None,
         line: str | None = None,
     ) -> None:
+        if issubclass(category, ColumnWarning):
+            return  # A column that the run uses gets a caution of its own.
         if issubclass(category, SubcalWarning):
             self.warn([str(message)])
         else:

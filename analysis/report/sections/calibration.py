@@ -11,9 +11,17 @@ from analysis.report.page import Page
 HYPOTHESES = {"overall": "a = 0 and b = 1", "in_the_large": "a = 0, given b = 1", "refinement": "b = 1"}
 _MEANINGS = {
     "intercept": "With small hazards it mostly mirrors b.",
-    "slope": "Below 1: too extreme. Above 1: too flat.",
-    "offset_intercept": "Below 0: too high. Above 0: too low.",
+    "slope": "Below 1, the predictions are too extreme. Above 1, they vary too little.",
+    "offset_intercept": "Below 0, the predictions are too high. Above 0, they are too low.",
 }
+RECALIBRATION_MODEL = "the logistic regression of the outcome on the logit of the predicted hazard"
+
+
+def one_split_banner(patients: int, events: int) -> str:
+    """For the figures of a single split, whose files are easily taken for the report's result."""
+    return (
+        f"One random split only ({count(patients, 'patient')}, {count(events, 'event')}): not the report's main result"
+    )
 
 
 def calibration_plot(page: Page, result: Calibration, name: str = "calibration") -> None:
@@ -22,9 +30,9 @@ def calibration_plot(page: Page, result: Calibration, name: str = "calibration")
     finding = f"The 95% interval meets the diagonal in {covered} of {count(len(groups), 'group')}."
     caption = (
         f"Calibration of the hazards in {count(result.patients, 'validation patient')}, with "
-        f"{count(result.events, 'event')} observed and {fixed(result.expected, 1)} expected. A point is a "
-        "group of person-periods with similar predictions; on the dashed line, prediction and observation "
-        f"agree. The right panel spreads out the small hazards. {finding}"
+        f"{count(result.events, 'event')} observed and {fixed(result.expected, 1)} expected. Each point is a group of "
+        "person-periods (one patient in one period) with similar predictions. On the dashed line, prediction and "
+        f"observation agree. The right panel spreads out the small hazards. {finding}"
     )
     alt = f"Observed against predicted hazard, on two scales. {finding}"
     with page.drawing(name, caption, alt, panels=2, height=3.7) as (left, right):
@@ -33,8 +41,9 @@ def calibration_plot(page: Page, result: Calibration, name: str = "calibration")
 
 
 def calibration(page: Page, result: Calibration, adjusted: bool) -> None:
-    """The `adjusted` tests hold only if learning and validation come from one population."""
-    calibration_plot(page, result)
+    """The `adjusted` tests hold only if learning and validation come from one population, as in a split."""
+    with page.marked(one_split_banner(result.patients, result.events) if adjusted else ""):
+        calibration_plot(page, result)
     page.summary["calibration"] = {name: getattr(result, name) for name in (*IDEALS, "patients", "events", "expected")}
     page.warn(result.warnings)
     _estimates(page, result.estimates)
@@ -47,7 +56,8 @@ def _estimates(page: Page, estimates: pd.DataFrame) -> None:
         {"Estimate (95% interval)": spans(estimates, "estimate"), "Ideal": IDEALS, "Reading": _MEANINGS}
     )
     shown = shown.rename(ESTIMATE_NAMES).rename_axis("Parameter")
-    page.table("recalibration", estimates, "The recalibration model.", shown)
+    caption = f"The intercept a and the slope b of the recalibration model, which is {RECALIBRATION_MODEL}."
+    page.table("recalibration", estimates, caption, shown)
 
 
 def _tests(page: Page, tests: pd.DataFrame, adjusted: bool) -> None:
@@ -57,7 +67,12 @@ def _tests(page: Page, tests: pd.DataFrame, adjusted: bool) -> None:
     shown["p"] = tests["p_value"].map(p_value)
     if adjusted:
         shown["Adjusted p"] = tests["p_value_adjusted"].map(p_value)
-    caption = "The three tests. A small p speaks against calibration; a large one does not prove it."
+    caption = (
+        "Berger and Schmid's three tests of the recalibration model's intercept a and slope b. A small p-value speaks "
+        "against calibration, but a large one does not prove it."
+    )
+    if adjusted:
+        caption += " The adjusted p-value allows for the chance errors of the fitted coefficients."
     page.table("tests", tests, caption, shown.rename(TEST_NAMES).rename_axis("Test"))
 
 

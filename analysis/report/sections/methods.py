@@ -58,7 +58,7 @@ def hazard_words(groups: int, censoring: str, source: str, is_robust: bool = Fal
 
 def risk_words(page: Page, times: Sequence[int]) -> str:
     return (
-        f"The predicted risk by {page.period} {', '.join(map(str, times))} was assessed by observed/expected, the "
+        f"The predicted risk by {page.labels.times(times)} was assessed by observed/expected, the "
         "risk slope, a smooth calibration curve, the time-dependent AUC, a concordance index, the Brier score and "
         "net benefit, with inverse probability of censoring weights and competing events as controls."
     )

@@ -6,21 +6,24 @@ from analysis import plots
 from analysis.data.cohort import Cohort
 from analysis.measures.risks.scores import observed_times
 from analysis.model.fitted import Model
-from analysis.paper.rates import LEVEL, rejections
+from analysis.paper.rates import SIGNIFICANCE_LEVEL, rejections
 from analysis.plots.labels import ESTIMATE_NAMES, IDEALS, MEASURE_NAMES, TEST_NAMES
 from analysis.plots.resampling import scores_by_time
 from analysis.report.numbers import count, fixed, percent, percent_range, spans
 from analysis.report.page import Page
 from analysis.report.sections import risk
+from analysis.report.sections.calibration import RECALIBRATION_MODEL, one_split_banner
 from analysis.report.sections.diagnosis import diagnosis
 from analysis.report.sections.risk import measure_style
 from analysis.studies import validation
 from analysis.studies.assessment import Assessment
 from analysis.studies.diagnosis import Diagnosis
 
-P_VALUE_AXIS = "Above the dashed line, p is below 0.05. Above 4 the axis is compressed."
+P_VALUE_AXIS = (
+    "Higher means a smaller p-value, and above the dashed line p is below 0.05. Above 4 the axis is compressed."
+)
 _PLOTTED = ("observed_expected", "auc", "ipa", "net_benefit")
-OVERLAP = "The splits share their patients, so this spread is no confidence interval."
+OVERLAP = "The splits share their patients, so their spread is not a confidence interval."
 
 
 def spread(values: pd.DataFrame) -> pd.DataFrame:
@@ -87,21 +90,33 @@ def _estimates(page: Page, fitted: pd.DataFrame) -> None:
     table = spread(fitted[list(IDEALS)]).rename_axis("parameter")
     page.summary["splits"] |= {f"mean_{name}": mean for name, mean in table["mean"].items()}
     medians = ", ".join(f"{ESTIMATE_NAMES[name]}: {fixed(value)}" for name, value in table["median"].items())
-    caption = f"The recalibration model over the splits. Dashed lines mark perfect calibration. {OVERLAP}"
+    caption = (
+        "The recalibration model's intercept a and slope b over the splits. Dashed lines mark perfect calibration. "
+        f"{OVERLAP}"
+    )
     with page.drawing("split_estimates", caption, f"Three box plots. Medians are {medians}.", width=5) as (ax,):
         plots.splits(fitted, ax)
     shown = pd.DataFrame(
         {"Mean": table["mean"].map(fixed), "Median (quartiles)": spans(table, "median"), "Ideal": IDEALS}
     )
     shown = shown.rename(ESTIMATE_NAMES).rename_axis("Parameter")
-    page.table("split_estimates", table, "Estimates over the splits.", shown, fold="The estimates as a table")
+    page.table(
+        "split_estimates",
+        table,
+        f"The intercept a and the slope b of {RECALIBRATION_MODEL}, over the splits.",
+        shown,
+        fold="The estimates as a table",
+    )
 
 
 def _tests(page: Page, fitted: pd.DataFrame) -> None:
     rates = split_rejections(fitted)
     titles = ["The paper's tests", "Adjusted for estimation error"]
     shares = ", ".join(map(percent, rates["rejected"]))
-    caption = f"The three tests over the splits. {P_VALUE_AXIS}"
+    caption = (
+        "The p-values of the three tests over the splits. Test (i) is of a = 0 and b = 1 together, test (ii) of a = 0 "
+        f"with b fixed at 1, and test (iii) of b = 1. {P_VALUE_AXIS}"
+    )
     alt = f"Box plots of p-values. The paper's tests reject in {shares}."
     with page.drawing("split_p_values", caption, alt, 2) as (left, right):
         plots.split_p_values(fitted, left).set_title(titles[0])
@@ -119,9 +134,9 @@ def split_scores(page: Page, study: pd.DataFrame) -> None:
             spreads[name] = spread(values)
     table = pd.concat(spreads, names=["measure", "time"])
     caption = (
-        "The measures over the splits. Dashed lines mark a ratio of 1, and what a model without covariates "
-        "achieves. Net benefit is at a threshold equal to the observed risk, where treating all and treating "
-        f"none both give 0. {OVERLAP}"
+        "The measures over the splits. The dashed line marks the ideal of 1 for observed/expected, and elsewhere what "
+        "a model without predictors achieves. Net benefit is at a threshold equal to the observed risk, where "
+        f"treating all and treating none both give 0. {OVERLAP}"
     )
     alt = "Box plots of the measures, at each chosen time."
     with page.drawing("split_scores", caption, alt, len(_PLOTTED), across=4, height=2.2) as axes:
@@ -132,7 +147,7 @@ def split_scores(page: Page, study: pd.DataFrame) -> None:
     caption = "Median (quartiles) over the splits."
     fewest = table["splits"].min()
     if fewest < (study["failure"] == "").sum():
-        caption += f" Some splits have too few cases for a measure; the fewest that count are {fewest}."
+        caption += f" Some splits have too few events for a measure, so that one entry rests on only {fewest}."
     page.table("split_scores", table, caption, shown)
 
 
@@ -146,11 +161,12 @@ def paper_summary(page: Page, study: pd.DataFrame, result: Assessment) -> None:
     slope = fitted["slope"].mean()
     events = fitted["validation_events"].median()
     sentences = [
-        f"Over {count(len(fitted), 'split')}, the mean slope b was {fixed(slope)}. The three tests rejected "
-        f"calibration in {percent_range(rates['rejected'])} of splits, and the adjusted tests in "
-        f"{percent_range(rates['rejected_adjusted'])}, where 5% is ideal."
+        f"Over {count(len(fitted), 'random split')}, the mean slope b of the hazards' recalibration model was "
+        f"{fixed(slope)}, where 1 is ideal. The three tests rejected calibration in "
+        f"{percent_range(rates['rejected'])} of the splits, and in {percent_range(rates['rejected_adjusted'])} after "
+        "allowing for the chance errors of the fit. For a correct model, about 5% is expected of the latter."
     ]
-    looks_bad = rates["rejected"].max() > 3 * LEVEL or abs(slope - 1) > 0.1
+    looks_bad = rates["rejected"].max() > 3 * SIGNIFICANCE_LEVEL or abs(slope - 1) > 0.1
     faults = set(result.findings["kind"][result.findings["matters"]])
     risk_slope = result.scores["risk_slope"][max(result.times)]
     if "overfitting" in faults and slope > risk_slope + 0.05:
@@ -173,13 +189,19 @@ def paper_summary(page: Page, study: pd.DataFrame, result: Assessment) -> None:
 
 def split_details(page: Page, model: Model, patients: Cohort, times: list[int], diagnosed: Diagnosis) -> None:
     """The risks and the diagnosis in one split's validation part."""
-    page.say(
-        "one_split", f"These rest on the {count(patients.events, 'event')} of one split, and do not enter the verdict."
+    text = (
+        f"These results rest on the {count(patients.events, 'event')} of one split. They do not enter the verdict, "
+        "and are too uncertain to publish."
     )
-    with page.optional("The risk in one split"), page.without_cautions():
-        seen = observed_times(times, patients)
-        risk.scores(page, validation.score(model, patients, seen), patients)
-        risk.risk_calibration(page, {t: validation.calibrate_risk(model, patients, t, groups=5) for t in seen})
-        risk.decision_curves(page, {t: validation.decision_curve(model, patients, t) for t in seen})
-        risk.score_course(page, validation.score_course(model, patients))
-    diagnosis(page, diagnosed)
+    page.say("one_split", text)
+    with page.marked(one_split_banner(len(patients), patients.events)):
+        with page.optional("The risk in one split"), page.without_cautions():
+            _risks_in_split(page, model, patients, observed_times(times, patients))
+        diagnosis(page, diagnosed)
+
+
+def _risks_in_split(page: Page, model: Model, patients: Cohort, times: list[int]) -> None:
+    risk.scores(page, validation.score(model, patients, times), patients)
+    risk.risk_calibration(page, {time: validation.calibrate_risk(model, patients, time, groups=5) for time in times})
+    risk.decision_curves(page, {time: validation.decision_curve(model, patients, time) for time in times})
+    risk.score_course(page, validation.score_course(model, patients))
