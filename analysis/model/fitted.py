@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -26,10 +27,13 @@ from analysis.model.solver.links import LINKS, safe_exp
 from analysis.model.term_tests import term_tests
 from analysis.weights.variance import quantile_95
 
+if TYPE_CHECKING:
+    from analysis.model.published.equation import Equation
+
 Z = quantile_95()
 RATIOS = effects.RATIOS
 
-Times = Time | Sequence[Time] | np.ndarray
+Times = Time | Sequence[Time]
 
 _LONGEST_SHOWN_FORMULA = 60
 
@@ -109,6 +113,16 @@ class Model(Shown):
     def save(self, path: PathLike) -> None:
         """Write plain, versioned JSON that holds no patient's row."""
         write_model(self, path)
+
+    def equation(self, times: Times | None = None) -> "Equation":
+        """The model as a paper prints it, for the risks by `times`, or by the horizon.
+
+        It needs the cloglog link and effects that do not vary over time. Otherwise an `InputError` says why not.
+        """
+        # Late, because that module imports this one.
+        from analysis.model.published.written import equation_of
+
+        return equation_of(self, times)
 
     # How it was fitted
 
