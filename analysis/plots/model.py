@@ -32,9 +32,13 @@ def _stepped_label(model: Model, term: str, step: float, labels: Labels) -> str:
 
 
 def effects_per_step(model: Model, labels: Labels) -> pd.DataFrame:
-    """Each coefficient's `estimate`, `lower` and `upper` for its step, as a ratio if the link has one."""
-    effects = model.coefficients[["estimate", "lower", "upper"]].mul(model.steps, axis="index")
-    effects.index = [_stepped_label(model, term, step, labels) for term, step in model.steps.items()]
+    """Each coefficient's `estimate`, `lower` and `upper` for its step, as a ratio if the link has one.
+
+    A spline's or a polynomial's coefficients are left out, since none of them means anything alone.
+    """
+    steps = model.steps.drop(model.design.curve_columns, errors="ignore")
+    effects = model.coefficients.loc[steps.index, ["estimate", "lower", "upper"]].mul(steps, axis="index")
+    effects.index = [_stepped_label(model, term, step, labels) for term, step in steps.items()]
     with np.errstate(over="ignore"):
         return np.exp(effects) if model.link in RATIOS else effects
 
@@ -45,7 +49,7 @@ def coefficients(model: Model | Assessment, ax: Axes | None = None, *, labels: L
     Parameters
     ----------
     model : Model or Assessment
-        Its s() terms are left to `smooth_effect`, and a varying() term shows its average.
+        Its splines are left to `smooth_effect`, and a varying() term shows its average.
     ax : Axes, optional
     labels : Labels or mapping, optional
 
@@ -57,7 +61,7 @@ def coefficients(model: Model | Assessment, ax: Axes | None = None, *, labels: L
     effects = effects_per_step(model, Labels.of(labels))
     is_ratio = model.link in RATIOS
     if effects.empty:
-        raise InputError("The model has no plain term to plot. For an s() term use smooth_effect.")
+        raise InputError("The model has no plain term to plot. For a spline use smooth_effect.")
     ax = panels.axes_or_new(ax, panels.forest_height(len(effects)))
     # A level without events has an interval that no axis holds.
     drawn = effects.clip(1e-6, 1e6) if is_ratio else effects
@@ -94,7 +98,7 @@ def baseline(model: Model | Assessment, ax: Axes | None = None, *, labels: Label
 def smooth_effect(
     model: Model | Assessment, ax: Axes | None = None, *, term: str | None = None, labels: LabelsLike = None
 ) -> Axes:
-    """The effect of an s() term on the linear predictor, centred on the learning sample, with a 95% band.
+    """The effect of a spline or a polynomial on the linear predictor, centred on the learning sample, with a 95% band.
 
     Parameters
     ----------
@@ -109,14 +113,22 @@ def smooth_effect(
     Axes
     """
     model = subjects.model_of(model)
-    term = term or next(iter(model.design.smooths), "s()")
+    term = term or next(iter(model.design.bases), "s()")
     effect = model.smooth_effect(term)
     ax = panels.axes_or_new(ax)
     panels.band(ax, effect.index, effect, "estimate")
     ax.axhline(0, **panels.REFERENCE)
-    columns = model.design.encodings[term].factor.columns
-    name = next((column for column in columns if term == f"s({column})"), term)
+    factor = model.design.encodings[term].factor
+    name = factor.tree if isinstance(factor.tree, str) else term
     panels.name_axes(ax, xlabel=panels.short(Labels.of(labels).term(name)), ylabel="Effect on the linear predictor")
+    basis = model.design.bases[term]
+    scale = basis.pieces.scale
+    if scale is not None:
+        # On a linear axis, a long tail would squeeze most patients into a corner.
+        ax.set_xscale("function", functions=(scale, scale.inverse))
+        ax.set_xlim(effect.index.min(), effect.index.max())
+        ticks = {float(f"{value:.2g}") for value in basis.grid(11)[1::2]}
+        ax.set_xticks(sorted(ticks), [f"{tick:,.12g}" for tick in sorted(ticks)])
     return ax
 
 
