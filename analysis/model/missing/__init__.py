@@ -1,0 +1,1 @@
+"""Missing covariates: whether they depend on the outcome, and their multiple imputation."""
