@@ -27,6 +27,7 @@ from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.diagnosis import Diagnosis as Diagnosis
 from .studies.diagnosis import diagnose as diagnose
+from .studies.imputation import impute as impute
 from .studies.splits import split_cohort as split_cohort
 from .studies.splits import split_study as split_study
 from .studies.updating import recalibrate_risk as recalibrate_risk

@@ -1,13 +1,11 @@
 """Scores centre by centre: their pooled values, and whether calibration differs between the centres."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from analysis.measures.pooling import homogeneity_tests, pool
+from analysis.measures.pooling import LINEAR, SCALES, homogeneity_tests, pool
 
 # A centre is notably off by this factor. The spread matters where it puts one centre in twenty that far off.
 _NOTABLE_FACTOR = 1.25
@@ -18,19 +16,6 @@ _EVENTS_TO_TEST_A_SLOPE = 20
 _TESTS_AT_A_TIME = 4
 
 
-class Scale(NamedTuple):
-    """A transform under which a score is nearly normal. Its derivative carries a standard error over."""
-
-    transform: Callable[[np.ndarray], np.ndarray]
-    derivative: Callable[[np.ndarray], np.ndarray]
-    inverse: Callable[[np.ndarray], np.ndarray]
-
-
-SCALES = {
-    "observed_expected": Scale(np.log, np.reciprocal, np.exp),
-    "risk_slope": Scale(np.positive, np.ones_like, np.positive),
-    "auc": Scale(special.logit, lambda auc: 1 / (auc * (1 - auc)), special.expit),
-}
 CALIBRATION_MEASURES = ("observed_expected", "risk_slope")
 
 
@@ -44,7 +29,7 @@ class Heterogeneity(NamedTuple):
 
 def pooled_score(centres: pd.DataFrame, measure: str) -> dict[str, float]:
     """The random-effects mean of one measure at one time, over the centres that have an estimate."""
-    scale = SCALES[measure]
+    scale = SCALES.get(measure, LINEAR)
     usable = centres[centres[f"{measure}_std_error"] > 1e-9]
     values = usable[measure].to_numpy()
     std_errors = scale.derivative(values) * usable[f"{measure}_std_error"].to_numpy()
@@ -99,7 +84,7 @@ def shrunken_departure(centres: pd.DataFrame, measure: str, mean: float, tau: fl
 
     A centre that stands out is not shrunk. Observed/expected gives a factor, and the slope a difference.
     """
-    scale = SCALES[measure]
+    scale = SCALES.get(measure, LINEAR)
     std_error = scale.derivative(centres[measure]) * centres[f"{measure}_std_error"]
     variance = (std_error * ~centres["stands_out"]) ** 2
     shrinkage = (variance / (variance + tau**2)).fillna(0)

@@ -1,9 +1,25 @@
 """Random-effects meta-analysis: pooling estimates from several centres, and testing whether they differ."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
+
+
+class Scale(NamedTuple):
+    """A transform under which a score is nearly normal. Its derivative carries a standard error over."""
+
+    transform: Callable[[np.ndarray], np.ndarray]
+    derivative: Callable[[np.ndarray], np.ndarray]
+    inverse: Callable[[np.ndarray], np.ndarray]
+
+
+LINEAR = Scale(np.positive, np.ones_like, np.positive)
+_LOG = Scale(np.log, np.reciprocal, np.exp)
+_LOGIT = Scale(special.logit, lambda share: 1 / (share * (1 - share)), special.expit)
+# The scale on which each score is pooled, unless it is the linear one.
+SCALES = {"observed_expected": _LOG, "auc": _LOGIT, "concordance": _LOGIT, "brier": _LOGIT}
 
 
 class Pooled(NamedTuple):

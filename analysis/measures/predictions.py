@@ -12,7 +12,9 @@ from analysis.data.design import with_period_ends
 from analysis.data.hazards import hazards_from_incidence, incidence_from_hazards
 from analysis.measures.steps import band_ends
 from analysis.model.fitted import Model
-from analysis.model.predictor import Predictor, Source, Times, as_predictor, capabilities
+from analysis.model.formula.terms import complete_rows
+from analysis.model.missing.imputing import imputed
+from analysis.model.predictor import Capabilities, Predictor, Source, Times, as_predictor, capabilities
 from analysis.model.shift import other_units
 from analysis.model.solver.links import LINKS
 from analysis.weights.periods import patient_blocks
@@ -33,6 +35,9 @@ class Predictions:
         The estimator of the censoring distribution that goes with the predictions.
     covariates : list of str
         The columns that the predictions are known to rest on.
+    further_copies : tuple of Predictions
+        Under multiple imputation these predictions are for the first completed copy of the cohort, and those are
+        for the others.
     """
 
     cohort: Cohort
@@ -41,6 +46,7 @@ class Predictions:
     warnings: list[str] = field(default_factory=list)
     censoring: str = "kaplan-meier"
     covariates: list[str] = field(default_factory=list)
+    further_copies: tuple["Predictions", ...] = ()
 
     @staticmethod
     def of(source: Source, validation: Cohort, times: Times | None = None) -> "Predictions":
@@ -53,19 +59,17 @@ class Predictions:
         cohort, warnings = offers.usable(validation)
         warnings = warnings + offers.cautions(cohort) + cohort.table.cautions(offers.columns or [])
 
-        if offers.model:
-            predictions: Predictions = ModelPredictions.made_by(offers.model, cohort)
-        elif offers.hazards is not None:
-            predictions = Predictions(cohort, offers.hazards)
-        else:
-            predictions = RiskPredictions.asked_of(predictor, cohort, offers.times or times)
+        copies = [_predict(predictor, offers, copy, times) for copy in _completed_copies(cohort, offers)]
         return replace(
-            predictions,
-            excluded=len(validation) - len(predictions.cohort),
-            warnings=warnings + predictions.warnings,
-            censoring=offers.censoring,
-            covariates=offers.columns or [],
+            copies[0],
+            excluded=len(validation) - len(copies[0].cohort),
+            warnings=warnings + copies[0].warnings,
+            further_copies=tuple(copies[1:]),
         )
+
+    def each_copy(self) -> list["Predictions"]:
+        """The predictions for each completed copy of the cohort. Without multiple imputation there is just one."""
+        return [replace(self, further_copies=()), *self.further_copies] if self.further_copies else [self]
 
     @property
     def times(self) -> tuple[int, ...]:
@@ -111,12 +115,15 @@ class Predictions:
         return incidence_from_hazards(hazards)[:, times - 1]
 
     def subset(self, rows: np.ndarray | slice) -> "Predictions":
-        return replace(self, cohort=self.cohort.subset(rows), values=self.values[rows])
+        further_copies = tuple(copy.subset(rows) for copy in self.further_copies)
+        return replace(self, cohort=self.cohort.subset(rows), values=self.values[rows], further_copies=further_copies)
 
     def between(self, times: Times) -> "Predictions":
         """The hazards in longer periods, which end at `times`. The exact-time weights make any grid valid."""
         hazards = hazards_from_incidence(self.risks(times).T)
-        return Predictions(with_period_ends(self.cohort, times), hazards, self.excluded, self.warnings)
+        further_copies = tuple(copy.between(times) for copy in self.further_copies)
+        cohort = with_period_ends(self.cohort, times)
+        return Predictions(cohort, hazards, self.excluded, self.warnings, further_copies=further_copies)
 
     def estimation_error(self, rows: slice, weights: np.ndarray, by_period: bool) -> np.ndarray:
         """How the expected events move with the errors of the fit, as loadings on independent standard normals.
@@ -213,7 +220,11 @@ class RiskPredictions(Predictions):
         if not known:
             raise InputError(f"The risks are for period {listing(offered)}. Raise horizon to {offered[0]}.")
         risks = _checked(predictor.predict_incidence(cohort, list(known)), len(cohort), len(known))
+        return cls.without_gaps(cohort, risks, known)
 
+    @classmethod
+    def without_gaps(cls, cohort: Cohort, risks: np.ndarray, known: tuple[int, ...]) -> "RiskPredictions":
+        """From risks, patients x times, leaving out the patients who have NaN."""
         is_predicted = ~np.isnan(risks).any(axis=1)
         if is_predicted.all():
             return cls(cohort, risks, known=known)
@@ -241,6 +252,24 @@ class RiskPredictions(Predictions):
                 f"There are no risks for period {listing(unknown)}. Choose times from {listing(self.known)}."
             )
         return self.values[rows, np.searchsorted(self.known, times)]
+
+
+def _completed_copies(cohort: Cohort, offers: Capabilities) -> list[Cohort]:
+    """The copies that the predictor's columns need, or else the cohort alone."""
+    if offers.missing == "multiple":
+        cohort = imputed(cohort, offers.formula, offers.imputations)
+    may_need_copies = offers.columns is None or not complete_rows(offers.formula, cohort.table).all()
+    return cohort.completed() if cohort.imputations and may_need_copies else [cohort]
+
+
+def _predict(predictor: Predictor, offers: Capabilities, cohort: Cohort, times: Times | None) -> Predictions:
+    if offers.model:
+        predictions: Predictions = ModelPredictions.made_by(offers.model, cohort)
+    elif offers.hazards is not None:
+        predictions = Predictions(cohort, offers.hazards)
+    else:
+        predictions = RiskPredictions.asked_of(predictor, cohort, offers.times or times)
+    return replace(predictions, censoring=offers.censoring, covariates=offers.columns or [])
 
 
 def _require_same_horizon(model: Model, cohort: Cohort) -> None:

@@ -6,7 +6,7 @@ studies need nothing more. What some can do besides is asked for in one place, `
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar, cast
+from typing import Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -18,8 +18,9 @@ from analysis.data.kinds import kind_cautions
 from analysis.data.predictions import check_probabilities
 from analysis.model.fitted import Model
 from analysis.model.fitting import FineGray
-from analysis.model.formula.design import complete_cases
 from analysis.model.formula.terms import formula_columns
+from analysis.model.missing.imputing import IMPUTATIONS
+from analysis.model.missing.usable import usable_patients
 
 Times = Sequence[int]
 FitOption = str | float | None
@@ -36,8 +37,8 @@ class Predictor(Protocol):
 Learner = Callable[[Cohort], Predictor]
 
 # What the public calls take. An array stands for hazards, and a formula for subcal's own learner.
-Finished = Predictor | np.ndarray | pd.DataFrame
-Source = str | Learner | Finished
+Finished: TypeAlias = Predictor | np.ndarray | pd.DataFrame
+Source: TypeAlias = str | Learner | Finished
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ class Capabilities:
     columns : list of str or None
         The covariates that it reads, if it tells.
     missing : str
-        "drop" if it cannot do without any of these columns.
+        What it does about gaps in these columns, as in `fit`. With "multiple" it draws that many `imputations`.
     times : tuple of int or None
         The only periods for which it has a risk. None stands for every period.
     censoring : str
@@ -86,6 +87,7 @@ class Capabilities:
     hazards: np.ndarray | None
     columns: list[str] | None
     missing: str
+    imputations: int
     times: tuple[int, ...] | None
     censoring: str
     cautions: Callable[[Cohort], list[str]]
@@ -102,7 +104,7 @@ class Capabilities:
         """The patients that it can learn from or predict, and a warning if any lack a covariate."""
         if not self.columns:
             return cohort, []
-        return complete_cases(cohort, self.formula, self.missing)
+        return usable_patients(cohort, self.formula, self.missing)
 
 
 def capabilities(source: Predictor | Learner) -> Capabilities:
@@ -113,6 +115,7 @@ def capabilities(source: Predictor | Learner) -> Capabilities:
         hazards=source.hazards if isinstance(source, HazardTable) else None,
         columns=_columns(source),
         missing=_own(source, "missing", "drop"),
+        imputations=_own(source, "imputations", None) or IMPUTATIONS,
         times=_own(source, "times", None),
         censoring=_own(source, "censoring", "kaplan-meier"),
         cautions=_own(source, "cautions", _nothing),
@@ -168,6 +171,15 @@ def as_predictor(source: Source, cohort: Cohort) -> Predictor:
             "This call judges finished predictions, and got a formula or a learner that has not learned yet. "
             "Fit it to other patients first, or pass it to assess."
         )
+    # An equation may state its times in years, whatever the cohort's periods are.
+    on_clock = _own(source, "on_clock", None)
+    if on_clock:
+        return on_clock(cohort.clock)
     if hasattr(source, "predict_incidence"):
         return cast(Predictor, source)
+    if not (hasattr(source, "__array__") or isinstance(source, list | tuple)):
+        raise InputError(
+            f"A {type(source).__name__} is no predictor. Give an object with a method predict_incidence(patients, "
+            "times) that returns the risks, patients x times. A learner must return such an object."
+        )
     return HazardTable(check_probabilities(source, cohort, "hazards"))

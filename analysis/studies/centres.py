@@ -1,7 +1,7 @@
 """Validation centre by centre, pooled by random effects."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -9,30 +9,33 @@ import pandas as pd
 
 from analysis.base.display import Shown
 from analysis.base.errors import InputError, listing, warn_all
+from analysis.data.clock import Clock, Time
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.files.cells import label
 from analysis.data.outcomes import EVENT
 from analysis.measures.heterogeneity import (
     CALIBRATION_MEASURES,
-    SCALES,
     heterogeneity,
     pooled_score,
     shrunken_departure,
 )
+from analysis.measures.imputed import pooled_table
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.auc import auc
 from analysis.measures.risks.observed_expected import observed_expected
 from analysis.measures.risks.regression import risk_slope
 from analysis.measures.risks.scores import check_times, times_for
+from analysis.model.missing.imputing import imputed
 from analysis.model.predictor import FitOption, Learner, Predictor, Source, as_learner, capabilities, is_learner
-from analysis.studies.resampling import Fold, LeaveOut, Study, Workers
+from analysis.studies.resampling import Fold, LeaveOut, Study, Workers, sampling_units
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
 
-MEASURES = tuple(SCALES)
+MEASURES = (*CALIBRATION_MEASURES, "auc")
 _FEWEST_PATIENTS = 10
 _FEWEST_CASES = 5
 _FEW_EVENTS = 10
+_FEWEST_CLUSTERS = 5
 
 # One centre's scores at one time, with the `reason` why any is missing.
 Row = dict[str, float | str]
@@ -61,6 +64,7 @@ class CentreStudy(Shown):
     pooled: pd.DataFrame
     refitted: bool
     warnings: list[str]
+    clock: Clock = field(default_factory=Clock)
 
     def __repr__(self) -> str:
         state = "calibration differs" if self.differs else "no clear difference in calibration"
@@ -97,7 +101,7 @@ class CentreStudy(Shown):
 def centre_study(
     cohort: Cohort,
     formula: Source,
-    times: Sequence[int] | None = None,
+    times: Sequence[Time] | None = None,
     n_jobs: int = -1,
     *,
     scheduler: str | None = None,
@@ -116,7 +120,7 @@ def centre_study(
     formula : str, learner, predictor or array
         A formula or a learner is fitted with each centre left out in turn. Anything else is validated as it is,
         as by `score`.
-    times : sequence of int, optional
+    times : sequence of int or str, optional
         As in `score`.
     n_jobs, scheduler, progress
         As in `split_study`.
@@ -141,7 +145,7 @@ def centre_study(
 
 
 def study_centres(
-    everyone: Cohort, source: Learner | Predictions, times: Sequence[int] | None, workers: Workers
+    everyone: Cohort, source: Learner | Predictions, times: Sequence[Time] | None, workers: Workers
 ) -> CentreStudy:
     """As `centre_study`, for a learner or for predictions that have been made already."""
     if everyone.centre is None:
@@ -170,8 +174,13 @@ def study_centres(
     refitted = not isinstance(source, Predictions)
     pooled, stands_out = _pool(centres, refitted)
     warnings += _few_events(centres)
+    if pooled["differs"].any() and cohort.design.cluster is None:
+        warnings.append(
+            "The centres differ, so the intervals for the whole cohort hold for these centres only. For intervals that "
+            f"hold for centres like these, set cluster to {cohort.centre!r}."
+        )
     centres = centres.drop(columns="information").assign(stands_out=stands_out)
-    return CentreStudy(centres, pooled, refitted, warnings)
+    return CentreStudy(centres, pooled, refitted, warnings, cohort.clock)
 
 
 def _score_as_given(predictions: Predictions, centre: np.ndarray, times: list[int]) -> dict[int, dict[int, Row]]:
@@ -189,11 +198,20 @@ def _score_left_out(
         raise InputError(f"A centre that is left out has no coefficient. Take {cohort.centre!r} out of the formula.")
     offers.check(cohort)
     numbers = np.unique(centre).tolist()
-    results = Study(cohort, learner, LeaveOut(centre), partial(_score_fold, times)).run(numbers, "Centres", workers)
+    divide: Callable[[Cohort, int], Fold] = LeaveOut(centre)
+    if offers.missing == "multiple":
+        completed = imputed(cohort, offers.formula, offers.imputations).with_columns(offers.columns or [])
+        divide = partial(_leave_out_completed, centre, completed)
+    results = Study(cohort, learner, divide, partial(_score_fold, times)).run(numbers, "Centres", workers)
     scores = {}
     for number, result in zip(numbers, results, strict=True):
         scores[number] = result.measured or _unscored(result.failure, times)
     return scores
+
+
+def _leave_out_completed(centre: np.ndarray, completed: Cohort, cohort: Cohort, number: int) -> Fold:
+    """The others impute for themselves. One centre may be too small for that, or lack a column altogether."""
+    return Fold(cohort.subset(centre != number), completed.subset(centre == number), learners=None)
 
 
 def _score_fold(times: list[int], predictor: Predictor, fold: Fold) -> dict[int, Row]:
@@ -208,14 +226,28 @@ def _score(predictions: Predictions, times: list[int]) -> dict[int, Row]:
     """One centre's row for each time."""
     if len(predictions.cohort) < _FEWEST_PATIENTS:
         return _unscored(f"Fewer than {_FEWEST_PATIENTS} patients.", times)
+    cohort = predictions.cohort
+    if sampling_units(cohort).max() + 1 < _FEWEST_CLUSTERS:
+        # The centre is itself a cluster, or nearly. What it shares is then part of the spread between centres.
+        cohort = replace(cohort, design=replace(cohort.design, cluster=None))
     try:
-        weights = Weights(predictions.cohort)
+        weights = Weights(cohort)
     except InputError as error:
         return _unscored(str(error), times)
+    risks = np.array([copy.risks(times) for copy in predictions.each_copy()])
     rows = {}
-    for time, risk in zip(times, predictions.risks(times), strict=True):
-        rows[time] = _score_at(Outcome(weights, time), risk)
+    for position, time in enumerate(times):
+        outcome = Outcome(weights, time)
+        rows[time] = _pooled_row([_score_at(outcome, risk) for risk in risks[:, position]])
     return rows
+
+
+def _pooled_row(copies: list[Row]) -> Row:
+    if len(copies) == 1:
+        return copies[0]
+    columns = list(copies[0])
+    tables = [pd.DataFrame([row], columns=columns) for row in copies]
+    return pooled_table(tables).iloc[0].to_dict()
 
 
 def _score_at(outcome: Outcome, risk: np.ndarray) -> Row:

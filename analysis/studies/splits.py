@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from analysis.base.errors import require_choice, require_count, warn_all
+from analysis.data.clock import Time
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.measures.cautions import TINY_HAZARD
 from analysis.measures.hazards.recalibration import ESTIMATES, P_VALUES, calibration_row, fit_recalibration
+from analysis.measures.imputed import pooled_tests
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.net_benefit import net_benefit_at_incidence
 from analysis.measures.risks.risk_curve import RiskCurve
@@ -25,7 +27,9 @@ SPLIT_MEASURES = (*MEASURES, "net_benefit")
 def split_cohort(
     cohort: Cohort, learning_fraction: float = 0.8, seed: int = 1, split: int = 1
 ) -> tuple[Cohort, Cohort]:
-    """Divide the patients at random. Without missing covariates, the parts are those of `split_study`.
+    """Divide the patients at random, with clusters kept whole.
+
+    Without missing covariates, the parts are those of `split_study`.
 
     Parameters
     ----------
@@ -51,7 +55,7 @@ def split_study(
     seed: int = 1,
     n_jobs: int = -1,
     *,
-    times: Sequence[int] | None = None,
+    times: Sequence[Time] | None = None,
     censoring_from: str = "learning",
     scheduler: str | None = None,
     progress: bool = True,
@@ -59,8 +63,8 @@ def split_study(
 ) -> pd.DataFrame:
     """Fit and calibrate on many random splits, as the paper does.
 
-    Each split learns its encodings, smoothing and G from its learning part alone. Splits overlap, so their
-    spread is no confidence interval.
+    Each split learns its encodings, smoothing and censoring curve from its learning part alone, and each part
+    imputes for itself. Clusters stay whole. Splits overlap, so their spread is no confidence interval.
 
     Parameters
     ----------
@@ -72,8 +76,8 @@ def split_study(
     seed : int
     n_jobs : int
         Processes, or -1 for all cores. The numbers do not depend on it.
-    times : sequence of int, optional
-        Periods at which to score the risk too.
+    times : sequence of int or str, optional
+        Times at which to score the risk too, as in `score`.
     censoring_from : {"learning", "validation"}
         As in `calibrate`.
     scheduler : str, optional
@@ -122,7 +126,8 @@ def split_study(
 
 def _measure_split(censoring_from: str, times: list[int], predictor: Predictor, fold: Fold) -> dict[str, float]:
     predictions = Predictions.of(predictor, fold.validation)
-    row = _risk_scores(predictions, times)
+    # The splits have no intervals, so the copies' scores are just averaged.
+    row = _mean_of([_risk_scores(copy, times) for copy in predictions.each_copy()])
     if predictions.has_hazards:
         row |= _hazard_calibration(predictions, fold, censoring_from)
     model = capabilities(predictor).model
@@ -134,12 +139,18 @@ def _measure_split(censoring_from: str, times: list[int], predictor: Predictor, 
 
 def _hazard_calibration(predictions: Predictions, fold: Fold, censoring_from: str) -> dict[str, float]:
     """The paper's a and b, and its three tests."""
-    cells, _ = validation_cells(predictions, censoring_from)
-    recalibration = fit_recalibration(cells)
     inflation = variance_inflation(len(fold.learning), len(fold.validation))
-    row = calibration_row(recalibration.estimates, recalibration.tests(inflation))
-    row["events_near_zero"] = int(np.count_nonzero(cells.event_hazard < TINY_HAZARD))
+    cells = [validation_cells(copy, censoring_from)[0] for copy in predictions.each_copy()]
+    recalibrations = [fit_recalibration(own) for own in cells]
+    mean_estimates = np.mean([recalibration.estimates for recalibration in recalibrations], axis=0)
+    tests = pooled_tests([recalibration.tests(inflation) for recalibration in recalibrations])
+    row = calibration_row(mean_estimates, tests)
+    row["events_near_zero"] = int(np.count_nonzero(cells[0].event_hazard < TINY_HAZARD))
     return row
+
+
+def _mean_of(rows: list[dict[str, float]]) -> dict[str, float]:
+    return {name: sum(row[name] for row in rows) / len(rows) for name in rows[0]}
 
 
 def _risk_scores(predictions: Predictions, times: list[int]) -> dict[str, float]:

@@ -7,19 +7,17 @@ import numpy as np
 import pandas as pd
 
 from analysis.base.errors import InputError, require_choice, require_count, warn_all
+from analysis.data.clock import Time
 from analysis.data.cohort import Cohort
 from analysis.measures import cautions
 from analysis.measures.hazards.calibration import Calibration, calibration
 from analysis.measures.hazards.person_periods import Cells
+from analysis.measures.imputed import pooled_calibration, pooled_decisions, pooled_risk_calibration, pooled_scores
 from analysis.measures.predictions import Predictions
-from analysis.measures.risks.net_benefit import decision_table, default_thresholds
-from analysis.measures.risks.risk_calibration import RiskCalibration, risk_calibration
+from analysis.measures.risks.risk_calibration import RiskCalibration
 from analysis.measures.risks.scores import (
-    at_times,
     check_times,
-    require_observed,
     score_cautions,
-    score_table,
     times_for,
 )
 from analysis.measures.steps import pooling_note
@@ -27,7 +25,6 @@ from analysis.model.fitted import Model
 from analysis.model.predictor import Finished, capabilities
 from analysis.studies.resampling import variance_inflation
 from analysis.weights.censoring import METHODS, departures
-from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
 
 
@@ -44,6 +41,18 @@ def validation_cells(predictions: Predictions, censoring_from: str) -> tuple[Cel
         predictions = predictions.between(predictions.period_ends)
         return Cells(predictions, Weights(predictions.cohort, "kaplan-meier")), "validation"
     return Cells(predictions, Weights(predictions.cohort, predictions.censoring)), "validation"
+
+
+def _calibration_of_copies(
+    predictions: Predictions, censoring_from: str, groups: int, inflation: float | None = None
+) -> tuple[Calibration, Cells]:
+    """The paper's check, pooled over any imputations, and the first copy's person-periods."""
+    first, *others = predictions.each_copy()
+    cells, weighed_by = validation_cells(first, censoring_from)
+    results = [calibration(cells, groups, inflation)]
+    for copy in others:
+        results.append(calibration(validation_cells(copy, censoring_from)[0], groups, inflation))
+    return replace(pooled_calibration(results), censoring_from=weighed_by), cells
 
 
 def calibrate(model: Model, validation: Cohort, groups: int = 20, censoring_from: str = "learning") -> Calibration:
@@ -73,23 +82,22 @@ def calibrate(model: Model, validation: Cohort, groups: int = 20, censoring_from
         )
     require_choice("censoring_from", censoring_from, ("learning", "validation"))
     predictions = Predictions.of(model, validation)
-    cells, censoring_from = validation_cells(predictions, censoring_from)
 
     # A recalibrated model has learned from a second sample, so 1 + N/n no longer applies.
     inflation = None
     if not model.recalibration:
         inflation = variance_inflation(model.learning.patients, len(predictions.cohort))
-    result = calibration(cells, groups, inflation)
+    result, cells = _calibration_of_copies(predictions, censoring_from, groups, inflation)
 
     warnings = [
         *result.warnings,
         *cautions.events_near_zero(cells, model.empty_periods),
         *cautions.sparse_periods(model),
-        *cautions.different_censoring(model, predictions.cohort, censoring_from),
+        *cautions.different_censoring(model, predictions.cohort, result.censoring_from),
         *cautions.biased_by_censoring(predictions),
     ]
     warn_all(warnings)
-    return replace(result, warnings=warnings, censoring_from=censoring_from)
+    return replace(result, warnings=warnings)
 
 
 def calibrate_hazards(
@@ -111,9 +119,10 @@ def calibrate_hazards(
     Calibration
     """
     require_choice("censoring", censoring, METHODS)
-    predictions = replace(Predictions.of(hazards, validation), censoring=censoring)
-    cells, _ = validation_cells(predictions, "validation")
-    result = calibration(cells, groups)
+    predictions = Predictions.of(hazards, validation)
+    further_copies = tuple(replace(copy, censoring=censoring) for copy in predictions.further_copies)
+    predictions = replace(predictions, censoring=censoring, further_copies=further_copies)
+    result, cells = _calibration_of_copies(predictions, "validation", groups)
 
     warnings = []
     if predictions.period_ends != predictions.times:
@@ -126,7 +135,7 @@ def calibrate_hazards(
     return replace(result, warnings=warnings)
 
 
-def score(model: Finished, validation: Cohort, times: Sequence[int] | None = None) -> pd.DataFrame:
+def score(model: Finished, validation: Cohort, times: Sequence[Time] | None = None) -> pd.DataFrame:
     """Calibration, discrimination and error of the predicted risk.
 
     Assumes patients that the model has not seen; for those that it learned from, use `assess`. G is the
@@ -138,8 +147,9 @@ def score(model: Finished, validation: Cohort, times: Sequence[int] | None = Non
         A model, an equation, `Risks`, or any object with `predict_incidence(patients, times)`. An array holds
         hazards, patients x horizon.
     validation : Cohort
-    times : sequence of int, optional
-        In periods. By default those of the risks, or those by which 50, 75 and 90% of the events have happened.
+    times : sequence of int or str, optional
+        Numbers of periods, or text such as "5 years". By default those of the risks, or those by which 50, 75
+        and 90% of the events have happened.
 
     Returns
     -------
@@ -148,7 +158,7 @@ def score(model: Finished, validation: Cohort, times: Sequence[int] | None = Non
         `brier` and `ipa`. Each has `_lower` and `_upper`, its 95% interval for fixed predictions.
     """
     predictions = Predictions.of(model, validation)
-    scores = score_table(predictions, times_for(predictions, times))
+    scores = pooled_scores(predictions, times_for(predictions, times))
     warn_all(predictions.warnings)
     warn_all(score_cautions(scores, predictions.cohort))
     warn_all(cautions.biased_by_censoring(predictions))
@@ -175,26 +185,24 @@ def score_course(model: Finished, validation: Cohort, most: int = 30) -> pd.Data
     evenly_spaced = np.linspace(0, len(predictions.times) - 1, most)
     positions = np.unique(evenly_spaced.round().astype(int))
     times = [predictions.times[position] for position in positions]
-    return score_table(predictions, times, quick=True)
+    return pooled_scores(predictions, times, quick=True)
 
 
-def _at_time(model: Finished, validation: Cohort, time: int) -> tuple[Outcome, np.ndarray]:
+def _at_time(model: Finished, validation: Cohort, time: Time) -> tuple[Predictions, int]:
     predictions = Predictions.of(model, validation)
     warn_all(predictions.warnings)
-    outcome, risk = next(at_times(predictions, check_times([time], validation)))
-    require_observed(outcome)
-    return outcome, risk
+    return predictions, check_times([time], validation)[0]
 
 
-def calibrate_risk(model: Finished, validation: Cohort, time: int, groups: int = 10) -> RiskCalibration:
+def calibrate_risk(model: Finished, validation: Cohort, time: Time, groups: int = 10) -> RiskCalibration:
     """The calibration plot of the predicted risk by a time.
 
     Parameters
     ----------
     model, validation
         As in `score`, with its assumptions.
-    time : int
-        In periods.
+    time : int or str
+        A number of periods, or text such as "5 years".
     groups : int
         How many groups of patients the plot has.
 
@@ -202,12 +210,12 @@ def calibrate_risk(model: Finished, validation: Cohort, time: int, groups: int =
     -------
     RiskCalibration
     """
-    outcome, risk = _at_time(model, validation, time)
-    return risk_calibration(outcome, risk, require_count("groups", groups, 1, 1000))
+    predictions, period = _at_time(model, validation, time)
+    return pooled_risk_calibration(predictions, period, require_count("groups", groups, 1, 1000))
 
 
 def decision_curve(
-    model: Finished, validation: Cohort, time: int, thresholds: Sequence[float] | None = None
+    model: Finished, validation: Cohort, time: Time, thresholds: Sequence[float] | None = None
 ) -> pd.DataFrame:
     """The net benefit of treating the patients whose risk by a time reaches a threshold.
 
@@ -215,8 +223,8 @@ def decision_curve(
     ----------
     model, validation
         As in `score`, with its assumptions.
-    time : int
-        In periods.
+    time : int or str
+        A number of periods, or text such as "5 years".
     thresholds : sequence of float, optional
         By default, up to the 99th percentile of the predicted risks.
 
@@ -225,11 +233,11 @@ def decision_curve(
     DataFrame
         By threshold: `net_benefit` with its interval, `treat_all` and `treat_none`.
     """
-    outcome, risk = _at_time(model, validation, time)
+    predictions, period = _at_time(model, validation, time)
     if thresholds is None:
-        return decision_table(outcome, risk, default_thresholds(outcome, risk))
+        return pooled_decisions(predictions, period)
     chosen = np.ravel(thresholds)
     are_numbers = chosen.dtype.kind in "fi" and chosen.size > 0
     if not (are_numbers and np.all((chosen >= 0) & (chosen < 1))):
         raise InputError("thresholds are risks: give numbers from 0 to below 1, such as 0.05.")
-    return decision_table(outcome, risk, chosen)
+    return pooled_decisions(predictions, period, chosen)

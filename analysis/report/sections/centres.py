@@ -4,68 +4,99 @@ import pandas as pd
 
 from analysis import plots
 from analysis.base.errors import listing
-from analysis.plots.labels import MEASURE_NAMES, sentence
+from analysis.plots.labels import MEASURE_NAMES
 from analysis.plots.panels import forest_height
-from analysis.report.numbers import count, fixed, p_value, span, spans
+from analysis.report.numbers import count, fixed, p_value, spans
 from analysis.report.page import Page
 from analysis.studies.centres import MEASURES, CentreStudy
 
-_MOST_DRAWN, _MOST_UNFOLDED = 80, 10
+_MOST_DRAWN = 80
+_MOST_UNFOLDED = 10
 
 
 def centres(page: Page, study: CentreStudy) -> None:
-    names, time = study.centres.index.unique("centre"), study.centres.index.unique("time").max()
+    latest = int(study.centres.index.unique("time").max())
+    _summary(page, study, latest)
+    _forest_plots(page, study, latest)
+    _pooled(page, study)
+    _each_centre(page, study, latest)
+
+
+def _headline(study: CentreStudy) -> str:
+    return "Calibration differs between centres." if study.differs else "No clear difference between centres."
+
+
+def _summary(page: Page, study: CentreStudy, time: int) -> None:
+    number = len(study.centres.index.unique("centre"))
     how = "predicted by a model fitted to the others" if study.refitted else "validated on its own"
-    outliers = f" These stand out: {listing(study.outliers, 10)}." if study.outliers else ""
-    lead = "Calibration differs between centres." if study.differs else "No clear difference between centres."
-    ends = study.pooled.loc[("observed_expected", time), ["prediction_lower", "prediction_upper"]]
-    reach = "There are too few centres with estimates to say how a new one would do."
-    if ends.notna().all():
-        reach = (
-            f"In a new centre, observed/expected by {page.period} {time} would likely lie between "
-            f"{' and '.join(map(fixed, ends))}."
+    sentences = [f"Each of {count(number, 'centre')} was {how}."]
+    if study.outliers:
+        sentences.append(f"These stand out: {listing(study.outliers, 10)}.")
+
+    level = study.pooled.loc["observed_expected", time]
+    if pd.isna(level["prediction_lower"]):
+        sentences.append("There are too few centres with estimates to say how a new one would do.")
+    else:
+        sentences.append(
+            f"In a new centre, observed/expected by {page.time(time)} would likely lie between "
+            f"{fixed(level['prediction_lower'])} and {fixed(level['prediction_upper'])}."
         )
-    page.say("centres", f"Each of {count(len(names), 'centre')} was {how}.{outliers} {reach}", lead)
-    page.summary["centres"] = {"count": len(names), "differs": study.differs, "outliers": study.outliers}
+    page.say("centres", " ".join(sentences), _headline(study))
+    page.summary["centres"] = {"count": number, "differs": study.differs, "outliers": study.outliers}
 
+
+def _forest_plots(page: Page, study: CentreStudy, time: int) -> None:
+    number = len(study.centres.index.unique("centre"))
+    if number > _MOST_DRAWN:
+        return
     caption = (
-        f"{page.by_time(time)}, with 95% intervals. The diamond is the random-effects mean, and the red bar the "
-        "prediction interval for a new centre, which may run past the axis. Dashed: the ideal, or an AUC of 0.5."
+        f"Each centre's results by {page.time(time)}, with 95% intervals. The diamond is the random-effects mean, and "
+        "the red bar the prediction interval for a new centre, which may run past the axis. Dashed lines mark the "
+        "ideal, or an AUC of 0.5."
     )
-    if len(names) <= _MOST_DRAWN:
-        alt, height = f"Forest plots by centre. {lead}", forest_height(len(names) + 2)
-        with page.drawing("centres", caption, alt, len(MEASURES), height=height, sharey=True) as axes:
-            for ax, measure in zip(axes, MEASURES, strict=True):
-                plots.centres(study, ax, measure=measure, time=time)
+    alt = f"Forest plots by centre. {_headline(study)}"
+    with page.drawing("centres", caption, alt, len(MEASURES), height=forest_height(number + 2), sharey=True) as axes:
+        for ax, measure in zip(axes, MEASURES, strict=True):
+            plots.centres(study, ax, measure=measure, time=time)
 
+
+def _pooled(page: Page, study: CentreStudy) -> None:
     pooled = study.pooled.reset_index()
+    in_a_new_centre = pooled.assign(lower=pooled["prediction_lower"], upper=pooled["prediction_upper"])
     shown = pd.DataFrame(
         {
             "Measure": pooled["measure"].map(MEASURE_NAMES),
-            sentence(page.period): pooled["time"],
+            "By": pooled["time"].map(page.time),
             "Centres": pooled["centres"],
             "Pooled": spans(pooled, "estimate"),
-            "A new centre": [
-                span(*row) for row in pooled[["estimate", "prediction_lower", "prediction_upper"]].to_numpy()
-            ],
+            "A new centre": spans(in_a_new_centre, "estimate"),
             "p, all alike": pooled["p_value"].map(p_value),
         }
     )
-    caption = "Pooled by REML with Knapp and Hartung's interval, over the centres that have an estimate."
+    caption = (
+        "Random-effects means over the centres that have an estimate, by restricted maximum likelihood with Knapp and "
+        "Hartung's 95% interval, and 95% prediction intervals for a new centre."
+    )
     page.table("centres_pooled", study.pooled, caption, shown)
 
+
+def _each_centre(page: Page, study: CentreStudy, latest: int) -> None:
     table = study.centres.reset_index()
-    counts = table[["centre", "time", "patients", "events"]].rename(columns={"time": page.period})
-    if (lacks := (table["reason"] != "") & (table["time"] == time)).any():
-        shown = counts.assign(reason=table["reason"])[lacks].rename(columns=sentence).reset_index(drop=True)
+    counts = pd.DataFrame(
+        {
+            "Centre": table["centre"],
+            "By": table["time"].map(page.time),
+            "Patients": table["patients"],
+            "Events": table["events"],
+        }
+    )
+    lacks = (table["reason"] != "") & (table["time"] == latest)
+    if lacks.any():
+        reasons = table.loc[lacks, ["centre", "reason"]].set_index("centre")
+        shown = counts.assign(Reason=table["reason"])[lacks].reset_index(drop=True)
         fold = "The centres that lack an estimate" if len(shown) > _MOST_UNFOLDED else None
-        page.table(
-            "centres_lacking",
-            table.loc[lacks, ["centre", "reason"]].set_index("centre"),
-            "Why an estimate is missing.",
-            shown,
-            fold,
-        )
-    shown = counts.assign(**{MEASURE_NAMES[measure]: spans(table, measure) for measure in MEASURES})
+        page.table("centres_lacking", reasons, "Why an estimate is missing.", shown, fold)
+
+    scores = {MEASURE_NAMES[measure]: spans(table, measure) for measure in MEASURES}
     caption = "Every centre at every time, with 95% intervals."
-    page.table("centres", study.centres, caption, shown.rename(columns=sentence), "Every centre")
+    page.table("centres", study.centres, caption, counts.assign(**scores), "Every centre")
