@@ -15,7 +15,6 @@ from analysis.model.fitted import Model
 from analysis.model.formula.terms import complete_rows
 from analysis.model.missing.imputing import imputed
 from analysis.model.predictor import Capabilities, Predictor, Source, Times, as_predictor, capabilities
-from analysis.model.shift import other_units
 from analysis.model.solver.links import LINKS
 from analysis.weights.periods import patient_blocks
 
@@ -54,10 +53,10 @@ class Predictions:
         require_cohort(validation)
         predictor = as_predictor(source, validation)
         offers = capabilities(predictor)
-        if offers.model:
-            _require_same_horizon(offers.model, validation)
         cohort, warnings = offers.usable(validation)
         warnings = warnings + offers.cautions(cohort) + cohort.table.cautions(offers.columns or [])
+        if offers.model:
+            _require_same_horizon(offers.model, cohort)
 
         copies = [_predict(predictor, offers, copy, times) for copy in _completed_copies(cohort, offers)]
         return replace(
@@ -140,17 +139,6 @@ class ModelPredictions(Predictions):
     """`values` are the model's `patient_parts`, so that hazards exist for one block of patients at a time."""
 
     model: Model
-
-    @classmethod
-    def made_by(cls, model: Model, cohort: Cohort) -> "ModelPredictions":
-        warnings = []
-        if (model.interval or 1) != (cohort.interval or 1):
-            warnings.append(
-                f"The model's interval is {model.interval or 1:g} and the validation cohort's is "
-                f"{cohort.interval or 1:g}. The results hold only if both mean the same length of time."
-            )
-        warnings += other_units(model.learning.moments, cohort.table)
-        return cls(cohort, model.patient_parts(cohort), warnings=warnings, model=model)
 
     @cached_property
     def period_ends(self) -> tuple[int, ...]:
@@ -264,7 +252,7 @@ def _completed_copies(cohort: Cohort, offers: Capabilities) -> list[Cohort]:
 
 def _predict(predictor: Predictor, offers: Capabilities, cohort: Cohort, times: Times | None) -> Predictions:
     if offers.model:
-        predictions: Predictions = ModelPredictions.made_by(offers.model, cohort)
+        predictions: Predictions = ModelPredictions(cohort, offers.model.patient_parts(cohort), model=offers.model)
     elif offers.hazards is not None:
         predictions = Predictions(cohort, offers.hazards)
     else:

@@ -6,6 +6,7 @@ studies need nothing more. What some can do besides is asked for in one place, `
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -21,6 +22,7 @@ from analysis.model.fitting import FineGray
 from analysis.model.formula.terms import formula_columns
 from analysis.model.missing.imputing import IMPUTATIONS
 from analysis.model.missing.usable import usable_patients
+from analysis.model.shift import other_units
 
 Times = Sequence[int]
 FitOption = str | float | None
@@ -118,10 +120,29 @@ def capabilities(source: Predictor | Learner) -> Capabilities:
         imputations=_own(source, "imputations", None) or IMPUTATIONS,
         times=_own(source, "times", None),
         censoring=_own(source, "censoring", "kaplan-meier"),
-        cautions=_own(source, "cautions", _nothing),
+        cautions=partial(model_cautions, source) if isinstance(source, Model) else _own(source, "cautions", _nothing),
         check=_own(source, "prepare", _nothing),
         suits_bootstrap=isinstance(source, FineGray) or _own(source, "suits_bootstrap", False),
     )
+
+
+def model_cautions(model: Model, cohort: Cohort) -> list[str]:
+    """Whether the cohort's periods and columns are in the model's units. Periods known to differ are refused."""
+    cautions = other_units(model.learning.moments, cohort.table)
+    if model.time_unit and cohort.time_unit:
+        if not model.clock.same_periods(cohort.clock):
+            own = model.clock.interval_text
+            raise InputError(
+                f"The model's periods are {own} long, and the cohort's {cohort.clock.interval_text}. Read the cohort "
+                f'with interval="{own}".'
+            )
+    elif (model.interval or 1) != (cohort.interval or 1):
+        cautions.insert(
+            0,
+            f"The model's interval is {model.interval or 1:g} and the validation cohort's is "
+            f"{cohort.interval or 1:g}. The results hold only if both mean the same length of time.",
+        )
+    return cautions
 
 
 def _own(source: object, name: str, otherwise: Value) -> Value:
