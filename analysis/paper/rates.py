@@ -8,7 +8,6 @@ import pandas as pd
 from analysis.measures.intervals import wilson
 
 SIGNIFICANCE_LEVEL = 0.05
-LEVEL = SIGNIFICANCE_LEVEL  # ALIAS
 
 PValues = TypeVar("PValues", pd.DataFrame, pd.Series)
 

@@ -10,11 +10,19 @@ from analysis.data.synthetic.scenario import Scenario
 from analysis.paper.level import rates_by_analysis, variant
 from analysis.paper.rates import SIGNIFICANCE_LEVEL, rejection_rates
 from analysis.paper.simulation import KEYS, Simulation
-from analysis.plots import panels
+from analysis.plots import panels, subjects
 from analysis.plots.labels import TEST_NAMES, sentence
 
 SHARES = {"share_censored": "Censored", "share_event": "Type 1", "share_competing": "Type 2"}
 POWER_TESTS = TEST_NAMES | {"by_period": "Diagnosis by period"}
+
+
+def _checked(study: Simulation) -> Simulation:
+    return subjects.require(study, Simulation, "the result of paper.simulation_study")
+
+
+def _fitted(study: Simulation) -> pd.DataFrame:
+    return variant(_checked(study).replications, "fitted")
 
 
 def _panel(
@@ -48,7 +56,7 @@ def simulation_outcomes(study: Simulation, ax: Axes | None = None, *, scenario: 
     -------
     Axes
     """
-    ax, rows = _panel(study, variant(study.replications, "fitted"), ax, scenario)
+    ax, rows = _panel(study, _fitted(study), ax, scenario)
     bars = ax.bar(list(SHARES.values()), rows[list(SHARES)].mean(), color=[panels.GREY, panels.BLUE, panels.ORANGE])
     ax.bar_label(bars, fmt="{:.0%}", fontsize=8)
     ax.set_ylim(0, 1)
@@ -71,7 +79,7 @@ def simulation_calibration(study: Simulation, ax: Axes | None = None, *, scenari
     -------
     Axes
     """
-    ax, groups = _panel(study, study.groups, ax, scenario)
+    ax, groups = _panel(study, _checked(study).groups, ax, scenario)
     if len(groups):
         panels.observed_against_predicted(ax, groups)
     ax.set(xlabel="Predicted", ylabel="Observed")
@@ -93,7 +101,7 @@ def simulation_estimates(study: Simulation, ax: Axes | None = None, *, scenario:
     -------
     Axes
     """
-    ax, rows = _panel(study, variant(study.replications, "fitted"), ax, scenario)
+    ax, rows = _panel(study, _fitted(study), ax, scenario)
     panels.boxes(ax, {"a": rows["intercept"], "b": rows["slope"]}, 0)
     ax.axhline(1, **panels.REFERENCE)
     return ax
@@ -114,7 +122,7 @@ def simulation_p_values(study: Simulation, ax: Axes | None = None, *, scenario: 
     -------
     Axes
     """
-    ax, rows = _panel(study, variant(study.replications, "fitted"), ax, scenario)
+    ax, rows = _panel(study, _fitted(study), ax, scenario)
     p_values = {"(i)": rows["p_overall"], "(ii)": rows["p_in_the_large"], "(iii)": rows["p_refinement"]}
     panels.p_value_boxes(ax, p_values)
     return ax
@@ -136,7 +144,7 @@ def level(study: Simulation, ax: Axes | None = None, *, test: str = "overall") -
     """
     require_choice("test", test, TEST_NAMES)
     ax = panels.axes_or_new(ax)
-    rates = rates_by_analysis(study.replications, KEYS).xs(test, level="test").reset_index()
+    rates = rates_by_analysis(_checked(study).replications, KEYS).xs(test, level="test").reset_index()
     rates["line"], analyses = pd.factorize(rates["analysis"])
 
     by_k = rates.groupby("k", sort=False)
@@ -169,6 +177,7 @@ def power(table: pd.DataFrame, ax: Axes | None = None, *, fault: str = "too high
     -------
     Axes
     """
+    table = subjects.table_with(table, ["fault", "events"], "the table from paper.power_study")
     require_choice("fault", fault, table["fault"].unique())
     ax = panels.axes_or_new(ax)
     rates = rejection_rates(table[table["fault"] == fault], ["events"])["rate"]
