@@ -1,0 +1,1 @@
+"""Estimators from other libraries, as subcal's learners and predictors."""
