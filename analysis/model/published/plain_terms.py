@@ -156,7 +156,7 @@ def _truncated_powers(encoding: Encoding, x: str, digits: int | None) -> list[Su
 
 
 def _first_piece(piece: Polynomial, x: str, knots: np.ndarray, negligible: float) -> Sum:
-    """In powers of x less a round number near the middle, or of x itself if the piece is straight."""
+    """In x itself, and in the higher powers of x less a round number near the middle."""
     span = knots[-1] - knots[0]
     centre = round(float(knots[0] + span / 2), 1 - int(np.floor(np.log10(span))))
     coefficients = _taylor(piece, centre)
@@ -166,7 +166,7 @@ def _first_piece(piece: Polynomial, x: str, knots: np.ndarray, negligible: float
         constant = float(piece(knots[0]) - slope * knots[0])
         return {"": constant, _as_term(x): slope} if slope else {"": constant}
 
-    total = {"": coefficients[0], _as_term(_minus(x, centre, None)): coefficients[1]}
+    total = {"": coefficients[0] - coefficients[1] * centre, _as_term(x): coefficients[1]}
     for power in range(2, len(coefficients)):
         total[f"I({_power(_minus(x, centre, None), power)})"] = coefficients[power]
     return total
