@@ -13,8 +13,10 @@ from analysis.base.errors import InputError
 from analysis.data.clock import Clock, Time
 from analysis.data.cohort import Cohort
 from analysis.data.risks import at_times
+from analysis.model.cause_specific.fitted import CauseSpecificModel
 from analysis.model.file import model_content, write_json
-from analysis.model.predictor import Predictor, capabilities, is_learner
+from analysis.model.fitted import Model
+from analysis.model.predictor import Predictor, capabilities, is_learner, model_cautions
 from analysis.model.published.equation import Equation
 from analysis.model.published.update import RiskUpdate
 
@@ -56,7 +58,8 @@ class Recalibrated(Shown):
         return capabilities(self.predictor).missing
 
     def cautions(self, cohort: Cohort) -> list[str]:
-        return capabilities(self.predictor).cautions(cohort)
+        offers = capabilities(self.predictor)
+        return model_cautions(offers.model, cohort) if offers.model else offers.cautions(cohort)
 
     def predict_incidence(self, patients: Cohort, times: Sequence[Time] | Time | None = None) -> np.ndarray:
         """The updated risks, patients x times. By default for every period, with NaN outside the update's times."""
@@ -86,9 +89,8 @@ def with_update(predictor: Predictor, update: RiskUpdate) -> Predictor:
         return predictor.updated(update)
     if isinstance(predictor, Recalibrated):
         return replace(predictor, update=predictor.update.then(update))
-    offers = capabilities(predictor)
-    clock = offers.model.clock if offers.model else update.clock
-    return Recalibrated(predictor, update.for_predictions(clock, offers.times))
+    clock = predictor.clock if isinstance(predictor, Model | CauseSpecificModel) else update.clock
+    return Recalibrated(predictor, update.for_predictions(clock, capabilities(predictor).times))
 
 
 def without_update(predictor: Predictor) -> Predictor:
@@ -97,13 +99,14 @@ def without_update(predictor: Predictor) -> Predictor:
 
 
 def _content_of(predictor: Predictor) -> dict[str, object]:
-    model = capabilities(predictor).model
-    if model is None:
-        raise InputError(
-            f"subcal cannot save a {type(predictor).__name__}. Save it with its own library, and the update with "
-            "its method save. Later, join them again with read_recalibration(file).apply(predictor)."
-        )
-    return model_content(model)
+    if isinstance(predictor, Model):
+        return model_content(predictor)
+    if isinstance(predictor, CauseSpecificModel):
+        return predictor.content()
+    raise InputError(
+        f"subcal cannot save a {type(predictor).__name__}. Save it with its own library, and the update with its "
+        "method save. Later, join them again with read_recalibration(file).apply(predictor)."
+    )
 
 
 def recalibrated_from_content(content: dict[str, Any], model: Predictor) -> Predictor:
