@@ -28,7 +28,7 @@ def cloglog(risk):
     ("formula", "options", "changes"),
     [
         (FORMULA, {}, {}),
-        ("x1 + ward", {"baseline": "discrete", "link": "probit"}, {"degrees_of_freedom": 9}),
+        ("x1 + ward", {"baseline": "discrete", "link": "probit"}, {"parameter_df": np.arange(9.0, 21)}),
         ("s(x1) + varying(x2) + varying(ward)", {"link": "logit", "smoothing": 5}, {}),
         (FORMULA, {}, {"recalibration": (-0.4, 0.7)}),
     ],
@@ -109,7 +109,7 @@ def test_a_penalised_terms_df_is_twice_the_trace_less_that_of_the_square(cohort,
 
 def test_every_band_and_test_uses_the_degrees_of_freedom(cohort, tmp_path):
     normal = analysis.fit(cohort, "s(x1) + varying(x2) + ward", smoothing=3)
-    replace(normal, degrees_of_freedom=8).save(tmp_path / "model.json")
+    replace(normal, parameter_df=np.full(len(normal.parameters), 8.0)).save(tmp_path / "model.json")
     few = analysis.load_model(tmp_path / "model.json")
 
     def margins(model):

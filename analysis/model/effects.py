@@ -27,7 +27,7 @@ def combinations(model: "Model", weights: np.ndarray, positions: np.ndarray) -> 
     estimate = weights @ model.parameters[positions]
     covariance = model.covariance[np.ix_(positions, positions)]
     std_error = np.sqrt(np.sum(weights @ covariance * weights, axis=1))
-    margin = quantile_95(model.degrees_of_freedom) * std_error
+    margin = quantile_95(model.df_of(positions)) * std_error
     return pd.DataFrame(
         {"estimate": estimate, "std_error": std_error, "lower": estimate - margin, "upper": estimate + margin}
     )
@@ -38,13 +38,15 @@ def coefficient_table(model: "Model") -> pd.DataFrame:
     positions = model.baseline_form.size + np.array(plain, dtype=int)
     estimate = model.parameters[positions]
     std_error = np.sqrt(np.diag(model.covariance)[positions])
-    margin = quantile_95(model.degrees_of_freedom) * std_error
+    df = np.full(len(positions), np.inf) if model.parameter_df is None else model.parameter_df[positions]
+    margin = np.array([quantile_95(each) for each in df]) * std_error
+    statistics = (estimate / std_error) ** 2
     table = {
         "estimate": estimate,
         "std_error": std_error,
         "lower": estimate - margin,
         "upper": estimate + margin,
-        "p_value": wald_p_value((estimate / std_error) ** 2, 1, model.degrees_of_freedom),
+        "p_value": np.array([wald_p_value(each, 1, its_df) for each, its_df in zip(statistics, df, strict=True)]),
     }
     if model.link in RATIOS:
         ratio = RATIOS[model.link]

@@ -28,7 +28,7 @@ ADDED_IN: dict[int, dict[str, object]] = {
         "moments": {},
         "imputation": None,
     },
-    3: {"time_unit": None, "degrees_of_freedom": None, "imputations": None},
+    3: {"time_unit": None, "parameter_df": None, "imputations": None},
 }
 
 
@@ -51,7 +51,7 @@ def model_content(model: "Model") -> dict[str, object]:
 
 
 def _oldest_version(model: "Model") -> int:
-    has_new_keys = model.time_unit or model.imputations or np.isfinite(model.degrees_of_freedom)
+    has_new_keys = model.time_unit or model.imputations or model.parameter_df is not None
     if has_new_keys or not all(map(_is_in_version_2, model.design.encodings.values())):
         return 3
     # Only a model that was read from version 1 lacks steps.
@@ -105,7 +105,7 @@ def _estimates(model: "Model") -> dict[str, object]:
         "log_likelihood": model.log_likelihood,
         "warnings": model.warnings,
         "std_errors": model.std_errors,
-        "degrees_of_freedom": None if np.isinf(model.degrees_of_freedom) else model.degrees_of_freedom,
+        "parameter_df": model.parameter_df,
         "imputations": model.imputations,
         "covariance": model.covariance,
     }

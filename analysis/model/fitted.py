@@ -18,20 +18,18 @@ from analysis.data.files.table import Table, read_table
 from analysis.data.hazards import incidence_from_hazards
 from analysis.model import effects
 from analysis.model.file import write_model
-from analysis.model.formula.design import Design, complete_cases
+from analysis.model.formula.design import Design
 from analysis.model.formula.terms import complete_rows
 from analysis.model.learning import LearningSample
+from analysis.model.missing.usable import usable_patients
 from analysis.model.risk_intervals import risks_with_limits
 from analysis.model.solver.baseline import Baseline
 from analysis.model.solver.links import LINKS, safe_exp
 from analysis.model.term_tests import term_tests
-from analysis.weights.variance import quantile_95
 
 if TYPE_CHECKING:
     from analysis.model.published.equation import Equation
 
-Z = quantile_95()
-RATIOS = effects.RATIOS
 
 Times = Time | Sequence[Time]
 
@@ -65,8 +63,8 @@ class Model(Shown):
         The learning sample's chance of being uncensored after 0 to horizon - 1 periods.
     recalibration : (a, b) or None
         If it is set, each hazard λ is replaced by the one whose logit is a + b logit(λ).
-    degrees_of_freedom : float
-        Those of the t distribution behind every interval and test. They are finite with clusters or imputations.
+    parameter_df : array or None
+        With clusters or imputations, the degrees of freedom of each parameter's t distribution.
     imputations : int or None
         The number of completed copies whose fits were pooled.
     interval, time_unit
@@ -96,7 +94,7 @@ class Model(Shown):
     recalibration: tuple[float, float] | None = None
     ridge: float | None = None
     curves: np.ndarray | None = None
-    degrees_of_freedom: float = np.inf
+    parameter_df: np.ndarray | None = None
     imputations: int | None = None
     time_unit: str | None = None
 
@@ -204,6 +202,15 @@ class Model(Shown):
         Where the column's average effect is a curve, as in s(age) + varying(age), this is the change from it.
         """
         return effects.varying_table(self)
+
+    @property
+    def degrees_of_freedom(self) -> float:
+        """Those of an estimate that involves every parameter, such as a risk. Infinity stands for the normal."""
+        return self.df_of(slice(None))
+
+    def df_of(self, positions: np.ndarray | slice) -> float:
+        """The degrees of freedom of a combination of these parameters: the fewest that any of them has."""
+        return np.inf if self.parameter_df is None else float(self.parameter_df[positions].min())
 
     @property
     def gamma(self) -> np.ndarray:
@@ -327,7 +334,7 @@ class Model(Shown):
 
     def usable(self, cohort: Cohort) -> tuple[Cohort, list[str]]:
         """The patients that it can predict, and a warning if that leaves any out."""
-        return complete_cases(cohort, self.formula, self.missing)
+        return usable_patients(cohort, self.formula, self.missing)
 
     def centred(self, patients: Cohort | Table) -> np.ndarray:
         """x - m, as the design's columns x patients."""

@@ -11,17 +11,22 @@ from analysis.model import engines
 from analysis.model.covariance import uncertainty_of
 from analysis.model.estimation import BASELINE, RIDGE, Solution, estimate, prepare
 from analysis.model.fitted import Model
-from analysis.model.formula import design as designs
 from analysis.model.formula.design import Design
-from analysis.model.formula.terms import formula_columns
+from analysis.model.formula.terms import complete_rows, formula_columns
 from analysis.model.learning import learning_cautions, learning_sample
+from analysis.model.missing.imputing import has_imputations_for, imputed
+from analysis.model.missing.pooled_fit import fit_copies, for_incomplete_patients
+from analysis.model.missing.usable import usable_patients
 from analysis.model.options import Specification
 from analysis.model.shift import column_moments
 from analysis.model.solver.likelihood import Likelihood
 from analysis.weights.dependence import Dependence, dependent_censoring
+from analysis.weights.missingness import outcome_dependent_missingness
 
 # Dependent censoring matters to a fit if it moves a typical patient's hazard by this share.
 _NOTABLE_SHIFT = 0.04
+# A t distribution with this many degrees of freedom is the normal one, and unlike infinity it can be saved.
+_MOST_DF = 1e12
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,26 @@ class FineGray(Specification):
 
     def __call__(self, everyone: Cohort) -> Model:
         cohort, warnings = self.usable(everyone)
-        return self.model_of(self.solve(cohort), len(everyone) - len(cohort), warnings)
+        excluded = len(everyone) - len(cohort)
+        if self.missing == "multiple":
+            cohort = imputed(cohort, self.formula, self.imputations)
+        if has_imputations_for(cohort, self.formula) and not complete_rows(self.formula, cohort.table).all():
+            return self._pooled_model(cohort, excluded, warnings)
+        model = self.model_of(self.solve(cohort), excluded, warnings)
+        return replace(model, imputations=self.imputations) if self.missing == "multiple" else model
+
+    def _pooled_model(self, cohort: Cohort, excluded: int, warnings: list[str]) -> Model:
+        """One model from the fits of the cohort's completed copies."""
+        solution, pooled = fit_copies(cohort, self, self.by_engine)
+        model = self.model_of(solution, excluded, warnings)
+        scales = solution.likelihood.beta_scales()
+        return replace(
+            model,
+            design=for_incomplete_patients(model.design, cohort),
+            covariance=pooled.covariance / np.outer(scales, scales),
+            parameter_df=_finite_df(pooled.df),
+            imputations=len(cohort.imputations),
+        )
 
     @property
     def columns(self) -> list[str]:
@@ -38,7 +62,7 @@ class FineGray(Specification):
 
     def usable(self, cohort: Cohort) -> tuple[Cohort, list[str]]:
         """The patients that it can learn from, and a warning if that leaves any out."""
-        return designs.complete_cases(cohort, self.formula, self.missing)
+        return usable_patients(cohort, self.formula, self.missing)
 
     def prepare(self, cohort: Cohort) -> tuple[Design, Likelihood]:
         """Set up the fit of `usable` patients, or say why there can be none."""
@@ -88,7 +112,7 @@ class FineGray(Specification):
             warnings=warnings + learning_cautions(likelihood, covariate_edf.sum()),
             ridge=solution.smoothing.get(RIDGE),
             curves=likelihood.curves if design.varying else None,
-            degrees_of_freedom=float(uncertainty.variance.df),
+            parameter_df=_finite_df(np.full(len(scales), uncertainty.variance.df)),
             time_unit=likelihood.weights.cohort.time_unit,
         )
 
@@ -112,12 +136,25 @@ class FineGray(Specification):
         if dependence is None:
             return None
         with contextlib.suppress(InputError):
-            allowing_for_it = replace(self, censoring="kaplan-meier", engine="auto")(dependence.cohort)
-            changes = allowing_for_it.linear_predictor(cohort.table) - model.linear_predictor(cohort.table)
-            dependence = dependence._replace(shift=float(np.std(changes)))
+            dependence = dependence._replace(shift=self._shift(model, cohort, dependence.cohort))
         if dependence.moves_incidence or dependence.shift >= _NOTABLE_SHIFT:
             return dependence
         return None
+
+    def _shift(self, model: Model, cohort: Cohort, mended: Cohort) -> float:
+        """The standard deviation of the change in the linear predictor, when the fit is to the `mended` cohort."""
+        refit = replace(self, censoring="kaplan-meier", engine="auto")
+        if model.imputations:
+            # Both fits then impute once, so that no noise of the imputations passes for a shift.
+            model = replace(self, engine="auto", missing="impute")(replace(cohort, imputations=()))
+            refit = replace(refit, missing="impute")
+            mended = replace(mended, imputations=())
+        changes = refit(mended).linear_predictor(cohort.table) - model.linear_predictor(cohort.table)
+        return float(np.std(changes))
+
+
+def _finite_df(df: np.ndarray) -> np.ndarray | None:
+    return None if np.isinf(df).all() else np.minimum(df, _MOST_DF)
 
 
 def fit(
@@ -162,7 +199,8 @@ def fit(
     missing : {"drop", "impute", "multiple"}
         "drop" leaves out patients with a missing covariate. "impute" fills it in from their other covariates, now and
         in every prediction, and the intervals take no account of that. "multiple" imputes several times, using the
-        outcome too, and pools the fits by Rubin's rules. Both assume that values are missing at random.
+        outcome too, and pools the fits by Rubin's rules; a new patient's gaps are then filled as by "impute". Both
+        assume that values are missing at random.
     imputations : int
         The number of completed copies for "multiple".
 
@@ -177,6 +215,10 @@ def fit(
     require_cohort(cohort)
     learner = FineGray(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty, missing, imputations)
     model, _ = learner.with_censoring_check(cohort)
+    if not model.imputations:
+        missingness = outcome_dependent_missingness(cohort, learner.columns)
+        if missingness:
+            model = replace(model, warnings=[*model.warnings, missingness.caution])
     warn_all(model.warnings)
     return model
 

@@ -56,7 +56,7 @@ def model_from(stored: Stored) -> Model:
         recalibration=_recalibration(stored),
         ridge=stored.optional_number("ridge"),
         curves=curves,
-        degrees_of_freedom=_degrees_of_freedom(stored),
+        parameter_df=_parameter_df(stored, len(parameters)),
         imputations=stored.count("imputations", 1) if stored.has("imputations") else None,
         time_unit=unit_named(stored.text("time_unit")) if stored.has("time_unit") else None,
     )
@@ -115,12 +115,11 @@ def _censoring_survival(stored: Stored, horizon: int) -> np.ndarray:
     return survival
 
 
-def _degrees_of_freedom(stored: Stored) -> float:
-    if not stored.has("degrees_of_freedom"):
-        return np.inf
-    if stored.number("degrees_of_freedom") <= 0:
-        raise ValueError("degrees_of_freedom should be above 0")
-    return stored.number("degrees_of_freedom")
+def _parameter_df(stored: Stored, parameters: int) -> np.ndarray | None:
+    df = stored.optional_array("parameter_df", parameters)
+    if df is not None and np.any(df <= 0):
+        raise ValueError("parameter_df should be above 0")
+    return df
 
 
 def _recalibration(stored: Stored) -> tuple[float, float] | None:

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 def term_tests(model: "Model") -> pd.DataFrame:
     """By term, the test that all its coefficients b are 0, by W = b'V⁻¹b, where V is their covariance.
 
-    W is referred to the chi-squared distribution, or to an F distribution if the model's `degrees_of_freedom` are
-    finite. For varying(x), b holds only the change over time; the average effect is tested under x.
+    W is referred to the chi-squared distribution, or to an F distribution where the model has a
+    `parameter_df`. For varying(x), b holds only the change over time; the average effect is tested under x.
     """
     design = model.design
     columns_of = {term: np.array(columns) for term, columns in design.terms.items()}
@@ -30,15 +30,16 @@ def term_tests(model: "Model") -> pd.DataFrame:
 
 def _test(model: "Model", term: str, positions: np.ndarray) -> tuple[float, float, float]:
     covariance = model.covariance[np.ix_(positions, positions)]
+    variance_df = model.df_of(positions)
     # In standard errors, so that the test does not depend on the covariates' units.
     std_errors = np.sqrt(np.diag(covariance))
-    correlation = Variance(covariance / np.outer(std_errors, std_errors), model.degrees_of_freedom)
+    correlation = Variance(covariance / np.outer(std_errors, std_errors), variance_df)
     test = correlation.wald_test(model.parameters[positions] / std_errors)
 
     if term in model.term_edf:
         df = _reference_df(model.term_edf[term], covariance, _penalty(model, term))
-        return test.statistic, df, float(wald_p_value(test.statistic, df, model.degrees_of_freedom))
-    if len(positions) > model.degrees_of_freedom:
+        return test.statistic, df, float(wald_p_value(test.statistic, df, variance_df))
+    if len(positions) > variance_df:
         return np.nan, len(positions), np.nan
     return test
 
