@@ -11,20 +11,22 @@ from analysis.weights.variance import Variance, quantile_95, variance_of
 
 Scale = Literal["linear", "log", "logit"]
 Numbers = TypeVar("Numbers", float, np.ndarray, pd.Series)
+_NO_ERROR = 1e-10
 
 
 class Estimate(NamedTuple):
     """A measure's value, and how to get each patient's influence on it, which resampling does not need.
 
     The interval is symmetric on the `scale`. Without a scale, a table shows the value alone. `ddof` is as in
-    `variance_of`.
+    `variance_of`. An estimate that knows more about the clusters' leverage brings its `own_variance`.
     """
 
     value: float
     influence: Callable[[], np.ndarray]
     scale: Scale | None
-    cohort: Cohort = None  # type: ignore[assignment]  # ALIAS
+    cohort: Cohort
     ddof: int = 0
+    own_variance: Callable[[], Variance] | None = None
 
     @classmethod
     def unknown(cls, cohort: Cohort) -> "Estimate":
@@ -37,20 +39,17 @@ class Estimate(NamedTuple):
         def influence() -> np.ndarray:
             return self.influence() - other.influence()
 
-        return self._replace(value=self.value - other.value, influence=influence, scale="linear")
+        return self._replace(value=self.value - other.value, influence=influence, scale="linear", own_variance=None)
 
     def variance(self) -> Variance:
+        if self.own_variance:
+            return self.own_variance()
         return variance_of(self.influence(), self.cohort, self.ddof)
 
     def columns(self, name: str) -> dict[str, float]:
         """The value, its standard error and its limits, as cells of a table's row."""
         if self.scale is None:
             return {name: self.value}
-        if self.cohort is None:  # ALIAS
-            error = float(self.influence())
-            if self.scale == "distance":
-                return Distance(self.value, lambda: quantile_95() * error).columns(name)
-            return interval_columns(name, self.value, error, self.scale)
         variance = self.variance()
         return interval_columns(name, self.value, variance.std_error, self.scale, variance.df)
 
@@ -87,6 +86,17 @@ def interval_columns(
         else:
             limits = value + margins
     return {name: value, f"{name}_std_error": std_error, f"{name}_lower": limits[0], f"{name}_upper": limits[1]}
+
+
+def proportion_limits(proportion: float, variance: Variance, trials: float) -> tuple[float, float]:
+    """Wilson's interval for a weighted proportion p with variance V, at the effective sample size p (1 - p) / V.
+
+    A proportion of 0 or 1 has no variance, and takes the plain number of `trials`.
+    """
+    effective_size = trials
+    if variance.std_error > _NO_ERROR:
+        effective_size = proportion * (1 - proportion) / variance.std_error**2
+    return wilson(proportion, max(effective_size, 1), variance.df)
 
 
 def wilson(proportion: Numbers, size: Numbers | float, df: float = np.inf) -> tuple[Numbers, Numbers]:

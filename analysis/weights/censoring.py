@@ -100,7 +100,7 @@ class KaplanMeier(Censoring):
 
     def __init__(self, cohort: Cohort) -> None:
         self.curves = censoring_curves(cohort)
-        self.time = cohort.period if cohort.design.time is None else cohort.design.time
+        self.time = cohort.exit_time
         self.departures = departures(cohort)
 
         self.stratum = np.empty(len(cohort), dtype=np.intp)

@@ -27,7 +27,7 @@ class TimeGrid(NamedTuple):
     def of(cls, cohort: Cohort, members: np.ndarray | slice) -> "TimeGrid":
         design = cohort.design
         whole_times = np.arange(cohort.horizon + 2)
-        exits = cohort.period[members] if design.time is None else design.time[members]
+        exits = cohort.exit_time[members]
         at_time_zero = np.zeros(len(exits), dtype=np.intp)
         if design.time is None and design.entry is None:
             return cls(whole_times, at_time_zero, exits)

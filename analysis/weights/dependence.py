@@ -15,7 +15,7 @@ from analysis.data.outcomes import EVENT
 from analysis.weights.arrays import ratio
 from analysis.weights.censoring import KaplanMeier, sampling_weights
 from analysis.weights.incidence import incidence_curves
-from analysis.weights.variance import wald_p_value
+from analysis.weights.variance import degrees_of_freedom, variance_of, wald_p_value
 
 # The chance that any column is linked with censoring when none should be.
 FALSE_ALARM_RATE = 0.005
@@ -94,6 +94,7 @@ def related_to_censoring(cohort: Cohort, censoring: KaplanMeier, names: Iterable
     With c whether a patient was censored, e the expected number of censorings, w the sampling weight and z a centred
     contrast, the score is U = sum of w (c - e) z. Its variance is the larger of the sum of (w (c - e) z)² and the
     sum of e (w z)². The first fails in a group without censoring, and the second in a tiny group with some.
+    With clusters it is at least the jackknife's.
 
     References
     ----------
@@ -102,26 +103,30 @@ def related_to_censoring(cohort: Cohort, censoring: KaplanMeier, names: Iterable
     allowed_for = cohort.design.options.get("censoring_by", ())
     tested = [name for name in dict.fromkeys(names) if name not in allowed_for]
     censored, expected = censoring.censorings()
-    weight = sampling_weights(cohort)
-    frame = cohort.data
     if len(cohort) > _MOST_TESTED:
         rows = np.random.default_rng(0).choice(len(cohort), _MOST_TESTED, replace=False)
-        frame = frame.iloc[rows]
+        cohort = cohort.subset(rows)
         censored = censored[rows]
         expected = expected[rows]
-        weight = weight[rows]
+    weight = sampling_weights(cohort)
     exposure = weight * expected
     if not (tested and exposure.any()):
         return {}
 
-    contrasts = _contrasts(frame, tested)
+    contrasts = _contrasts(cohort.data, tested)
     centred = contrasts.values - exposure @ contrasts.values / exposure.sum()
     residual = weight * (censored - expected)
     score = residual @ centred
     squares = centred**2
     variance = np.maximum(residual**2 @ squares, weight * exposure @ squares)
+    df = degrees_of_freedom(cohort)
+    if np.isfinite(df):
+        # Residuals about each contrast's own effect, so that a real effect does not count as variance.
+        effect = ratio(score, exposure @ squares)
+        influence = residual[:, None] * centred - exposure[:, None] * squares * effect
+        variance = np.maximum(variance, variance_of(influence, cohort).std_errors ** 2)
     variance[variance <= _NO_VARIANCE] = 0
-    p_values = wald_p_value(ratio(score**2, variance), 1) * len(contrasts.columns)
+    p_values = wald_p_value(ratio(score**2, variance), 1, df) * len(contrasts.columns)
 
     smallest = dict.fromkeys(tested, np.inf)
     for name, p_value in zip(contrasts.columns, p_values.tolist(), strict=True):
@@ -159,7 +164,7 @@ def dependence_on_risk(cohort: Cohort, risk: np.ndarray) -> Dependence | None:
 def _columns_related_to(rank: pd.Series, cohort: Cohort) -> list[str]:
     """The covariates that have a contrast which is correlated with the rank of the predicted risk."""
     options = cohort.design.options
-    not_covariates = (*cohort.outcome_columns, cohort.id, options.get("entry"), options.get("weight"))
+    not_covariates = (*cohort.outcome_columns, cohort.id, cohort.cluster, options.get("entry"), options.get("weight"))
     covariates = [name for name in cohort.data if name not in not_covariates]
     contrasts = _contrasts(cohort.data.iloc[:_MOST_TESTED], covariates)
     varies = np.ptp(contrasts.values, axis=0) > 0

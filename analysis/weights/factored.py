@@ -21,21 +21,29 @@ class FactoredSums:
 
     The cumulative sums have a row for each stratum, whose entry t sums its followed periods up to t. A last row's
     entry t sums the periods after a competing event, from t + 1 on. Each row has the entries 0 to horizon.
+
+    The sums run over the `patients` at some positions, or over everyone.
     """
 
-    def __init__(self, weights: Weights) -> None:
+    def __init__(self, weights: Weights, patients: Rows = slice(None)) -> None:
         self._followed_weight = weights.followed_weight
         self._observed_in_period = weights.observed_in_period
         self._strata = len(weights.followed_weight)
         row_length = weights.cohort.horizon + 1
-        own_row = weights.stratum * row_length
+        own_row = weights.stratum[patients] * row_length
         competing_row = self._strata * row_length
 
-        positions = [own_row + weights.last_event_free, competing_row + weights.last_event_free]
-        factors = [weights.sampling_weight, weights.competing_weight]
+        last_event_free = weights.last_event_free[patients]
+        sampling_weight = weights.sampling_weight[patients]
+        positions = [own_row + last_event_free, competing_row + last_event_free]
+        factors = [sampling_weight, weights.competing_weight[patients]]
         if weights.periods_before_entry is not None:
-            positions.append(own_row + weights.periods_before_entry)
-            factors.append(-weights.sampling_weight)
+            positions.append(own_row + weights.periods_before_entry[patients])
+            factors.append(-sampling_weight)
+        if weights.cause_specific:
+            # Take the periods after that of the competing event off again.
+            positions.append(competing_row + np.minimum(last_event_free + 1, weights.cohort.horizon))
+            factors.append(-weights.competing_weight[patients])
 
         self._terms = len(factors)
         self._factors = np.column_stack(factors).ravel()

@@ -8,7 +8,7 @@ from analysis.data.outcomes import EVENT
 from analysis.weights.arrays import ratio
 from analysis.weights.censoring import KaplanMeier
 from analysis.weights.periods import Weights
-from analysis.weights.variance import variance_of
+from analysis.weights.variance import Variance, variance_of
 
 
 class Outcome:
@@ -95,7 +95,7 @@ class Outcome:
         direct = self.population_share * (values - self.population_mean(values))
         return self.influence(direct) if self._has_delayed_entry else direct
 
-    def incidence_among(self, is_member: np.ndarray) -> tuple[float, float]:
+    def incidence_among(self, is_member: np.ndarray) -> tuple[float, Variance]:
         """A group's incidence and its variance, or NaN if nobody in it is followed for long enough.
 
         A group has its own G, unless strata or late entry would make that unsteady.
@@ -106,22 +106,29 @@ class Outcome:
             is_member = np.ones(len(outcome.cohort), dtype=bool)
         group_weight = outcome.weight @ is_member
         if not (outcome.is_observed and group_weight):
-            return np.nan, np.nan
+            return np.nan, Variance(np.full((1, 1), np.nan))
         share = outcome.weight * is_member / group_weight
         incidence = float(share @ outcome.is_case)
         influence = outcome.influence(share * (outcome.is_case - incidence))
-        return incidence, variance_of(influence, outcome.cohort, ddof=1).std_error ** 2
+        return incidence, variance_of(influence, outcome.cohort, ddof=1, share=share)
 
-    def quantiles(self, values: np.ndarray, shares: np.ndarray | list[float]) -> np.ndarray:
-        """Of the patients' values, by linear interpolation, as if each row were repeated by its weight."""
+    def quantiles(
+        self, values: np.ndarray, shares: np.ndarray | list[float], among: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Of the patients' values, by linear interpolation, as if each row were repeated by its weight.
+
+        `among` marks the patients to take, unless none of them has any weight.
+        """
+        if among is None or not self.population_share[among].any():
+            among = np.full(len(values), True)
         if self.cohort.design.weight is None and not self._has_delayed_entry:
-            ordered = np.sort(values)
-            rank = np.multiply(shares, len(values) - 1)
-            below = ordered[np.floor(rank).astype(int)]
+            ordered = np.sort(values[among])
+            rank = np.multiply(shares, len(ordered) - 1)
+            below = ordered[rank.astype(int)]
             above = ordered[np.ceil(rank).astype(int)]
         else:
             order = np.argsort(values)
-            order = order[self.population_share[order] > 0]
+            order = order[among[order] & (self.population_share[order] > 0)]
             ordered = values[order]
             rows_so_far = np.cumsum(self.population_share[order]) * self.weights.sampling_weight.sum()
             rank = np.multiply(shares, rows_so_far[-1] - 1)

@@ -7,10 +7,13 @@ import pandas as pd
 
 from analysis.base.errors import InputError, listing
 from analysis.base.limits import BLOCK_CELLS, MAX_PERSON_PERIOD_ROWS
+from analysis.data.clock import Clock
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.outcomes import CENSORED, COMPETING, EVENT
+from analysis.data.times import shortfall_advice
 from analysis.weights.arrays import ratio
 from analysis.weights.censoring import estimate_censoring, sampling_weights
+from analysis.weights.variance import few_clusters
 
 Rows = slice | np.ndarray
 
@@ -20,6 +23,13 @@ def patient_blocks(patients: int, horizon: int) -> Iterator[slice]:
     size = max(1, BLOCK_CELLS // horizon)
     for first in range(0, patients, size):
         yield slice(first, min(first + size, patients))
+
+
+def period_list(periods: Iterable[int], clock: Clock, most: int = 20) -> str:
+    """What follows the word "periods" in a message: their numbers or, with a unit of time, when they end."""
+    if clock.time_unit is None:
+        return listing(periods, most)
+    return "ending at " + listing([clock.label(period) for period in periods], most).replace("'", "")
 
 
 class Weights:
@@ -32,6 +42,9 @@ class Weights:
     times the sampling weight. The weight is 0 after an event of interest. With whole-period times this is the
     paper's weight: 1 up to T, and G(t - 1) / G(T - 1) after a competing event. Strata of censoring have their own G
     in the denominator, and with delayed entry G becomes the K of `Curve`.
+
+    With `cause_specific`, a patient leaves the risk set after the period of a competing event. The fitted hazard is
+    then the chance of the event in a period, among those who are free of every event at its start.
 
     Attributes
     ----------
@@ -52,8 +65,11 @@ class Weights:
     Berger and Schmid, arXiv 2001.11240, section 3.
     """
 
-    def __init__(self, cohort: Cohort, censoring: str | np.ndarray = "kaplan-meier") -> None:
+    def __init__(
+        self, cohort: Cohort, censoring: str | np.ndarray = "kaplan-meier", *, cause_specific: bool = False
+    ) -> None:
         self.cohort = cohort
+        self.cause_specific = cause_specific
         self.censoring = estimate = estimate_censoring(cohort, censoring)
         self.periods = np.arange(1, cohort.horizon + 1)
         self.stratum = estimate.stratum
@@ -79,23 +95,21 @@ class Weights:
         self.event_weight = self.sampling_weight[self.event_rows] * inverse_chance
 
     @property
-    def case(self) -> np.ndarray:  # ALIAS
-        return self.sampling_weight
-
-    @property
     def need_robust_errors(self) -> bool:
-        """Beyond the paper's design weights pass 1, and the likelihood's own variance is wrong."""
-        return bool(self.censoring.departures)
+        """Whether the likelihood's own variance is wrong: where weights pass 1, or patients come in clusters."""
+        return bool(self.censoring.departures) or self.cohort.design.cluster is not None
 
     @property
     def cautions(self) -> list[str]:
-        cautions = list(self.censoring.cautions)
+        cautions = [*self.censoring.cautions, *few_clusters(self.cohort)]
         left_out = self.cohort.events - len(self.event_rows)
         if left_out:
-            unreached = listing(self.periods[~self.censoring.reached], 3)
+            unreached = period_list(self.periods[~self.censoring.reached], self.cohort.clock, 3)
+            advice = shortfall_advice(self.cohort) or "Lower horizon, or shorten interval."
+            which = "the periods" if self.cohort.time_unit else "the end of period"
             cautions.append(
-                f"Nobody is followed through the end of period {unreached}, so no hazard can be estimated there. "
-                f"Events left out: {left_out:,}. Lower horizon, or shorten interval."
+                f"Nobody is followed through {which} {unreached}, so no hazard can be estimated there. "
+                f"Events left out: {left_out:,}. {advice}"
             )
         return cautions
 
@@ -115,7 +129,9 @@ class Weights:
         periods = self.periods[columns]
         # Start as if the competing event had come at time 0, and then overwrite the periods before it.
         weights = np.multiply.outer(self.competing_weight[rows], self.observed_in_period[columns])
-        if self.periods_before_entry is not None:
+        if self.cause_specific:
+            weights *= periods == self.last_event_free[rows, None] + 1
+        elif self.periods_before_entry is not None:
             weights *= periods > self.last_event_free[rows, None]
         while_followed = self.followed_weight[:, columns]
         if len(while_followed) > 1:

@@ -1,17 +1,25 @@
 """From the patients' influences to a covariance, an interval and a test. Nothing else squares influences.
 
 A patient's influence on an estimate is the estimate's derivative in the log of that patient's weight. To first
-order, the estimate's error is the sum of the influences.
+order, the estimate's error is the sum of the influences. Those of different patients are independent, unless the
+cohort has clusters. Then only the clusters' sums are.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, sparse, special
 
 from analysis.data.cohort import Cohort
+from analysis.weights.arrays import ratio
 
+# With fewer clusters than this, intervals were not shown to keep their coverage.
+FEW_CLUSTERS = 15
+# A cluster with a smaller share of the patients has so little leverage that its share can stand for it.
+_LARGE_CLUSTER = 1 / 200
+# From this leverage on, one cluster alone determines an estimate.
+_FULL_LEVERAGE = 0.999
 # A direction has no variance if its eigenvalue is below this share of the largest, or below the absolute limit.
 _RELATIVE_EIGENVALUE_LIMIT = 1e-9
 _ABSOLUTE_EIGENVALUE_LIMIT = 1e-8
@@ -64,19 +72,75 @@ class Variance(NamedTuple):
 
         Directions without variance are left out, and do not count in the test's degrees of freedom.
         """
-        eigenvalues, eigenvectors = np.linalg.eigh(self.covariance)
-        limit = max(_RELATIVE_EIGENVALUE_LIMIT * eigenvalues.max(initial=0), _ABSOLUTE_EIGENVALUE_LIMIT)
-        has_variance = eigenvalues > limit
-        rank = int(has_variance.sum())
+        whitening = _whitening(self.covariance)
+        rank = whitening.shape[1]
         if not rank:
             return NO_TEST
-        components = estimates @ eigenvectors[:, has_variance]
-        statistic = float(np.sum(components**2 / eigenvalues[has_variance]))
+        statistic = float(np.sum((estimates @ whitening) ** 2))
         return WaldTest(statistic, rank, float(wald_p_value(statistic, rank, self.df)))
 
+    def rao_scott_test(self, estimates: np.ndarray, working_covariance: np.ndarray) -> WaldTest:
+        """Test that all the estimates are 0, where clusters are too few to invert this covariance V.
 
-def variance_of(influence: np.ndarray | Iterable[np.ndarray], cohort: Cohort, ddof: int = 0) -> Variance:
-    """The sandwich covariance, V = n / (n - ddof) sum_i u_i u_i', where u_i is the influence of patient i of n.
+        The statistic X² uses a `working_covariance` W, such as that of independent patients. The eigenvalues e of
+        W^-1 V are its design effects. X² / sum(e) follows about F(d, d df), where d = sum(e)² / sum(e²). The result
+        shows X² / mean(e). For one estimate this is the Wald test.
+
+        References
+        ----------
+        Rao and Scott (1984), with the second-order correction, as given in the manual of SAS's PROC SURVEYFREQ.
+        """
+        whitening = _whitening(working_covariance)
+        design_effects = np.linalg.eigvalsh(whitening.T @ self.covariance @ whitening)
+        if not design_effects.sum() > 0:
+            return NO_TEST
+        rank = len(design_effects)
+        f_ratio = np.sum((estimates @ whitening) ** 2) / design_effects.sum()
+        effective_rank = design_effects.sum() ** 2 / np.sum(design_effects**2)
+        if np.isinf(self.df):
+            p_value = special.chdtrc(effective_rank, f_ratio * effective_rank)
+        else:
+            p_value = special.fdtrc(effective_rank, effective_rank * self.df, f_ratio)
+        return WaldTest(float(f_ratio * rank), rank, float(p_value))
+
+
+def _whitening(covariance: np.ndarray) -> np.ndarray:
+    """A matrix M with M' covariance M = I, with a column for each direction that has variance."""
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+    limit = max(_RELATIVE_EIGENVALUE_LIMIT * eigenvalues.max(initial=0), _ABSOLUTE_EIGENVALUE_LIMIT)
+    has_variance = eigenvalues > limit
+    return eigenvectors[:, has_variance] / np.sqrt(eigenvalues[has_variance])
+
+
+class Leverage(NamedTuple):
+    """How much a regression's estimates rest on each cluster. Only a cohort with clusters needs it.
+
+    `information` is the matrix whose inverse turned the patients' scores into influences, with any penalty.
+    `information_of` gives the part of it that comes from the patients at some positions, without the penalty.
+    """
+
+    information: np.ndarray
+    information_of: Callable[[np.ndarray], np.ndarray]
+
+
+def variance_of(
+    influence: np.ndarray | Iterable[np.ndarray],
+    cohort: Cohort,
+    ddof: int = 0,
+    *,
+    share: np.ndarray | None = None,
+    leverage: Leverage | None = None,
+) -> Variance:
+    """The covariance of some estimates, from the influence u(i) of each patient i.
+
+    For n independent patients it is the sandwich, V = n / (n - ddof) sum of u(i) u(i)'.
+
+    For m clusters it is the jackknife, V = (m - 1) / m sum of d(g) d(g)', with m - 1 degrees of freedom. Here
+    d(g) = (I - H(g))^-1 U(g) is how far one Newton step moves the estimates when cluster g is left out. U(g) sums the
+    cluster's influences, and H(g) is its leverage: by default, its share of the sampling weights.
+
+    Clusters cannot tell the error of what a single cluster determines, such as that cluster's own level. For that
+    the patients count as independent.
 
     Parameters
     ----------
@@ -86,19 +150,102 @@ def variance_of(influence: np.ndarray | Iterable[np.ndarray], cohort: Cohort, dd
     cohort : Cohort
     ddof : int
         1 gives the sample variance of a mean.
+    share : array, optional
+        For a weighted mean or a ratio, each patient's part of its denominator. Clusters without any do not count.
+    leverage : Leverage, optional
+        For a regression.
+
+    References
+    ----------
+    MacKinnon, Nielsen and Webb (2022), arXiv 2205.03288, the estimator CRV3, as given in R's summclust package.
     """
     blocks = [influence] if isinstance(influence, np.ndarray) else influence
+    clusters = _Clusters.of(cohort, share)
     sum_of_squares = np.zeros((1, 1))
+    first_row = 0
     for block in blocks:
         columns = block.reshape(len(block), -1)
         sum_of_squares = sum_of_squares + columns.T @ columns
+        if clusters:
+            clusters.add(columns, first_row)
+        first_row += len(block)
     patients = len(cohort)
-    return Variance(sum_of_squares * patients / max(patients - ddof, 1), degrees_of_freedom(cohort))
+    independent = sum_of_squares * patients / max(patients - ddof, 1)
+    if not clusters:
+        return Variance(independent)
+    return Variance(clusters.jackknife(independent, leverage), clusters.count - 1)
+
+
+class _Clusters:
+    """The clusters' shares of an estimate, and the sums of their patients' influences. Codes may be unused."""
+
+    def __init__(self, codes: np.ndarray, share: np.ndarray | None) -> None:
+        totals = np.bincount(codes, share)
+        self.count = int(np.count_nonzero(totals))
+        self._codes = codes
+        self._shares = totals / (totals.sum() or 1)
+        self._sums = np.zeros((len(totals), 0))
+
+    @classmethod
+    def of(cls, cohort: Cohort, share: np.ndarray | None = None) -> "_Clusters | None":
+        """None if the patients count as independent: without clusters, and inside a single one."""
+        if cohort.design.cluster is None:
+            return None
+        clusters = cls(cohort.design.cluster, cohort.design.weight if share is None else share)
+        return clusters if clusters.count > 1 else None
+
+    def add(self, influence: np.ndarray, first_row: int) -> None:
+        patients, estimates = influence.shape
+        if not first_row:
+            self._sums = np.zeros((len(self._shares), estimates))
+        codes = self._codes[first_row : first_row + patients]
+        present: np.ndarray | slice = slice(None)
+        count = len(self._sums)
+        if count > patients:
+            present, codes = np.unique(codes, return_inverse=True)
+            count = codes.max() + 1
+        membership = sparse.csc_array((np.ones(patients), codes, np.arange(patients + 1)), (count, patients))
+        self._sums[present] += membership @ influence
+
+    def jackknife(self, independent: np.ndarray, leverage: Leverage | None) -> np.ndarray:
+        changes = self._sums / (1 - np.minimum(self._shares, _FULL_LEVERAGE))[:, None]
+        within_clusters = np.zeros_like(independent)
+        if leverage and np.isfinite(independent).all():
+            for cluster in np.flatnonzero(self._shares >= _LARGE_CLUSTER):
+                own_information = leverage.information_of(np.flatnonzero(self._codes == cluster))
+                # H(g) = directions @ diag(leverages) @ coordinates.
+                leverages, directions = linalg.eigh(own_information, leverage.information)
+                coordinates = directions.T @ leverage.information
+                is_full = leverages >= _FULL_LEVERAGE
+                inflation = ratio(~is_full, 1 - leverages)
+                changes[cluster] = directions @ (inflation * (coordinates @ self._sums[cluster]))
+                determined_alone = directions[:, is_full] @ coordinates[is_full]
+                within_clusters += determined_alone @ independent @ determined_alone.T
+        return (self.count - 1) / self.count * changes.T @ changes + within_clusters
 
 
 def degrees_of_freedom(cohort: Cohort) -> float:
-    """Those of any variance from this cohort. Independent patients count as infinitely many."""
-    return np.inf
+    """Those of a variance from the whole cohort: its clusters less 1. Independent patients count as infinitely many."""
+    clusters = _Clusters.of(cohort)
+    return clusters.count - 1 if clusters else np.inf
+
+
+def few_clusters(cohort: Cohort) -> list[str]:
+    """The caution for a cohort whose clusters are too few for reliable intervals."""
+    if cohort.design.cluster is None:
+        return []
+    clusters = _Clusters.of(cohort)
+    if not clusters:
+        return [
+            "All patients belong to one cluster. Intervals and tests treat them as independent, and hold for that "
+            "cluster only."
+        ]
+    if clusters.count >= FEW_CLUSTERS:
+        return []
+    return [
+        f"Few clusters: {clusters.count}, where at least {FEW_CLUSTERS} are advised. Intervals and tests allow for "
+        "them, but rest on so few independent units that they are wide and may still be unreliable."
+    ]
 
 
 def quantile_95(df: float = np.inf) -> float:

@@ -23,7 +23,8 @@ class Calibration(Shown):
 
     `intercept` and `slope` are the paper's a and b. With small hazards a mostly mirrors b, so read "too
     high" (below 0) or "too low" (above 0) from `offset_intercept`, which is a given b = 1. `events` is a count,
-    and `events / expected` the weighted ratio. `censoring_from` tells whose G was used.
+    and `events / expected` the weighted ratio. `censoring_from` tells whose censoring curve was used.
+    `variance_df` are the degrees of freedom of the standard errors: the clusters less 1, or else infinite.
     """
 
     intercept: float
@@ -39,6 +40,7 @@ class Calibration(Shown):
     events_near_zero: int
     warnings: list[str]
     censoring_from: str = "validation"
+    variance_df: float = np.inf
 
     def __repr__(self) -> str:
         return f"Calibration(a={self.intercept:.3f}, b={self.slope:.3f}, {self.events:,} events)"
@@ -51,7 +53,7 @@ class Calibration(Shown):
         """The intercept, the slope and the offset intercept, with 95% Wald intervals."""
         std_error = pd.Series(self.std_errors).rename_axis("parameter")
         estimate = pd.Series({name: getattr(self, name) for name in self.std_errors}, std_error.index)
-        margin = quantile_95() * std_error
+        margin = quantile_95(self.variance_df) * std_error
         columns = {"estimate": estimate, "std_error": std_error, "lower": estimate - margin, "upper": estimate + margin}
         return pd.DataFrame(columns)
 
@@ -90,6 +92,7 @@ def calibration(cells: Cells, groups: int = 20, inflation: float | None = None) 
         expected=cells.expected / cells.weights.mean_event_weight,
         events_near_zero=int(np.count_nonzero(cells.event_hazard < cautions.TINY_HAZARD)),
         warnings=warnings,
+        variance_df=fitted.variance_df,
     )
 
 

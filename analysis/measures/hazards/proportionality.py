@@ -12,15 +12,28 @@ from analysis.model.fitting import FineGray
 from analysis.model.solver.newton import solve
 from analysis.weights.arrays import ratio
 from analysis.weights.periods import Weights
-from analysis.weights.variance import Variance, variance_of
+from analysis.weights.variance import Variance, WaldTest, variance_of
 
 
 class _TrendScores(NamedTuple):
-    """For every coefficient x g(t): the `score`, the likelihood's own `covariance` of it, and its `design_effect`."""
+    """For every coefficient x g(t): the `score`, the likelihood's own `covariance` of it, and the `robust` one."""
 
     score: np.ndarray
     covariance: np.ndarray
-    design_effect: np.ndarray
+    robust: Variance
+
+    def design_effects(self) -> np.ndarray:
+        return ratio(np.diag(self.robust.covariance), np.diag(self.covariance), otherwise=1)
+
+    def test(self, positions: np.ndarray, least_design_effect: float) -> WaldTest:
+        """The likelihood's score test over the mean design effect. With clusters, Rao and Scott's test."""
+        block = np.ix_(positions, positions)
+        own_effect = self.design_effects()[positions].mean()
+        design_effect = max(own_effect, least_design_effect)
+        if np.isinf(self.robust.df):
+            return Variance(self.covariance[block] * design_effect).wald_test(self.score[positions])
+        robust = self.robust.covariance[block] + self.covariance[block] * (design_effect - own_effect)
+        return Variance(robust, self.robust.df).rao_scott_test(self.score[positions], self.covariance[block])
 
 
 def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
@@ -40,7 +53,7 @@ def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
     first_covariate = solution.likelihood.baseline.size
     trends = _trend_scores(solution)
     # A sparse term's own robust variance is often far too small, so it takes at least the design's usual effect.
-    usual_effect = np.median(trends.design_effect[first_covariate:])
+    usual_effect = np.median(trends.design_effects()[first_covariate:])
     already_varying = {column.parts for column in design.varying}
 
     rows = {}
@@ -49,13 +62,10 @@ def proportionality(model: Model, cohort: Cohort) -> pd.DataFrame:
             continue
         tested = columns[:1] if term in design.smooths else columns
         positions = first_covariate + np.array(tested)
-        score = trends.score[positions]
-        covariance = trends.covariance[np.ix_(positions, positions)]
-        design_effect = max(trends.design_effect[positions].mean(), usual_effect)
-        test = Variance(covariance * design_effect).wald_test(score)
+        test = trends.test(positions, usual_effect)
         change = np.nan
         if len(columns) == 1 and test.df == 1:
-            one_step_estimate = score.item() / covariance.item()
+            one_step_estimate = trends.score[positions].item() / trends.covariance[positions, positions].item()
             change = one_step_estimate / solution.likelihood.scales[columns[0]]
         rows[term] = (change, *test)
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["change", "statistic", "df", "p_value"])
@@ -82,10 +92,9 @@ def _trend_scores(solution: Solution) -> _TrendScores:
     trend_information = likelihood.scaled_by(trend**2).expected_information(beta)
     covariance = trend_information - cross_information @ regression_on_fitted
 
-    design_effect = np.ones(len(beta))
+    robust = Variance(covariance)
     if weights.need_robust_errors:
         blocks = zip(with_trend.patient_scores(beta), likelihood.patient_scores(beta), strict=True)
         influence = (of_trend - of_fitted @ regression_on_fitted for of_trend, of_fitted in blocks)
-        robust = variance_of(influence, weights.cohort).covariance
-        design_effect = ratio(np.diag(robust), np.diag(covariance), otherwise=1)
-    return _TrendScores(with_trend(beta).gradient, covariance, design_effect)
+        robust = variance_of(influence, weights.cohort)
+    return _TrendScores(with_trend(beta).gradient, covariance, robust)

@@ -19,7 +19,8 @@ from scipy import special
 from analysis.base.errors import InputError
 from analysis.measures.hazards.person_periods import Cells, Logits, bounded
 from analysis.model.solver.newton import DivergenceError, Optimum, Point, maximise
-from analysis.weights.variance import variance_of, wald_p_value
+from analysis.weights.periods import Rows
+from analysis.weights.variance import Leverage, Variance, variance_of, wald_p_value
 
 TESTS = ("overall", "in_the_large", "refinement")
 ESTIMATES = ("intercept", "slope", "offset_intercept")
@@ -35,19 +36,24 @@ _LARGEST_PREDICTOR = 300
 
 
 class Recalibration(NamedTuple):
-    """`estimates` and `std_errors` in the order of ESTIMATES, and likelihood ratios in the order of TESTS."""
+    """`estimates` and `std_errors` in the order of ESTIMATES, and likelihood ratios in the order of TESTS.
+
+    `variance_df` are the degrees of freedom of the errors, which are finite for clusters.
+    """
 
     estimates: np.ndarray
     std_errors: np.ndarray
     statistics: np.ndarray
+    variance_df: float = np.inf
 
     def tests(self, inflation: float | None) -> dict[str, np.ndarray]:
         """With an `inflation` such as 1 + N/n, also the tests that allow for the model's estimation error."""
-        columns = {"statistic": self.statistics, "df": _TEST_DF, "p_value": wald_p_value(self.statistics, _TEST_DF)}
+        p_values = wald_p_value(self.statistics, _TEST_DF, self.variance_df)
+        columns = {"statistic": self.statistics, "df": _TEST_DF, "p_value": p_values}
         if inflation is not None:
             adjusted = self.statistics / inflation
             columns["statistic_adjusted"] = adjusted
-            columns["p_value_adjusted"] = wald_p_value(adjusted, _TEST_DF)
+            columns["p_value_adjusted"] = wald_p_value(adjusted, _TEST_DF, self.variance_df)
         return columns
 
 
@@ -147,9 +153,13 @@ def _fit(cells: Cells, blocks: Callable[[], Iterable[Logits]]) -> Recalibration:
     return Recalibration(np.append(line, offset.beta), np.append(line_errors, offset_error), np.maximum(2 * gains, 0))
 
 
-def _score_influence(cells: Cells, a: float, b: float) -> tuple[np.ndarray, np.ndarray]:
-    """Patients x 2: the influence on the scores of a and b, which sum w (y - h) times 1 and x. And the information."""
-    moments = np.zeros(3)
+def _sandwich(cells: Cells, a: float, b: float, size: int) -> tuple[Variance, np.ndarray]:
+    """The robust variance of a alone (`size` 1) or of a and b (`size` 2), and the likelihood's information on them.
+
+    Their scores are the sums of w (y - h) times 1 and times x, where h is the recalibrated hazard.
+    """
+    cohort = cells.weights.cohort
+    moments = np.empty((len(cohort), 3))
 
     def terms() -> Iterator[tuple[slice, np.ndarray]]:
         for rows, predicted in cells.predictions.blocks():
@@ -157,12 +167,19 @@ def _score_influence(cells: Cells, a: float, b: float) -> tuple[np.ndarray, np.n
             logit = special.logit(bounded(predicted))
             hazard = special.expit(a + b * logit)
             variance = weight * hazard * (1 - hazard)
-            moments[:] += [variance.sum(), np.vdot(variance, logit), np.vdot(variance, logit**2)]
+            moments[rows, 0] = variance.sum(axis=1)
+            moments[rows, 1] = np.einsum("it,it->i", variance, logit)
+            moments[rows, 2] = np.einsum("it,it,it->i", variance, logit, logit)
             residual = weight * (outcome - hazard)
-            yield rows, np.array([residual, residual * logit])
+            yield rows, np.array([residual, residual * logit][:size])
 
-    influence = cells.weights.influence(terms()).T
-    return influence, _information(moments)
+    def information_of(rows: Rows) -> np.ndarray:
+        return _information(moments[rows].sum(axis=0))[:size, :size]
+
+    scores = cells.weights.influence(terms()).T
+    information = information_of(slice(None))
+    influence = scores @ np.linalg.inv(information)
+    return variance_of(influence, cohort, leverage=Leverage(information, information_of)), information
 
 
 def _made_robust(fitted: Recalibration, cells: Cells) -> Recalibration:
@@ -172,22 +189,18 @@ def _made_robust(fitted: Recalibration, cells: Cells) -> Recalibration:
     Each has a design effect: its sandwich variance over the likelihood's own. Divided by that, the signed roots of
     tests (ii) and (iii) are standard normal. With their correlation r, test (i) is (z1² - 2 r z1 z2 + z2²) / (1 - r²).
     """
-    cohort = cells.weights.cohort
     a, b, offset_intercept = fitted.estimates
     if cells.are_equal:
-        scores, information = _score_influence(cells, offset_intercept, 1)
-        design_effect = variance_of(scores[:, 0], cohort).covariance.item() / information[0, 0]
+        variance, information = _sandwich(cells, offset_intercept, 1, size=1)
+        design_effect = variance.covariance.item() * information.item()
         std_errors = fitted.std_errors * np.sqrt(design_effect)
-        return Recalibration(fitted.estimates, std_errors, fitted.statistics / design_effect)
+        return Recalibration(fitted.estimates, std_errors, fitted.statistics / design_effect, variance.df)
 
-    scores, information = _score_influence(cells, a, b)
-    inverse_information = np.linalg.inv(information)
-    variance = variance_of(scores @ inverse_information, cohort)
-
+    variance, information = _sandwich(cells, a, b, size=2)
     mean_logit = information[0, 1] / information[0, 0]
     centring = np.array([[1, mean_logit], [0, 1]])
     robust = centring @ variance.covariance @ centring.T
-    model_based = centring @ inverse_information @ centring.T
+    model_based = centring @ np.linalg.inv(information) @ centring.T
     design_effects = np.diag(robust) / np.diag(model_based)
     correlation = robust[0, 1] / np.sqrt(robust[0, 0] * robust[1, 1])
 
@@ -195,4 +208,5 @@ def _made_robust(fitted: Recalibration, cells: Cells) -> Recalibration:
     z_level, z_slope = np.sqrt(separate) * np.sign([offset_intercept, b - 1])
     overall = (z_level**2 - 2 * correlation * z_level * z_slope + z_slope**2) / (1 - correlation**2)
     offset_error = fitted.std_errors[2] * np.sqrt(design_effects[0])
-    return Recalibration(fitted.estimates, np.append(variance.std_errors, offset_error), np.append(overall, separate))
+    std_errors = np.append(variance.std_errors, offset_error)
+    return Recalibration(fitted.estimates, std_errors, np.append(overall, separate), variance.df)

@@ -15,7 +15,7 @@ from analysis.data.files.cells import label
 from analysis.measures.predictions import Predictions
 from analysis.weights.arrays import cumsum_from_end, ratio
 from analysis.weights.periods import Weights
-from analysis.weights.variance import NO_TEST, Variance, WaldTest, variance_of
+from analysis.weights.variance import NO_TEST, Leverage, Variance, WaldTest, quantile_95, variance_of
 
 FEWEST_EXPECTED = 5
 _MOST_BANDS = 15
@@ -129,16 +129,30 @@ class _Tally:
                 patients_expected.append(in_stratum @ expected.T if strata.by_period else expected.sum(axis=1))
         self._patients_expected = np.hstack(patients_expected) if patients_expected else np.empty(0)
 
-    def residuals(self, stratum: int, level: float) -> np.ndarray:
-        """Each patient's observed events in a stratum, minus `level` times the expected ones."""
+    def patients_expected(self, stratum: int) -> np.ndarray:
+        """Each patient's expected events in a stratum. They are kept only where robust errors are needed."""
         if self._strata.by_period:
-            expected = self._patients_expected[stratum]
-        else:
-            expected = self._patients_expected * (self._strata.member == stratum)
-        residuals = -level * expected
+            return self._patients_expected[stratum]
+        return self._patients_expected * (self._strata.member == stratum)
+
+    def residuals(self, stratum: int) -> np.ndarray:
+        """Each patient's observed events in a stratum, minus the expected ones times the stratum's O / E."""
+        residuals = self.patients_expected(stratum) * -(self.observed[stratum] / self.expected[stratum])
         is_inside = self._event_stratum == stratum
         residuals[self.weights.event_rows[is_inside]] += self.weights.event_weight[is_inside]
         return residuals
+
+    def joint_variance(self) -> Variance:
+        """Of all strata's observed events. Each O / E is like a Poisson regression's estimate, with information E."""
+        used = np.flatnonzero(self.expected).tolist()
+        expected = self.expected[used]
+        influence = np.column_stack([self.residuals(stratum) for stratum in used]) / expected
+        patients_expected = np.column_stack([self.patients_expected(stratum) for stratum in used])
+        leverage = Leverage(np.diag(expected), lambda rows: np.diag(patients_expected[rows].sum(axis=0)))
+        of_ratios = variance_of(influence, self.weights.cohort, leverage=leverage)
+        covariance = np.zeros((len(self.expected), len(self.expected)))
+        covariance[np.ix_(used, used)] = of_ratios.covariance * np.outer(expected, expected)
+        return Variance(covariance, of_ratios.df)
 
 
 def compare_strata(
@@ -150,8 +164,10 @@ def compare_strata(
     about the model's form. In the table, `observed` is a count, and `expected` is on its scale.
     """
     tally = _Tally(predictions, weights, strata)
-    design_effect = _design_effects(tally)
-    lower, upper = _poisson_limits(tally.observed / design_effect, tally.expected / design_effect)
+    design_effect, quantile = _design_effects(tally)
+    # Counts are scaled down once more where a t quantile takes the place of the normal one.
+    scale = design_effect * (quantile / quantile_95()) ** 2
+    lower, upper = _poisson_limits(tally.observed / scale, tally.expected / scale)
     count_per_weight = ratio(tally.events, tally.observed, otherwise=1 / weights.mean_event_weight)
     columns = {
         "observed": tally.events,
@@ -163,21 +179,23 @@ def compare_strata(
     return pd.DataFrame(columns, pd.Index(strata.names)), _homogeneity_test(tally, design_effect, is_learning)
 
 
-def _design_effects(tally: _Tally) -> np.ndarray:
-    """By stratum, the sandwich variance of the patients' residuals over the binomial variance.
+def _design_effects(tally: _Tally) -> tuple[np.ndarray, np.ndarray]:
+    """By stratum, the robust variance of the patients' residuals over the binomial one, and its 95% quantile.
 
-    Both are steadied by adding a few events' share of their totals, which matters in sparse strata.
+    Both variances are steadied by adding a few events' share of their totals, which matters in sparse strata.
     """
+    size = len(tally.observed)
+    quantile = np.full(size, quantile_95())
     if not (tally.weights.need_robust_errors and tally.observed.any()):
-        return np.ones(len(tally.observed))
-    levels = ratio(tally.observed, tally.expected)
-    robust = np.zeros(len(levels))
+        return np.ones(size), quantile
+    robust = np.zeros(size)
     for stratum in np.flatnonzero(tally.expected).tolist():
-        residuals = tally.residuals(stratum, levels[stratum])
-        robust[stratum] = variance_of(residuals, tally.weights.cohort).covariance.item()
-    binomial = levels * tally.binomial_variance
+        variance = variance_of(tally.residuals(stratum), tally.weights.cohort, share=tally.patients_expected(stratum))
+        robust[stratum] = variance.covariance.item()
+        quantile[stratum] = variance.quantile
+    binomial = ratio(tally.observed, tally.expected) * tally.binomial_variance
     borrowed = FEWEST_EXPECTED / tally.events.sum()
-    return (robust + borrowed * robust.sum()) / (binomial + borrowed * binomial.sum())
+    return (robust + borrowed * robust.sum()) / (binomial + borrowed * binomial.sum()), quantile
 
 
 def _poisson_limits(observed: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -197,15 +215,24 @@ def _homogeneity_test(tally: _Tally, design_effect: np.ndarray, is_learning: boo
     if not (tally.observed.any() and tally.expected.any()):
         return NO_TEST
     level = tally.observed.sum() / tally.expected.sum()
-    covariance = level * np.diag(tally.binomial_variance * design_effect)
-    if not is_learning:
-        covariance += level**2 * tally.estimation_error @ tally.estimation_error.T
 
     # The sparse strata form one pool. Its O - L E is minus the sum of the others', so those alone are tested.
-    tested = _not_sparse(level * tally.expected / design_effect)
+    has_clusters = tally.weights.cohort.design.cluster is not None
+    # What a cluster's patients share cancels between strata, so it makes no stratum sparse.
+    divisor = tally.weights.mean_event_weight if has_clusters else design_effect
+    tested = _not_sparse(level * tally.expected / divisor)
     share_of_expected = tally.expected[tested] / tally.expected.sum()
-    contrasts = np.eye(len(covariance))[tested] - share_of_expected[:, None]
-    return Variance(contrasts @ covariance @ contrasts.T).wald_test(contrasts @ tally.observed)
+    contrasts = np.eye(len(tally.expected))[tested] - share_of_expected[:, None]
+    differences = contrasts @ tally.observed
+
+    loadings = level * contrasts @ tally.estimation_error
+    from_estimation = 0 if is_learning else loadings @ loadings.T
+    working = contrasts * (level * tally.binomial_variance * divisor) @ contrasts.T + from_estimation
+    if not has_clusters:
+        return Variance(working).wald_test(differences)
+    of_observed = tally.joint_variance()
+    robust = contrasts @ of_observed.covariance @ contrasts.T + from_estimation
+    return Variance(robust, of_observed.df).rao_scott_test(differences, working)
 
 
 def _not_sparse(expected: np.ndarray) -> np.ndarray:

@@ -1,18 +1,18 @@
 """Predicted against observed risk by a time: in groups of patients, and as a smooth curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from analysis.base.display import Shown
+from analysis.data.clock import Clock
 from analysis.measures.hazards.groups import merge_limits
-from analysis.measures.intervals import wilson
+from analysis.measures.intervals import proportion_limits
 from analysis.measures.risks.risk_curve import RiskCurve
 from analysis.weights.outcome import Outcome
 
 _HISTOGRAM_BINS = 40
-_NO_VARIANCE = 1e-20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,9 +23,11 @@ class RiskCalibration(Shown):
     groups: pd.DataFrame
     curve: pd.DataFrame
     distribution: pd.DataFrame
+    clock: Clock = field(default_factory=Clock)
 
     def __repr__(self) -> str:
-        return f"RiskCalibration(period {self.time}, {len(self.groups)} groups, {self.groups['events'].sum():,} events)"
+        events = self.groups["events"].sum()
+        return f"RiskCalibration({self.clock.label(self.time)}, {len(self.groups)} groups, {events:,} events)"
 
     def _tables(self) -> list[pd.DataFrame]:
         return [self.groups]
@@ -38,7 +40,7 @@ def risk_calibration(outcome: Outcome, risk: np.ndarray, groups: int) -> RiskCal
 
     counts, limits = np.histogram(risk, bins=_HISTOGRAM_BINS, range=(0, max(risk.max(), 1e-9)))
     distribution = pd.DataFrame({"lower_limit": limits[:-1], "upper_limit": limits[1:], "patients": counts})
-    return RiskCalibration(outcome.time, by_group, RiskCurve(outcome, risk).table(), distribution)
+    return RiskCalibration(outcome.time, by_group, RiskCurve(outcome, risk).table(), distribution, outcome.cohort.clock)
 
 
 def risk_groups(outcome: Outcome, risk: np.ndarray, groups: int) -> np.ndarray:
@@ -48,13 +50,8 @@ def risk_groups(outcome: Outcome, risk: np.ndarray, groups: int) -> np.ndarray:
 
 
 def _group_row(outcome: Outcome, risk: np.ndarray, is_member: np.ndarray) -> dict[str, float]:
-    """The incidence p with variance V has Wilson's interval at the effective sample size p (1 - p) / V."""
     observed, variance = outcome.incidence_among(is_member)
-    if variance > _NO_VARIANCE:
-        effective_size = observed * (1 - observed) / variance
-    else:
-        effective_size = int(np.count_nonzero(outcome.weight[is_member]))
-    lower, upper = wilson(observed, max(effective_size, 1))
+    lower, upper = proportion_limits(observed, variance, int(np.count_nonzero(outcome.weight[is_member])))
     share = outcome.population_share[is_member]
     return {
         "predicted": np.average(risk[is_member], weights=share if share.any() else None),
