@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from analysis.base.errors import listing
 from analysis.base.limits import HAZARD_FLOOR
+from analysis.data.clock import Clock
 from analysis.data.cohort import Cohort
 from analysis.measures.hazards.person_periods import Cells
 from analysis.measures.predictions import Predictions
@@ -14,6 +14,7 @@ from analysis.model.fitted import Model
 from analysis.model.solver.links import LINKS
 from analysis.weights.censoring import KaplanMeier, censoring_risk_sets, censoring_survival
 from analysis.weights.dependence import Dependence, dependence_on_risk, dependent_censoring
+from analysis.weights.periods import period_list
 from analysis.weights.variance import wald_p_value
 
 FEW_EVENTS = 100
@@ -40,17 +41,18 @@ def unstable_weights(cohort: Cohort, time: int) -> list[str]:
     cautions = []
     if survival[-1] < 1 / LARGE_WEIGHT:
         last_moderate = np.flatnonzero(survival >= 1 / LARGE_WEIGHT).max(initial=-1) + 1
-        first = last_moderate + 1
         cautions.append(
-            f"Large censoring weights: from period {first} on, G is below {1 / LARGE_WEIGHT:g}, so a patient "
-            f"still followed stands for more than {LARGE_WEIGHT}. Prefer earlier times or a shorter horizon."
+            f"Large censoring weights: from {cohort.clock.label(last_moderate + 1)} on, the chance of being still "
+            f"uncensored is below {1 / LARGE_WEIGHT:.0%}, so each patient who is still followed stands for more than "
+            f"{LARGE_WEIGHT}. Prefer earlier times or a shorter horizon."
         )
     censored, at_risk = censoring_risk_sets(cohort)
     is_thin = ((censored > 0) & (at_risk < _FEW_FOLLOWED))[: time - 1]
     if is_thin.any():
         cautions.append(
-            f"Unstable censoring weights: after period {np.argmax(is_thin) + 1}, G rests on fewer than "
-            f"{_FEW_FOLLOWED} patients still followed. Results for later periods are uncertain."
+            f"Unstable censoring weights: after {cohort.clock.label(int(np.argmax(is_thin)) + 1)}, the estimated "
+            f"chance of being still uncensored rests on fewer than {_FEW_FOLLOWED} patients. Results for later times "
+            "are uncertain."
         )
     return cautions
 
@@ -71,9 +73,10 @@ def events_near_zero(cells: Cells, empty_periods: Sequence[int] = ()) -> list[st
     cautions = []
     for where, hit in {"empty periods of the learning sample": in_empty_period, "periods": elsewhere}.items():
         if hit.any():
+            named = period_list(np.unique(periods[hit]), cells.weights.cohort.clock)
             cautions.append(
-                f"Validation events with a predicted hazard of almost 0: {hit.sum():,}, in the {where} "
-                f"{listing(np.unique(periods[hit]))}. They can dominate the slope and the tests. "
+                f"Validation events with a predicted hazard of almost 0: {hit.sum():,}, in the {where} {named}. "
+                "They can dominate the slope and the tests. "
                 "A smoother baseline, a wider interval or a shorter horizon avoids this."
             )
     return cautions
@@ -94,9 +97,10 @@ def sparse_periods(model: Model) -> list[str]:
     sparse = np.flatnonzero(variance > 1 / _SPARSE_PERIOD) + 1
     if not sparse.size:
         return []
+    named = period_list(sparse, Clock())
     return [
-        f"The discrete baseline rests on very few events in the sparse periods {listing(sparse)}. Its noise "
-        "lowers the slope and makes the tests reject a correct model; the P-spline baseline is steadier."
+        f"The discrete baseline rests on very few events in the sparse periods {named}. Its noise lowers the slope "
+        "and makes the tests reject a correct model; the P-spline baseline is steadier."
     ]
 
 
@@ -149,8 +153,11 @@ def different_censoring(model: Model, cohort: Cohort, censoring_from: str) -> li
     if gap < _CENSORING_GAP or p_value > _CENSORING_P_VALUE:
         return []
     advice = {
-        "learning": "With G from the learning sample even perfect predictions can fail the tests: set "
+        "learning": "With censoring weights from the learning sample even perfect predictions can fail the tests: set "
         "censoring_from to validation.",
-        "validation": "G was taken from the validation cohort, which allows for this.",
+        "validation": "The censoring weights were taken from the validation cohort, which allows for this.",
     }
-    return [f"The two cohorts' censoring curves differ, by up to {gap:.2f}. {advice[censoring_from]}"]
+    return [
+        f"The two cohorts' censoring curves differ: the chance of being still uncensored is up to {gap:.2f} apart. "
+        f"{advice[censoring_from]}"
+    ]

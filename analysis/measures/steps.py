@@ -4,9 +4,11 @@ import numpy as np
 
 from analysis.base.errors import listing
 from analysis.base.limits import HAZARD_FLOOR
+from analysis.data.clock import Clock
 from analysis.data.cohort import Cohort
 from analysis.data.hazards import incidence_from_hazards
 from analysis.data.outcomes import EVENT
+from analysis.weights.periods import period_list
 
 _MOST_BANDS = 8
 # Below the floor of subcal's own models, whose empty periods stay as the paper has them.
@@ -49,8 +51,9 @@ def _has_event_on_a_step(is_flat: np.ndarray, cohort: Cohort) -> bool:
     return bool(np.any(is_flat[rows, columns] & is_step[columns]))
 
 
-def pooling_note(ends: tuple[int, ...]) -> str:
+def pooling_note(ends: tuple[int, ...], clock: Clock | None = None) -> str:
+    named = period_list(ends, clock) if clock and clock.time_unit else f"which end with {listing(ends)}"
     return (
         "The predicted risks are a step function, as a Cox or Fine-Gray model's are, and some events fall where they "
-        f"are flat. So the hazards were checked in longer periods, which end with {listing(ends)}. Risks are as given."
+        f"are flat. So the hazards were checked in longer periods, {named}. Risks are as given."
     )

@@ -11,6 +11,13 @@ def ranks_of(risk: np.ndarray) -> np.ndarray:
     return np.unique(risk, return_inverse=True)[1]
 
 
+def has_ranks(risk: np.ndarray, rank: np.ndarray) -> bool:
+    """Whether these are the risks' ranks. Checking that is quicker than sorting."""
+    distinct = np.empty(rank.max() + 1)
+    distinct[rank] = risk
+    return bool((distinct[1:] > distinct[:-1]).all() and (distinct[rank] == risk).all())
+
+
 def mass_below(mass: np.ndarray) -> np.ndarray:
     """For each rank along the last axis, the mass at lower ranks plus half of its own: ties count half."""
     return mass.cumsum(axis=-1) - mass / 2

@@ -13,8 +13,8 @@ from analysis.weights.periods import Weights
 
 # The cases are taken in batches of periods, so that a table has about this many cells for each patient.
 _CELLS_A_PATIENT = 6
-# Pairs that weigh less than this share of all possible pairs are a rounding error.
-_ROUNDING = 1e-12
+# Pairs that weigh less than this for each patient are a rounding error.
+_ROUNDING = 1e-6
 
 
 class _Controls(NamedTuple):
@@ -56,21 +56,44 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> Estimate:
     ----------
     Wolbers, Blanche, Koller, Witteman and Gerds (2014), Biostatistics 15, 526-539, as cited in R's SurvMetrics package.
     """
-    weights = outcome.weights
-    tables = list(_pair_tables(outcome, rank))
-    by_case = [table.by_case() for table in tables]
-    concordant = sum(sums.concordant.sum() for sums in by_case)
-    comparable = sum(sums.comparable.sum() for sums in by_case)
-    if comparable <= _ROUNDING * weights.sampling_weight.sum() ** 2 * outcome.incidence:
+    pairs = Pairs(outcome, rank)
+    value = pairs.concordance_by(outcome.time)
+    if np.isnan(value):
         return Estimate.unknown(outcome.cohort)
-    value = concordant / comparable
+    return Estimate(value, pairs.influence, "logit", outcome.cohort, ddof=1)
 
-    def influence() -> np.ndarray:
+
+class Pairs:
+    """All pairs of a case by the outcome's time and a control, for one ranking of the patients."""
+
+    def __init__(self, outcome: Outcome, rank: np.ndarray) -> None:
+        self.outcome = outcome
+        self.rank = rank
+        self._tables = list(_pair_tables(outcome, rank))
+        self._by_case = [table.by_case() for table in self._tables]
+        size = outcome.time + 1
+        self._concordant = np.zeros(size)
+        self._comparable = np.zeros(size)
+        for table, sums in zip(self._tables, self._by_case, strict=True):
+            self._concordant += np.bincount(table.case_period, sums.concordant, size)
+            self._comparable += np.bincount(table.case_period, sums.comparable, size)
+
+    def concordance_by(self, time: int) -> float:
+        """C among the cases up to this time, which may be earlier than the outcome's."""
+        comparable = self._comparable[: time + 1].sum()
+        if comparable <= _ROUNDING * len(self.rank):
+            return np.nan
+        return self._concordant[: time + 1].sum() / comparable
+
+    def influence(self) -> np.ndarray:
+        """Each patient's influence on C by the outcome's time."""
+        weights = self.outcome.weights
+        value = self.concordance_by(self.outcome.time)
         # Each weight divides by G, at the patient's exit or at the end of the case's period.
-        by_exit = np.zeros(len(rank))
+        by_exit = np.zeros(len(self.rank))
         by_end = np.zeros(weights.followed_weight.shape)
-        while_followed = np.zeros(len(rank))
-        for table, case_sums in zip(tables, by_case, strict=True):
+        while_followed = np.zeros(len(self.rank))
+        for table, case_sums in zip(self._tables, self._by_case, strict=True):
             of_cases = case_sums.excess(value)
             of_controls = table.by_control().excess(value)
             by_exit[table.cases] += of_cases
@@ -80,9 +103,7 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> Estimate:
             else:
                 while_followed[controls.rows] += of_controls
                 by_end[controls.stratum] += np.bincount(table.case_period - 1, of_cases, len(weights.periods))
-        return (by_exit + while_followed + weights.censoring.influence(by_exit, by_end)) / comparable
-
-    return Estimate(value, influence, "logit", outcome.cohort, ddof=1)
+        return (by_exit + while_followed + weights.censoring.influence(by_exit, by_end)) / self._comparable.sum()
 
 
 class _PairTable:

@@ -50,13 +50,20 @@ def default_thresholds(outcome: Outcome, risk: np.ndarray) -> np.ndarray:
     return np.linspace(0, rounded, _DEFAULT_THRESHOLDS + 1)[1:]
 
 
+def _gain_if_treated(outcome: Outcome, threshold: float) -> np.ndarray:
+    return np.where(outcome.is_case, 1, -threshold / (1 - threshold))
+
+
+def net_benefit_estimate(outcome: Outcome, risk: np.ndarray, threshold: float) -> Estimate:
+    """The net benefit as a weighted mean: a treated case gains 1, and a treated control -p / (1 - p)."""
+    gain = _gain_if_treated(outcome, threshold) * (risk >= threshold)
+    return Estimate(outcome.mean(gain), partial(outcome.mean_influence, gain), "linear", outcome.cohort, ddof=1)
+
+
 def decision_table(outcome: Outcome, risk: np.ndarray, thresholds: np.ndarray) -> pd.DataFrame:
-    """The net benefit with its interval. It is a weighted mean: a treated case gains 1, and a control -p / (1 - p)."""
+    """By threshold: the net benefit with its interval, and that of treating all or none."""
     rows = []
     for threshold in thresholds:
-        gain_if_treated = np.where(outcome.is_case, 1, -threshold / (1 - threshold))
-        gain = gain_if_treated * (risk >= threshold)
-        estimate = Estimate(outcome.mean(gain), partial(outcome.mean_influence, gain), "linear", outcome.cohort, ddof=1)
-        others = {"treat_all": outcome.mean(gain_if_treated), "treat_none": 0.0}
-        rows.append(estimate.columns("net_benefit") | others)
+        row = net_benefit_estimate(outcome, risk, threshold).columns("net_benefit")
+        rows.append(row | {"treat_all": outcome.mean(_gain_if_treated(outcome, threshold)), "treat_none": 0.0})
     return pd.DataFrame(rows, pd.Index(thresholds, name="threshold"))

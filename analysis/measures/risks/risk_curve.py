@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import special
 
 from analysis.measures.intervals import Distance
-from analysis.measures.risks.regression import EQUAL, Regression, transformed
+from analysis.measures.risks.extremes import Extremes, observed_risk
+from analysis.measures.risks.regression import EQUAL, Regression, rough_level, transformed
 from analysis.model.solver.links import LINKS
 from analysis.weights.outcome import Outcome
 
@@ -25,7 +26,8 @@ class RiskCurve:
         ((x - k1)+³ - (x - k2)+³ (k3 - k1) / (k3 - k2) + (x - k3)+³ (k2 - k1) / (k3 - k2)) / (k3 - k1)².
 
     Tied knots or two distinct risks leave a line, and one risk a constant. With too few cases or controls, or under
-    separation, there is no curve and all results are NaN.
+    separation, there is no curve and all results are NaN. Risks of almost 0 or 1 are no part of the curve (see
+    `Extremes`). In the distances, each of those two groups is compared with its own observed risk.
 
     References
     ----------
@@ -36,18 +38,23 @@ class RiskCurve:
     def __init__(self, outcome: Outcome, risk: np.ndarray) -> None:
         self.outcome = outcome
         self.risk = risk
+        self._extremes = Extremes.of(risk)
+        is_ordinary = self._extremes.is_ordinary
+        # None stands for everyone, which is the usual case and the quickest.
+        self._on_curve = None if is_ordinary.all() else is_ordinary
         logit = transformed(risk, "logit")
-        lowest, *self.knots, highest = outcome.quantiles(logit, [0, 0.1, 0.5, 0.9, 1])
-        has_middle_values = np.any((logit > lowest) & (logit < highest))
-        if np.diff(self.knots).min() > EQUAL and has_middle_values:
+        lowest, *self.knots, highest = outcome.quantiles(logit, [0, 0.1, 0.5, 0.9, 1], self._on_curve).tolist()
+        low, middle, high = self.knots
+        has_middle_values = ((logit > lowest) & (logit < highest)).any()
+        if min(middle - low, high - middle) > EQUAL and has_middle_values:
             self.size = 3
         elif highest - lowest > EQUAL:
             self.size = 2
         else:
             self.size = 1
         self.basis = self._basis(logit)
-        diagonal = np.array([self.knots[1], 1, 0])
-        self.fit = Regression(outcome, LINKS["logit"], self.basis, start=diagonal[: self.size])
+        start = np.array([middle + rough_level(outcome, risk), 1, 0])
+        self.fit = Regression(outcome, LINKS["logit"], self.basis, start[: self.size], included=self._on_curve)
 
     def _basis(self, logit: np.ndarray) -> np.ndarray:
         low, middle, high = self.knots
@@ -65,7 +72,7 @@ class RiskCurve:
 
     def table(self) -> pd.DataFrame:
         """The curve with a pointwise 95% band, over the middle 99% of predicted risks."""
-        lowest, highest = self.outcome.quantiles(self.risk, [0.005, 0.995])
+        lowest, highest = self.outcome.quantiles(self.risk, [0.005, 0.995], self._on_curve)
         predicted = np.linspace(lowest, highest, _POINTS)
         basis = self._basis(transformed(predicted, "logit"))
         fitted = self.fit.beta @ basis
@@ -88,7 +95,14 @@ class RiskCurve:
         Austin and Steyerberg (2019), Statistics in Medicine 38, doi 10.1002/sim.8281, as given in R's pmcalibration
         package.
         """
-        gaps = np.abs(special.expit(self.fit.beta @ self.basis) - self.risk)
+        observed = special.expit(self.fit.beta @ self.basis)
+        if self._on_curve is not None:
+            for is_member in self._extremes:
+                in_group = observed_risk(self.outcome, is_member)
+                observed[is_member] = self.risk[is_member] if np.isnan(in_group) else in_group
+        gaps = np.abs(observed - self.risk)
+        if np.isnan(self.fit.beta).any():
+            gaps[:] = np.nan
         median, ninetieth = self.outcome.quantiles(gaps, [0.5, 0.9])
         values = {"ici": self.outcome.population_mean(gaps), "e50": median, "e90": ninetieth}
         return {name: Distance(value, partial(self._margin, name)) for name, value in values.items()}
@@ -106,7 +120,7 @@ class RiskCurve:
         beta = self.fit.beta
         if np.isnan(beta).any():
             return dict.fromkeys(DISTANCES, np.nan)
-        typical_risks = self.outcome.quantiles(self.risk, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        typical_risks = self.outcome.quantiles(self.risk, (np.arange(_QUANTILES) + 0.5) / _QUANTILES, self._on_curve)
         basis = self._basis(transformed(typical_risks, "logit"))
         draws = beta + self.fit.variance.draw_errors(_DRAWS, np.random.default_rng(0))
         gaps = np.abs(special.expit(draws @ basis) - special.expit(beta @ basis))
