@@ -71,3 +71,41 @@ def test_a_cluster_with_one_thread(learning):
     with LocalCluster(**options, processes=False, protocol="tcp") as cluster:
         remote = analysis.split_study(learning, FORMULA, 3, scheduler=cluster.scheduler_address)
     pd.testing.assert_frame_equal(remote, analysis.split_study(learning, FORMULA, 3, n_jobs=1), check_exact=True)
+
+
+# As in a notebook, these are defined in __main__, which no worker can import.
+OWN_LEARNER = """
+import os, threading
+import numpy as np
+
+class Constant:
+    def __init__(self, risk):
+        self.risk = risk
+
+    def predict_incidence(self, patients, times):
+        return np.outer(np.linspace(0.5, 1.5, len(patients)), self.risk * np.asarray(times) / patients.horizon)
+
+def learner(cohort):
+    assert os.getpid() != home or may_stay_home
+    return Constant(cohort.events / len(cohort))
+
+lock = threading.Lock()
+
+def locked(cohort):
+    with lock:
+        return learner(cohort)
+"""
+
+
+@pytest.mark.parametrize("place", ["processes", "cluster"])
+def test_a_learner_from_a_notebook_travels_or_says_why_not(client, learning, monkeypatch, place):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+    where = {"n_jobs": 2} if place == "processes" else {"scheduler": client.scheduler.address}
+    notebook = {"__name__": "__main__", "home": os.getpid(), "may_stay_home": True}
+    exec(OWN_LEARNER, notebook)
+    serial = analysis.split_study(learning, notebook["learner"], 4, times=[5], n_jobs=1)
+    assert (serial["failure"] == "").all()
+    notebook["may_stay_home"] = False
+    pd.testing.assert_frame_equal(analysis.split_study(learning, notebook["learner"], 4, times=[5], **where), serial)
+    with pytest.raises(analysis.InputError, match=r"cannot be sent.*lock.*n_jobs=1"):
+        analysis.split_study(learning, notebook["locked"], 4, times=[5], **where)

@@ -96,7 +96,7 @@ def _on_cluster(
 ) -> Iterator[list[Result]]:
     try:
         import cloudpickle
-        from distributed import Client, wait
+        from distributed import Client
     except ImportError:
         raise InputError('scheduler needs Dask. In the subcal folder, run: pip install ".[dask]"') from None
     try:
@@ -112,9 +112,9 @@ def _on_cluster(
         try:
             # Unlike scattered data, a task's result can be made again when the worker that holds it dies.
             data = client.submit(pickle.loads, cloudpickle.dumps(shared), key=f"subcal-data-{uuid.uuid4().hex}")
-            wait(data)
-            if data.status == "error":
-                raise data.exception()
+            failure = data.exception()
+            if failure is not None:
+                raise failure
         except (pickle.PicklingError, TypeError, ImportError, AttributeError) as error:
             raise _cannot_travel(error, "Run it without scheduler, with n_jobs=1") from None
         futures = [client.submit(_run_batch, work, data, batch, pure=False) for batch in batches]
