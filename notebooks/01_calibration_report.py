@@ -99,7 +99,8 @@ cohort = analysis.complete_cases(everyone, settings.formula, settings.missing)
 
 # %%
 present.cohort(page, everyone, cohort, settings.formula, censoring=settings.censoring)
-present.missing(page, everyone, cohort, settings.formula)
+copies = settings.imputations if settings.missing == "multiple" else None
+present.missing(page, everyone, cohort, settings.formula, imputations=copies)
 
 # %% [markdown]
 # ## Cumulative incidence

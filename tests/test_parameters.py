@@ -11,8 +11,8 @@ import analysis
 from analysis import InputError
 from analysis.command import render
 from analysis.command.cli import main
-from analysis.command.parameter_file import format_parameters, read_parameters
-from analysis.command.parameters import NOTEBOOK_OF, parameters_of
+from analysis.command.parameter_file import format_parameters, read_parameters, relative_paths
+from analysis.command.parameters import NOTEBOOK_OF, PARAMETERS, parameters_of
 from analysis.command.run import Run
 from analysis.command.settings import complete, unused_cautions
 from analysis.command.sources import load_notebook
@@ -181,3 +181,82 @@ def test_flags_files_and_notebooks_read_the_same_design(tmp_path, monkeypatch, p
 def test_every_argument_of_read_cohort_and_fit_is_a_parameter(command):
     arguments = {name for function in (analysis.read_cohort, analysis.fit) for name in signature(function).parameters}
     assert arguments - {parameter.name for parameter in parameters_of(command)} == {"source", "cohort"}
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "value"),
+    [
+        ("times", "1 year, 18 months", ["1 year", "18 months"]),
+        ("times", [6, "5 years"], [6, "5 years"]),
+        ("horizon", "60", 60),
+        ("interval", "1/12", "1/12"),
+        ("interval", "0.25", 0.25),
+        ("thresholds", "0.1,20%", [0.1, 0.2]),
+        ("model", ["a,b.json"], "a,b.json"),
+    ],
+)
+def test_values_as_people_write_them(name, written, value):
+    assert PARAMETERS[name].parse(written) == value
+
+
+@pytest.mark.parametrize(
+    ("name", "written", "message"),
+    [
+        ("times", "1,3,5 years", "Give each time its own unit"),
+        ("times", "2.5", "a time with its unit"),
+        ("interval", "0,25", "a point for decimals"),
+        ("thresholds", "20", "between 0 and 1"),
+        ("times", [[1, 2]], "must be"),
+    ],
+)
+def test_values_that_could_be_misread_are_refused(name, written, message):
+    with pytest.raises(InputError, match=message):
+        PARAMETERS[name].parse(written)
+
+
+def test_each_of_several_files_is_relative_to_the_parameter_file(tmp_path):
+    (tmp_path / "p.yaml").write_text("model: [a.json, b.json]")
+    values = read_parameters(tmp_path / "p.yaml")
+    assert relative_paths(values, tmp_path / "out") == {"model": ["../a.json", "../b.json"]}
+
+
+@pytest.fixture
+def in_two_units(tmp_path, monkeypatch):
+    """The same synthetic patients in days and in weeks, and a model from the days."""
+    monkeypatch.chdir(tmp_path)
+    frame = analysis.synthetic_icu(400)
+    frame.to_csv("days.csv", index=False)
+    frame.assign(day=frame["day"] / 7).to_csv("weeks.csv", index=False)
+    return analysis.read_cohort("days.csv", time_unit="days", interval="2 days", horizon="20 days")
+
+
+def test_a_saved_model_lends_its_periods_to_a_file_in_another_unit(in_two_units):
+    model = analysis.fit(in_two_units, "age")
+    given = {"time": "day", "event": "status", "model": "days.csv"}
+    converted = Run("validate", given | {"data": "weeks.csv", "time_unit": "weeks"}).read_for(model)
+    assumed = Run("validate", given | {"data": "days.csv"}).read_for(model)
+    for cohort in (converted, assumed):
+        np.testing.assert_array_equal(cohort.period, in_two_units.period)
+        assert any("taken to be in days" in caution for caution in cohort.warnings) == (cohort is assumed)
+
+
+def test_both_cohorts_get_the_same_periods_though_one_is_coarser(in_two_units):
+    frame = pd.read_csv("days.csv")
+    frame.assign(day=7 * np.ceil(frame["day"] / 7)).to_csv("coarse.csv", index=False)
+    given = {"time": "day", "event": "status", "time_unit": "days", "times": ["4 weeks"], "formula": "age"}
+    learning, validation = Run("validate", given | {"learning": "coarse.csv", "data": "days.csv"}).read_both()
+    assert (validation.clock, validation.horizon) == (learning.clock, learning.horizon)
+
+
+def test_a_label_that_would_misstate_the_time_gets_a_caution(in_two_units):
+    run = Run("report", FITTED | {"data": "weeks.csv", "interval": 0.25, "period_label": "week"})
+    run.read()
+    assert any("would misstate" in caution for caution in run.page.record.content["warnings"])
+
+
+def test_running_a_released_notebooks_set_up_again_does_not_take_its_variable_for_a_parameter():
+    variables = {}
+    for _ in range(2):
+        variables["run"] = Run("report", variables)
+        variables["engine"] = "pygam"
+        assert variables["run"].settings.engine == "auto"

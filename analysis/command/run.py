@@ -18,7 +18,9 @@ from analysis.data.outcomes import AbsentCodeError
 from analysis.data.predictions import read_with_note
 from analysis.data.reading import read_cohort
 from analysis.data.risks import Risks
+from analysis.model.cause_specific.fitting import CauseSpecific
 from analysis.model.fitted import Model
+from analysis.model.fitting import FineGray
 from analysis.model.options import FIT_OPTIONS
 from analysis.plots.labels import Labels
 from analysis.report.page import Page
@@ -89,6 +91,12 @@ class Run:
             found += [(parameter, file) for file in files_of(self.parameters, parameter)]
         return found
 
+    def learner(self, formula: str) -> FineGray | CauseSpecific:
+        """What fits this formula to a cohort, with the run's kind of model and its options."""
+        if self.settings.learner == "cause-specific":
+            return CauseSpecific(formula, **self.fit_options)
+        return FineGray.of(formula, self.fit_options)
+
     def read(self, parameter: str = "data", **changes: object) -> Cohort:
         """The cohort in the file that this parameter names. `changes` overrule the run's `read_options`."""
         options: Values = {**self.read_options, **changes}
@@ -104,8 +112,11 @@ class Run:
     def check(self, cohort: Cohort) -> None:
         """Take note of the run's main cohort, and find a misspelt subgroup before a long calculation does."""
         self._take_note(cohort, is_fitted=self.command == "report")
+        self.page.use_clock(cohort)
         for name in self.settings.subgroups or []:
             cohort.table.check(name, as_codes=True)
+        self.page.warn(cohort.table.cautions(self.settings.subgroups or []))
+        self.page.warn(cohort.clock.label_cautions(self.settings.period_label))
         self.page.warn(unused_labels(self.settings.labels or {}, cohort.table.frame.columns))
 
     def _take_note(self, cohort: Cohort, is_fitted: bool) -> None:
@@ -130,31 +141,50 @@ class Run:
             validation = self.read("data")
             return self._read_uncensored("learning", validation, error), validation
         try:
-            return learning, self.read("data")
+            return learning, self.read("data", **self._periods_of(learning))
         except AbsentCodeError as error:
             return learning, self._read_uncensored("data", learning, error)
 
     def _read_uncensored(self, parameter: str, other: Cohort, error: AbsentCodeError) -> Cohort:
-        cohort = self.read(parameter, censored=None)
+        cohort = self.read(parameter, censored=None, **self._periods_of(other))
         # A code that the other file lacks may be censoring under another name.
         if _event_codes(cohort) - _event_codes(other):
             raise error
         cohort.warnings.append(f"Nobody is censored in {cohort.table.name}.")
         return cohort
 
+    def _periods_of(self, other: Cohort) -> Values:
+        """The options that give a second cohort the periods that were picked for the first."""
+        if self.settings.interval is not None:
+            return {}
+        return {"interval": other.clock.interval_text or other.interval, "horizon": other.horizon}
+
     def read_for(self, model: Model) -> Cohort:
-        """The validation cohort of a saved model, which knows its horizon and interval."""
+        """The validation cohort of a saved model, which knows its horizon, its interval and maybe its unit of time."""
+        settings = self.settings
         self.page.synthetic |= model.learning.synthetic
         if model.learning.design:
             self._follow_design(is_fitted=False)
-        horizon = self.settings.horizon or model.horizon
-        if self.settings.interval is not None:
+        horizon = settings.horizon or model.horizon
+        if settings.interval is not None:
             return self.read(horizon=horizon)
 
-        cohort = self.read(horizon=horizon, interval=model.interval)
-        if model.interval not in (None, 1):
+        clock = model.clock
+        if clock.time_unit and (settings.time_unit or settings.start):
+            return self.read(horizon=horizon, interval=clock.interval_text)
+
+        # One of the two units is unknown, so the model's interval is right only if they are the same.
+        time_unit = settings.time_unit or clock.time_unit
+        interval = clock.interval or (1 if time_unit else None)
+        cohort = self.read(horizon=horizon, interval=interval, time_unit=time_unit)
+        if clock.time_unit:
             cohort.warnings.append(
-                f"The model's interval of {model.interval:g} was used. That is right only if these times have the "
+                f"The follow-up times were taken to be in {clock.time_unit}, like those that the model learned from. "
+                "Set time_unit to confirm or change that."
+            )
+        elif clock.interval not in (None, 1):
+            cohort.warnings.append(
+                f"The model's interval of {clock.interval:g} was used. That is right only if these times have the "
                 "same unit as the learning sample's. Set interval to confirm or change it."
             )
         return cohort

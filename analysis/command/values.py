@@ -56,7 +56,7 @@ def duration(value: object) -> float | str:
 
 
 def _has_unit(written: str) -> bool:
-    return re.fullmatch(r"\s*[\d.][\d.,/ ]*-?[a-zA-Z]+\.?\s*", written) is not None
+    return re.fullmatch(r"\s*[\d.][\d.,/ ]*(e-?\d+ *)?-?[a-zA-Z]+\.?\s*", written) is not None
 
 
 def risk(value: object) -> float:
