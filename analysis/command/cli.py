@@ -49,6 +49,11 @@ def _run(arguments: Sequence[str] | None) -> str:
         copy_notebooks(folder)
         return f"Copied the notebooks. {how_to_open(folder)}"
 
+    if command == "predict":
+        from analysis.command.predict import predict_command
+
+        return predict_command(flags)
+
     from analysis.command.render import render_command, render_file
 
     if command == "render":

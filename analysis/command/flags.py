@@ -11,6 +11,7 @@ from analysis.command.parameters import NOTEBOOK_OF, Parameter, Values, groups_o
 _SUMMARIES = {
     "report": "fit a model to one cohort, and check its calibration and how it will do in new patients",
     "validate": "validate a model, an equation or bare predictions in an external cohort",
+    "predict": "write each patient's risk, from a saved model or an equation, into a CSV file",
     "simulate": "run the simulation study of Berger & Schmid, with level and power",
     "render": "run a notebook that you have edited or written, and make a report.html of it",
     "notebooks": "copy the notebooks and example data into a folder, to open in JupyterLab",
@@ -63,6 +64,13 @@ def _refuse(argument: str, parser: argparse.ArgumentParser) -> NoReturn:
 
 def _add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     if command in NOTEBOOK_OF:
+        parser.usage = "%(prog)s [options]" if command == "simulate" else "%(prog)s [DATA] [options]"
+        parser.add_argument("--params", metavar="FILE", help="a YAML file of these parameters; flags override it")
+        _add_parameters(parser, command)
+    elif command == "predict":
+        parser.usage = "%(prog)s MODEL DATA [options]"
+        parser.add_argument("model", metavar="MODEL", help="a saved model (.json) or an equation (.yaml)")
+        parser.add_argument("data", metavar="DATA", help="a file with a row for each patient; it needs no outcome")
         _add_parameters(parser, command)
     elif command == "render":
         parser.add_argument("notebook", metavar="NOTEBOOK", help="an .ipynb or .py file; it runs in its own folder")
@@ -72,8 +80,6 @@ def _add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
 
 
 def _add_parameters(parser: argparse.ArgumentParser, command: str) -> None:
-    parser.usage = "%(prog)s [options]" if command == "simulate" else "%(prog)s [DATA] [options]"
-    parser.add_argument("--params", metavar="FILE", help="a YAML file of these parameters; flags override it")
     for group in groups_of(command):
         section = parser.add_argument_group(group.title)
         for parameter in group.parameters:
@@ -89,7 +95,9 @@ def _add_parameters(parser: argparse.ArgumentParser, command: str) -> None:
 
 
 def _help(parameter: Parameter, command: str) -> str:
-    default = f"subcal-{command}" if parameter.name == "out" else parameter.default
+    default = parameter.default
+    if parameter.name == "out" and default is None:
+        default = f"subcal-{command}"
     if default is None:
         return parameter.help
     if isinstance(default, list):

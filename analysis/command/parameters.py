@@ -201,6 +201,17 @@ _SCENARIOS = (
     Parameter("q", "chances of the event of interest", number, default=[0.2, 0.4, 0.8], count=Count.COMMA_LIST),
     Parameter("censoring_degrees", "degrees of censoring", text, list(_DEGREES), _DEGREES, Count.COMMA_LIST),
 )
+_PREDICTION = (
+    Parameter(
+        "times",
+        "when to give the risk: '1 year,5 years', or periods; by default the last",
+        time,
+        count=Count.COMMA_LIST,
+    ),
+    Parameter("id", "a column to copy into the output, to tell the patients apart; by default none is"),
+    Parameter("cause", "for a cause-specific model, the event's code; by default the event of interest"),
+    Parameter("out", "the CSV file to write", path, default="subcal-risks.csv"),
+)
 _WORKERS = (
     Parameter("seed", "the seed of all random draws", whole, default=1),
     Parameter("n_jobs", "the number of processes; -1 is one for each core", whole, default=-1),
@@ -233,6 +244,11 @@ GROUPS = (
     Group("wording", _ON_A_COHORT, _WORDING),
     Group("output", tuple(NOTEBOOK_OF), _OUTPUT),
 )
+# `subcal predict` runs no notebook, and takes no parameter file.
+PREDICT_GROUPS = (
+    Group("what to predict", ("predict",), _PREDICTION),
+    Group("reading the file", ("predict",), tuple(each for each in _FILE if each.name != "date_order")),
+)
 PARAMETERS = {parameter.name: parameter for group in GROUPS for parameter in group.parameters}
 PATHS = tuple(name for name, parameter in PARAMETERS.items() if parameter.convert is path)
 INPUTS = tuple(name for name in PATHS if name != "out")
@@ -249,7 +265,7 @@ def files_of(values: Values, *names: str) -> list[str]:
 
 
 def groups_of(command: str) -> list[Group]:
-    return [group for group in GROUPS if command in group.commands]
+    return [group for group in (*GROUPS, *PREDICT_GROUPS) if command in group.commands]
 
 
 def parameters_of(command: str) -> list[Parameter]:

@@ -62,8 +62,7 @@ class Ledger:
             file = self.folder / name
             is_obsolete = has_new_results and _is_table_or_figure(name)
             if os.path.lexists(file) and not self.is_untouched(name):
-                # In the same folder, so that a notebook's relative paths still hold.
-                places[name] = _first_free(file.with_stem(f"{file.stem}.kept-{number}") for number in count(1))
+                places[name] = place_to_keep(file)
             elif name in leaving and not is_obsolete:
                 places[name] = archive / name
         return places
@@ -85,6 +84,11 @@ class Ledger:
 
 def write_ledger(folder: Path, checksums: Mapping[str, str]) -> None:
     write_text(folder / LEDGER, json.dumps(checksums, indent=1, sort_keys=True) + "\n")
+
+
+def place_to_keep(file: Path) -> Path:
+    """A free name for a user's file. It is in the same folder, so that a notebook's relative paths still hold."""
+    return _first_free(file.with_stem(f"{file.stem}.kept-{number}") for number in count(1))
 
 
 def _first_free(candidates: Iterable[Path]) -> Path:
