@@ -112,7 +112,9 @@ def test_the_same_cohort_in_any_unit():
     ):
         assert_array_equal(cohort.period, np.minimum(np.ceil(DAYS * 4 / 365.25), 21))
         assert cohort.clock.same_periods(QUARTERS)
+        assert cohort.in_spoken_time
         assert "horizon 5 years" in repr(cohort.subset(slice(50)))
+    assert not analysis.read_cohort(dates, start="a", end="e", interval=30).in_spoken_time
 
 
 @pytest.mark.parametrize(

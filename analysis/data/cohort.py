@@ -73,6 +73,8 @@ class Cohort(Shown):
         The source's longest time, in periods, before the cut at the horizon.
     time_unit : str or None
         The unit of the follow-up times and of `interval`. `clock` translates between periods and words.
+    in_spoken_time : bool
+        Whether the user named a unit, in `time_unit` or in a time. Dates have a unit without that.
     causes : tuple of str
         The source's codes for the events, that of interest first.
     imputations : tuple of Table
@@ -93,6 +95,7 @@ class Cohort(Shown):
     id: str | None = None
     longest_follow_up: float | None = None
     time_unit: str | None = None
+    in_spoken_time: bool = False
     causes: tuple[str, ...] = ("1", "2")
     # Read it through `cause`. None where `status` tells the causes apart, since there are at most two.
     cause_numbers: np.ndarray | None = None

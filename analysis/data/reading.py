@@ -9,7 +9,7 @@ import pandas as pd
 
 from analysis.base.errors import ColumnWarning, InputError, listing, warn_all
 from analysis.base.limits import MAX_HORIZON
-from analysis.data.clock import DAYS_IN, Clock, Time, clock_for, unit_named
+from analysis.data.clock import DAYS_IN, Clock, Time, clock_for, is_spoken, unit_named
 from analysis.data.cohort import Cohort
 from analysis.data.dates import time_between
 from analysis.data.design import read_design
@@ -334,11 +334,11 @@ def read_cohort(
     endings = _read_endings(table, columns, event_of_interest, date_order, notes, warnings).in_unit(time_unit)
     if columns.are_dates and endings.unit is None and interval is None:
         interval = 1
-    clock, horizon = _clock_and_horizon(endings, interval, horizon, times)
+    clock, last_period = _clock_and_horizon(endings, interval, horizon, times)
     exact_time = in_periods(endings.time, clock.interval, table, endings.words, notes)
     period = np.maximum(1, np.ceil(exact_time))
     outcomes = classify(table, endings.code, columns.events, event_of_interest, censored)
-    _require_events(table, period[outcomes.status == EVENT], clock, horizon)
+    _require_events(table, period[outcomes.status == EVENT], clock, last_period)
 
     outcome_columns = columns.barred_from_formulas()
     if id is None and cluster is None:
@@ -349,9 +349,9 @@ def read_cohort(
     warnings += rounded_interval_cautions(exact_time, clock.interval)
     cohort = Cohort(
         table,
-        period=np.minimum(period, horizon + 1).astype(np.intp),
-        status=np.where(period > horizon, CENSORED, outcomes.status).astype(np.int8),
-        horizon=horizon,
+        period=np.minimum(period, last_period + 1).astype(np.intp),
+        status=np.where(period > last_period, CENSORED, outcomes.status).astype(np.int8),
+        horizon=last_period,
         interval=clock.interval,
         outcome_columns=outcome_columns,
         codes=outcomes.codes,
@@ -360,6 +360,7 @@ def read_cohort(
         id=id,
         longest_follow_up=float(exact_time.max()),
         time_unit=clock.time_unit,
+        in_spoken_time=time_unit is not None or any(map(is_spoken, [horizon, interval, *several(times)])),
         causes=outcomes.causes,
         cause_numbers=outcomes.cause_numbers,
         imputations=imputations,
