@@ -95,22 +95,28 @@ class Outcome:
         direct = self.population_share * (values - self.population_mean(values))
         return self.influence(direct) if self._has_delayed_entry else direct
 
+    def share_among(self, is_member: np.ndarray, is_counted: np.ndarray) -> tuple[float, Variance]:
+        """The weighted share p of a group's patients who are counted, and its variance. NaN if nobody has weight.
+
+        A member's direct influence is (is counted - p) times the member's part of the group's weight.
+        """
+        group_weight = self.weight @ is_member
+        if not (self.is_observed and group_weight):
+            return np.nan, Variance(np.full((1, 1), np.nan))
+        part = self.weight * is_member / group_weight
+        value = min(float(part @ is_counted), 1.0)
+        influence = self.influence(part * (is_counted - value))
+        return value, variance_of(influence, self.cohort, ddof=1, share=part)
+
     def incidence_among(self, is_member: np.ndarray) -> tuple[float, Variance]:
         """A group's incidence and its variance, or NaN if nobody in it is followed for long enough.
 
         A group has its own G, unless strata or late entry would make that unsteady.
         """
-        outcome = self
-        if self.cohort.design.stratum is None and not self._has_delayed_entry:
-            outcome = Outcome(Weights(self.cohort.subset(is_member)), self.time)
-            is_member = np.ones(len(outcome.cohort), dtype=bool)
-        group_weight = outcome.weight @ is_member
-        if not (outcome.is_observed and group_weight):
-            return np.nan, Variance(np.full((1, 1), np.nan))
-        share = outcome.weight * is_member / group_weight
-        incidence = float(share @ outcome.is_case)
-        influence = outcome.influence(share * (outcome.is_case - incidence))
-        return incidence, variance_of(influence, outcome.cohort, ddof=1, share=share)
+        if self.cohort.design.stratum is not None or self._has_delayed_entry:
+            return self.share_among(is_member, self.is_case)
+        group = Outcome(Weights(self.cohort.subset(is_member)), self.time)
+        return group.share_among(np.full(len(group.cohort), True), group.is_case)
 
     def quantiles(
         self, values: np.ndarray, shares: np.ndarray | list[float], among: np.ndarray | None = None
