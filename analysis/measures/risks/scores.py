@@ -54,14 +54,14 @@ def check_times(times: Times | None, cohort: Cohort) -> list[int]:
 def _default_times(cohort: Cohort) -> list[int]:
     """The periods by which a half, three quarters and nine tenths of the events have happened.
 
-    Where the unit of time is known, they move to the nearest round times, and the horizon takes the place of the
+    Where the user has named a unit of time, they move to the nearest round times. The horizon then replaces the
     last, provided that anyone is followed through it.
     """
     if not cohort.events:
         raise InputError("The cohort has no event of interest to score. Validate on more patients.")
     event_periods = cohort.period[cohort.status == EVENT]
     periods = np.quantile(event_periods, _EVENT_SHARES, method="inverted_cdf").astype(int)
-    if cohort.time_unit is not None:
+    if cohort.in_spoken_time:
         reached = KaplanMeier(cohort).reached
         round_periods = np.array(cohort.clock.round_periods(cohort.horizon))
         round_periods = round_periods[reached[round_periods - 1] & (round_periods >= periods[0] / 2)]

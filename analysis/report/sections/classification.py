@@ -61,3 +61,13 @@ def _roc_curves(page: Page, result: Assessment, times: list[int], is_corrected: 
         for ax, time in zip(axes, times, strict=True):
             roc(result, ax, time=time, labels=page.labels)
         label_once(axes)
+
+
+def classification_methods(result: Assessment) -> list[str]:
+    """The sentence for a methods section, if the assessment was given thresholds."""
+    if not any(len(table) for table in result.classification.values()):
+        return []
+    return [
+        "Sensitivity, specificity and predictive values at the given thresholds were estimated with inverse "
+        "probability of censoring weights, with Wilson intervals at the effective sample size."
+    ]
