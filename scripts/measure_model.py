@@ -14,6 +14,7 @@ import pandas as pd
 from scipy import special
 
 import analysis
+from analysis.data.hazards import hazards_from_incidence
 
 HORIZON = 20
 PERIODS = np.arange(1, HORIZON + 1)
@@ -126,6 +127,7 @@ STUDIES = {
     "Ridge, with six columns of noise": Study("x + sick + n0 + n1 + n2 + n3 + n4 + n5", penalty="ridge"),
     "Case-cohort sample": Study(design="weight"),
     "Delayed entry": Study(design="entry"),
+    "20 sites that differ, as clusters": Study(design="cluster"),
 }
 TIMES = [3, 10, HORIZON]
 
@@ -142,7 +144,13 @@ def hazards_in(study: Study, frame: pd.DataFrame) -> np.ndarray:
 
 def fitted(study: Study, patients: int, rng: np.random.Generator) -> analysis.Model:
     frame = covariates(patients, rng)
-    frame = with_outcomes(frame, hazards_in(study, frame), rng)
+    hazards = hazards_in(study, frame)
+    if study.design == "cluster":
+        # A site multiplies its risks by a factor whose mean is 1, so the true risks hold over all sites.
+        frame["cluster"] = rng.integers(20, size=patients)
+        factors = rng.uniform(0.6, 1.4, 20)[frame["cluster"]]
+        hazards = hazards_from_incidence(np.minimum(true_risks(hazards) * factors[:, None], 1))
+    frame = with_outcomes(frame, hazards, rng)
     if study.design == "weight":
         frame["weight"] = np.where(frame["status"] == 1, 1, 4)
         frame = frame[rng.random(patients) < 1 / frame["weight"]]

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import analysis
+from analysis.model.fitting import FineGray
 from scripts import measure_model
 
 
@@ -134,3 +135,32 @@ def test_either_reference_patient_of_the_baseline_gives_the_risk_by_hand(learnin
         from_coefficients = -np.expm1(-np.exp(curve[f"coefficient_at_{reference}"] + predictor).cumsum())
         from_risks = -np.expm1(np.log1p(-curve[f"risk_at_{reference}"]) * np.exp(predictor))
         assert_allclose([from_coefficients, from_risks], model.predict_incidence(cohort)[[0, 0]], rtol=1e-8)
+
+
+@pytest.fixture(scope="module")
+def sites(learning):
+    """16 sites of unequal size, without censoring, so that leaving one out changes no other patient's weight."""
+    frame = learning.data.query("status > 0")
+    site = np.random.default_rng(0).choice(16, len(frame), p=np.arange(5, 21) / 200)
+    return frame.assign(site=site, volume=site**2 / 100)
+
+
+@pytest.mark.parametrize(("formula", "link"), [("x1 + volume", "cloglog"), ("varying(x1) + volume", "logit")])
+def test_with_clusters_the_errors_are_those_of_refitting_without_each(sites, formula, link):
+    def fitted(frame, **design):
+        cohort = analysis.read_cohort(frame, "period", "status", horizon=9, **design)
+        return FineGray(formula, "discrete", link, smoothing=1e-6)(cohort)
+
+    model = fitted(sites, cluster="site")
+    changes = [fitted(sites[sites["site"] != site]).gamma - model.gamma for site in range(16)]
+    jackknife = np.sqrt(15 / 16 * np.sum(np.square(changes), axis=0))
+    assert_allclose(model.coefficients["std_error"], jackknife, rtol=0.05)
+    assert model.degrees_of_freedom == 15
+
+
+@pytest.mark.parametrize(("formula", "link"), [("x1 + x2", "cloglog"), ("varying(x1)", "probit")])
+def test_the_clusters_information_adds_up_to_the_cohorts(learning, formula, link):
+    solution = FineGray(formula, link=link, smoothing=1).solve(learning)
+    groups = [np.arange(first, len(learning), 3) for first in range(3)]
+    parts = [solution.likelihood.of_patients(rows).expected_information(solution.beta) for rows in groups]
+    assert_allclose(sum(parts), solution.likelihood.expected_information(solution.beta), rtol=1e-8, atol=1e-8)

@@ -37,7 +37,7 @@ class Solution(NamedTuple):
 
 def prepare(cohort: Cohort, specification: Specification) -> tuple[Design, Likelihood]:
     """Set up the fit of patients who have every covariate or will have it imputed, or say why there can be none."""
-    weights = Weights(cohort, specification.censoring)
+    weights = Weights(cohort, specification.censoring, cause_specific=specification.cause_specific)
     _require_events(weights)
     baseline = _baseline(weights, specification.baseline)
     design = _design(cohort, specification)

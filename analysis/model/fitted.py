@@ -22,7 +22,7 @@ from analysis.model.formula.design import Design
 from analysis.model.formula.terms import complete_rows
 from analysis.model.learning import LearningSample
 from analysis.model.missing.usable import usable_patients
-from analysis.model.risk_intervals import risks_with_limits
+from analysis.model.risk_intervals import risk_table, risks_with_limits
 from analysis.model.solver.baseline import Baseline
 from analysis.model.solver.links import LINKS, safe_exp
 from analysis.model.term_tests import term_tests
@@ -275,9 +275,7 @@ class Model(Shown):
         limits = self.for_each_patient(
             patients, lambda table: risks_with_limits(self, self.centred(table), periods), len(periods), 3
         )
-        rows = patients.data.index if isinstance(patients, Cohort) else patients.index
-        index = pd.MultiIndex.from_product([rows.to_flat_index(), periods], names=["patient", "time"])
-        return pd.DataFrame(limits.reshape(-1, 3), index, columns=["risk", "risk_lower", "risk_upper"])
+        return risk_table(patients, periods, limits)
 
     def periods_for(self, patients: Cohort | pd.DataFrame, times: Times | None) -> np.ndarray:
         """The model's periods that end at these times, or all of them."""

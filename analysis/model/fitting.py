@@ -174,14 +174,14 @@ def fit(
     """Fit the subdistribution hazard model by weighted, penalised maximum likelihood.
 
     The hazard of a patient with covariates x in period t is λ(t | x) = h(γ0(t) + x'γ), where h is the inverse link.
-    It assumes independent patients, effects that are constant over time unless marked `varying(x)`, and
+    It assumes independent patients or clusters, effects that are constant over time unless marked `varying(x)`, and
     censoring that depends on the cohort's `censoring_by` alone. A caution says so where the last is notably wrong.
 
     Parameters
     ----------
     cohort : Cohort
     formula : str
-        The covariates, such as "s(age) + varying(sex) + C(stage)".
+        The covariates, such as "s(age) + rcs(size, 4) + varying(sex) + C(stage)".
     baseline : {"pspline", "discrete"}
         A penalised spline over time, or a coefficient for each period.
     link : {"cloglog", "logit", "probit"}
@@ -193,7 +193,8 @@ def fit(
     engine : {"auto", "pygam", "statsmodels"}
         subcal's solver, or a peer on the person-period table: pygam for the spline, statsmodels otherwise.
     std_errors : {"model", "sandwich"}
-        The sandwich clusters by patient. It is always used for a study design beyond the paper's.
+        The sandwich is always used for a study design beyond the paper's. With the cohort's `cluster` it becomes the
+        jackknife over clusters, and intervals and tests refer to a t distribution.
     penalty : {None, "ridge"}
         Ridge shrinks the standardised effects by the amount that REML chooses.
     missing : {"drop", "impute", "multiple"}

@@ -3,8 +3,10 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from analysis.base.limits import HAZARD_FLOOR
+from analysis.data.cohort import Cohort
 from analysis.model.solver.links import LINKS
 from analysis.weights.periods import patient_blocks
 from analysis.weights.variance import quantile_95
@@ -45,6 +47,13 @@ def risks_with_limits(model: "Model", centred: np.ndarray, times: np.ndarray) ->
 
     result[:, ~_has_estimate(model, times), 1:] = np.nan
     return result
+
+
+def risk_table(patients: Cohort | pd.DataFrame, periods: np.ndarray, limits: np.ndarray) -> pd.DataFrame:
+    """The result of `risks_with_limits` with a row for each patient and time."""
+    rows = patients.data.index if isinstance(patients, Cohort) else patients.index
+    index = pd.MultiIndex.from_product([rows.to_flat_index(), periods], names=["patient", "time"])
+    return pd.DataFrame(limits.reshape(-1, 3), index, columns=["risk", "risk_lower", "risk_upper"])
 
 
 def hazard_slopes(model: "Model", parts: np.ndarray) -> np.ndarray:

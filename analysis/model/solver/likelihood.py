@@ -158,6 +158,15 @@ class Likelihood:
         other._events = self._events._replace(matrix=other.matrix[self._events.rows])
         return other
 
+    def of_patients(self, patients: np.ndarray) -> Self:
+        """The part of the sum that comes from the patients at these sorted positions, with everyone's weights."""
+        part = copy.copy(self)
+        part.matrix = self.matrix[patients]
+        part._patients = patients
+        part._factored = FactoredSums(self.weights, patients)
+        part._events = _Events.of(self.weights, part.matrix, patients)
+        return part
+
     def start(self) -> np.ndarray:
         """The beta of the crude hazard, with no covariate effects."""
         events = self._events.by_period @ self._events.weights
@@ -305,14 +314,15 @@ class Likelihood:
     def _event_free_terms(self, predictor: _LinearPredictor, rows: Rows) -> Terms:
         return self.link.no_event_of_sum(*self._summands(predictor, rows))
 
-    def _blocks(self, patients: np.ndarray | None = None) -> Iterator[tuple[Rows, np.ndarray]]:
-        """Blocks of these patients, or of all, each with its event-free weights as patients x periods."""
+    def _blocks(self, chosen: np.ndarray | None = None) -> Iterator[tuple[Rows, np.ndarray]]:
+        """Blocks of the `chosen` rows of the matrix, or of all, each with its event-free weights by period."""
         horizon = self.baseline.horizon
-        is_kept = patients is None and len(self.matrix) * horizon <= _KEPT_CELLS
-        count = len(self.matrix) if patients is None else len(patients)
+        count = len(self.matrix) if chosen is None else len(chosen)
+        is_kept = chosen is None and self._patients is None and count * horizon <= _KEPT_CELLS
         for block in patient_blocks(count, _ARRAYS_A_BLOCK * horizon):
-            rows = block if patients is None else patients[block]
-            weights = self._kept_weights[rows] if is_kept else self.weights.event_free(rows)
+            rows = block if chosen is None else chosen[block]
+            patients = rows if self._patients is None else self._patients[rows]
+            weights = self._kept_weights[rows] if is_kept else self.weights.event_free(patients)
             yield rows, weights * self._period_factor
 
     @cached_property
