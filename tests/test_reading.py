@@ -225,6 +225,8 @@ def test_interval_rounds_up(read):
         ("day,status,day\n1,1,2\n", {}, "more than one column 'day'"),
         ("day,status\n1,1\n2,0,7\n", {}, "Row 3.*3 cells"),
         ('day,status,note\n1,1,"open\n2,0,a\n3,0,b\n', {}, "quote"),
+        ("day,status\n1,1\n>30,0\n2,1\n", {}, r"not a number in row 3 \(>30\).*remove the patient"),
+        ("day,status,w\n1,1,2\n2,0,3\n3,0,many\n", {"weight": "w"}, "weight.*not a number in row 4"),
         ("day,status\n", {}, "no rows of data"),
         ("", {}, "no rows of data"),
     ],

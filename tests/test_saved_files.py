@@ -146,7 +146,7 @@ def categories(*levels):
     return cohort.table.cautions(["sex"])
 
 
-@pytest.mark.parametrize("odd", ["Male.", "'Male'", "male?", "M", "Femle", "Fe-male"])
+@pytest.mark.parametrize("odd", ["Male.", "'Male'", "male?", "M", "Femle", "Fe-male", "Ｍａｌｅ", "Mâle"])
 def test_a_lookalike_gets_a_caution_and_is_not_merged(odd):
     (caution,) = categories(odd, "Male", "Female")
     assert f"{odd!r} (patients: 1) beside" in caution

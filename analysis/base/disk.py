@@ -118,8 +118,8 @@ def read_text(file: Path, encoding: str | None = None, most_bytes: int = MAX_FIL
             # Old Windows programs end a file with Ctrl-Z.
             return text.lstrip("\ufeff").rstrip("\x1a"), name
     raise InputError(
-        f"{file.name} is not text in {' or '.join(candidates)}. Save it as UTF-8, name its encoding with "
-        "the option encoding, or give it the file ending of its format."
+        f"{file.name} is not text in {' or '.join(candidates)}, or it holds NUL characters. Save it as UTF-8, "
+        "name its encoding with the option encoding, or give it the file ending of its format."
     )
 
 

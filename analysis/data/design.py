@@ -11,7 +11,7 @@ from analysis.data.clock import DAYS_IN
 from analysis.data.cohort import Cohort, StudyDesign
 from analysis.data.files.cells import label
 from analysis.data.outcomes import CENSORED, EVENT
-from analysis.data.times import in_periods, required_numbers
+from analysis.data.times import in_periods, refuse_text, required_numbers
 
 PARTIAL_PERIODS = ("weighted", "complete")
 # Fewer patients than this share their censoring curve with others.
@@ -114,6 +114,7 @@ def _case_weights(cohort: Cohort, name: str) -> np.ndarray:
     """
     table = cohort.table
     what = f"The weight in column {name!r}"
+    refuse_text(table, name, what)
     weight = table.numbers(name)
     table.refuse(~np.isfinite(weight), f"{what} is missing", "Fill it in, or set it to 0 to leave the patient out.")
     table.refuse(weight < 0, f"{what} is negative", "A weight is the number of patients that a row stands for.", weight)

@@ -26,12 +26,18 @@ def _refuse_missing(table: Table, is_missing: np.ndarray, what: str) -> None:
 def required_numbers(table: Table, name: str, what: str) -> np.ndarray:
     """A column of times. Declaring a cell missing does not help here, so the errors never advise it."""
     if label(name) in table.problems:
-        cells = table.column(name, as_codes=True)
-        texts = as_text(cells)
-        _refuse_missing(table, ~texts.str.contains(r"\d").to_numpy(), what)
-        is_no_number = ~texts.str.fullmatch(r"[\d.,'’ eE+−-]+")
-        table.refuse(is_no_number, f"{what} is not a number", "Correct it or remove the patient.", cells)
+        has_digit = as_text(table.column(name, as_codes=True)).str.contains(r"\d")
+        _refuse_missing(table, ~has_digit.to_numpy(), what)
+        refuse_text(table, name, what)
     return table.numbers(name)
+
+
+def refuse_text(table: Table, name: str, what: str) -> None:
+    """For a column that every patient needs, where the usual advice to declare a missing code would not help."""
+    if label(name) in table.problems:
+        cells = table.column(name, as_codes=True)
+        is_text = ~as_text(cells).str.fullmatch(r"[\d.,'’ eE+−-]*")
+        table.refuse(is_text, f"{what} is not a number", "Correct it or remove the patient.", cells)
 
 
 def resolution(times: np.ndarray) -> float:

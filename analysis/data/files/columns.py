@@ -216,9 +216,11 @@ def _typed_or_text(cells: pd.Series, decimal: str | None) -> pd.Series:
     if isinstance(cells.dtype, pd.CategoricalDtype):
         return cells.astype(object).map(label, na_action="ignore").astype("str")
     if pd.api.types.is_numeric_dtype(cells) and cells.dtype.kind != "c":
-        if pd.api.types.is_integer_dtype(cells) and (cells.abs() > 2**53).any():
+        numbers = cells.to_numpy(dtype=float, na_value=np.nan)
+        # From 2^53 on, a float would merge different identifiers.
+        if pd.api.types.is_integer_dtype(cells) and (np.abs(numbers) >= 2**53).any():
             return cells.astype("str")
-        return pd.Series(cells.to_numpy(dtype=float, na_value=np.nan), cells.index, name=cells.name)
+        return pd.Series(numbers, cells.index, name=cells.name)
     if pd.api.types.is_datetime64_any_dtype(cells) or pd.api.types.is_timedelta64_dtype(cells):
         return cells
     if isinstance(cells.dtype, pd.StringDtype):

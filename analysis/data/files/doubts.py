@@ -6,6 +6,7 @@ therefore belongs to its column, and is given only by whatever uses that column.
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -45,6 +46,12 @@ def merged_spellings(cells: pd.Series, was_merged: np.ndarray, merges: list[str]
     return [_doubt(cells, "spellings were merged", was_merged, merges, "")] if merges else []
 
 
+def _bare(level: str) -> str:
+    """Without idle punctuation, capitals and Latin accents, and with full-width letters as ordinary ones."""
+    unaccented = re.sub("[\u0300-\u0336]", "", unicodedata.normalize("NFKD", level))
+    return _IDLE_PUNCTUATION.sub("", unaccented).casefold()
+
+
 def _is_slip(rare: str, common: str, counts: pd.Series) -> bool:
     """Whether one word seems to be another's initial, or a rare mistyping of it."""
     if not (rare.isalpha() and common.isalpha() and len(common) >= 4):
@@ -63,7 +70,7 @@ def lookalike_categories(cells: pd.Series) -> list[Doubt]:
     commonest: dict[str, str] = {}
     lookalikes = {}
     for level in counts.index:
-        bare = _IDLE_PUNCTUATION.sub("", level).casefold()
+        bare = _bare(level)
         other = commonest.setdefault(bare, level)
         # Those that differ by case alone are genotypes, or they would have been merged.
         if bare and other.casefold() != level.casefold():
@@ -82,7 +89,8 @@ def lookalike_categories(cells: pd.Series) -> list[Doubt]:
 
 def _outlying_codes(cells: pd.Series) -> list[float]:
     """Usual codes for missing that lie far outside the other values."""
-    if cells.min() not in _USUAL_CODES and cells.max() not in _USUAL_CODES:
+    values = cells.to_numpy()
+    if np.fmin.reduce(values) not in _USUAL_CODES and np.fmax.reduce(values) not in _USUAL_CODES:
         return []
     is_usual_code = cells.isin(_USUAL_CODES)
     lowest = cells[~is_usual_code].min()

@@ -80,26 +80,26 @@ def patient_rows(frame: pd.DataFrame, wanted: Collection[str], notes: list[str])
     return frame
 
 
-def _summarises(cell: float, above: pd.Series, may_be_central: bool) -> bool:
+def _summarises(cell: float, above: np.ndarray, may_be_central: bool) -> bool:
     """Whether the cell holds the sum of the numbers above it, or their mean or median."""
     if np.isclose(above.sum(), cell) and np.count_nonzero(above > 0) > 1:
         return True
-    return may_be_central and bool(np.isclose([above.mean(), above.median()], cell, rtol=5e-3).any())
+    return may_be_central and bool(np.isclose([above.mean(), np.median(above)], cell, rtol=5e-3).any())
 
 
 def last_row_cautions(frame: pd.DataFrame) -> list[str]:
     """A summary without a known name shows in its numbers. The columns must be typed."""
     if len(frame) <= _FEWEST_SUMMARISED:
         return []
-    above = frame.iloc[:-1]
-    last_row = {name: cells.iloc[-1] for name, cells in frame.items()}
+    columns = [cells for _, cells in frame.items()]
     # A patient may have the median too, but not along with a gap that nobody else has.
-    has_lone_gap = any(above[name].notna().all() for name, cell in last_row.items() if pd.isna(cell))
+    has_lone_gap = any(pd.isna(cells.array[-1]) and cells.isna().sum() == 1 for cells in columns)
     matches = []
-    for name, cells in above.items():
-        is_number = cells.dtype.kind == "f" and np.isfinite(last_row[name])
-        if is_number and (cells.array != cells.array[0]).any():
-            matches.append(_summarises(last_row[name], cells, may_be_central=has_lone_gap))
+    for values in (cells.to_numpy() for cells in columns if cells.dtype.kind == "f"):
+        above = values[:-1]
+        if np.isfinite(values[-1]) and (above != above[0]).any():
+            known = above[np.isfinite(above)]
+            matches.append(len(known) > 0 and _summarises(values[-1], known, may_be_central=has_lone_gap))
     if sum(matches) < max(2, 0.75 * len(matches)):
         return []
     return [
