@@ -56,7 +56,7 @@ def test_slips_in_terms_reach_the_verdict(typed, coefficients, more, named):
     assert any(named in caution for caution in result.warnings)
 
 
-@pytest.mark.parametrize("survival", [0.7, 0.95])
+@pytest.mark.parametrize("survival", [0.6, 0.95])
 def test_a_baseline_risk_is_no_baseline_survival(typed, survival):
     (caution,) = typed(RIGHT, f"{{30: {1 - survival}}}").cautions(draw(survival=survival))
     assert "looks like a baseline risk" in caution
@@ -74,11 +74,15 @@ def test_right_equations_get_no_caution_even_where_they_fit_badly(typed):
     rng = np.random.default_rng(0)
     for seed in range(40):
         age, male = rng.uniform(0.2, 1.5, 2)
-        survival = rng.uniform(0.3, 0.95)
+        survival = rng.uniform(0.5, 0.95)
         level, slope = rng.uniform(0.6, 1.6), rng.uniform(0.6, 1.2)
         cohort = draw(300, seed, slope * age, slope * male, survival**level)
         equation = typed({"I((age - 60) / 10)": age, "sex[Female]": 0, "sex[Male]": male}, f"{{30: {survival}}}")
         assert equation.cautions(cohort) == []
+
+
+def test_a_low_baseline_survival_that_is_right_gets_no_caution(typed):
+    assert typed(RIGHT, "{30: 0.35}").cautions(draw(survival=0.35)) == []
 
 
 def test_a_category_that_the_cohort_merely_lacks_gets_no_caution(typed):

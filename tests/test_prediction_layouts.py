@@ -112,6 +112,14 @@ def test_a_long_table_is_not_matched_by_order_while_it_has_ids(study):
         analysis.read_predictions(table, cohort, times=TIMES)
 
 
+def test_a_long_tables_times_must_be_the_named_ones_in_some_unit(study):
+    _, cohort, risks = study
+    in_days = long(risks).eval("time = 7 * time")
+    assert analysis.read_predictions(in_days, cohort, times=TIMES).warnings == []
+    with pytest.warns(analysis.SubcalWarning, match="not the same times"):
+        analysis.read_predictions(in_days, cohort, times=[5, 15, 20])
+
+
 def test_risks_that_dip_are_scored_as_given(study):
     frame, _, risks = study
     cohort = analysis.read_cohort(frame.assign(status=frame["status"].replace(0, 2)), horizon=3, interval=5)

@@ -46,14 +46,14 @@ class Doubt(NamedTuple):
         observed = rough_incidence(cohort, self.time)
         taken = float(np.average(self.taken, weights=cohort.design.weight))
         other = float(np.average(self.other, weights=cohort.design.weight))
-        if not is_much_nearer(other, taken, observed):
+        if not _is_much_nearer(other, taken, observed):
             return []
         return [self._caution(taken, f"where about {observed:.1%} had the event")]
 
     def cautions_without_outcomes(self, usual_risk: float | None = None) -> list[str]:
         """A caution if the mean risk is far from the `usual_risk` of such predictions, or implausible anywhere."""
         taken = float(self.taken.mean())
-        if usual_risk is not None and is_much_nearer(float(self.other.mean()), taken, usual_risk):
+        if usual_risk is not None and _is_much_nearer(float(self.other.mean()), taken, usual_risk):
             return [self._caution(taken, f"where the update was made for risks of about {usual_risk:.1%}")]
         if usual_risk is None and taken > _HIGHEST_PLAUSIBLE_RISK:
             return [self._caution(taken, "which is implausibly high")]
@@ -77,7 +77,7 @@ def rough_incidence(cohort: Cohort, time: int) -> float:
     return float(np.average(had_event, weights=weights) / np.average(observed_part, weights=weights))
 
 
-def is_much_nearer(other: float, taken: float, observed: float) -> bool:
+def _is_much_nearer(other: float, taken: float, observed: float) -> bool:
     """Whether the mean risk under an `other` reading is near the observed one, and that as `taken` is far from it."""
     with np.errstate(invalid="ignore"):
         gap_of_other = abs(special.logit(other) - special.logit(observed))

@@ -129,6 +129,17 @@ def from_long(
     return Grid(values, headers, first_rows)
 
 
+def unlike_times(headers: list[str], periods: list[int]) -> list[str]:
+    """A caution if a long table's times are not the `periods` in any unit, and do not just count the times either."""
+    numbers = np.array(headers, dtype=float)
+    if _are_proportional(numbers, periods) or np.all(np.diff(numbers) == 1):
+        return []
+    return [
+        f"The table's times are {', '.join(headers[:6])}, and were taken for the periods {listing(periods, 6)}. These "
+        "are not the same times in another unit, so check prediction_times."
+    ]
+
+
 def _occurrence(values: np.ndarray) -> np.ndarray:
     """How often each value has occurred before."""
     return pd.Series(values).groupby(values).cumcount().to_numpy()

@@ -17,7 +17,7 @@ from analysis.data.files.cells import label
 from analysis.data.files.table import Table, read_table
 from analysis.data.hazards import hazards_from_incidence
 from analysis.data.kinds import dip_cautions, falling_column, kind_cautions
-from analysis.data.layouts import PatientsInRows, from_long, from_wide, rows_at_times, time_column
+from analysis.data.layouts import PatientsInRows, from_long, from_wide, rows_at_times, time_column, unlike_times
 from analysis.data.matching import Key, checked_row_order, cohort_order, find_matching
 from analysis.data.risks import Risks
 from analysis.data.value_columns import CHOOSE_COLUMNS, by_model, value_columns
@@ -166,7 +166,8 @@ def read_each_model(
     readings = {}
     for model in found:
         note = f"{before} {_values_note(model, request)} {after}"
-        readings[model.name] = Reading(_checked(model, request, cautions), note)
+        of_times = unlike_times(model.headers, request.periods) if time else []
+        readings[model.name] = Reading(_checked(model, request, cautions + of_times), note)
     return readings
 
 

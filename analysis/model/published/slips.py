@@ -13,7 +13,7 @@ from analysis.base.errors import listing
 from analysis.data.cohort import Cohort
 from analysis.data.files.cells import code_key
 from analysis.data.files.table import Table
-from analysis.data.kinds import is_much_nearer, rough_incidence
+from analysis.data.kinds import rough_incidence
 from analysis.data.outcomes import CENSORED, EVENT
 from analysis.model.published.spellings import straight_column
 from analysis.model.published.strata import Stratum
@@ -28,6 +28,8 @@ _SAMPLE = 20_000
 _LOWEST_TYPICAL_RATIO = 0.5
 # A wrong reading beats the right one by this log-likelihood in at most 0.3% of cohorts.
 _CLEAR_EVIDENCE = 4
+# Risks that are too high by this odds ratio are plainly off.
+_TOO_HIGH = 1.5
 # Years taken as months or days give too few events by this odds ratio, and leave this many times the follow-up.
 _FAR_TOO_HIGH = 3
 _MUCH_LONGER = 3
@@ -140,6 +142,11 @@ class _Trial:
     def mean(self, risks: np.ndarray) -> float:
         return float(np.average(risks, weights=self.cohort.design.weight))
 
+    def log_odds_ratio(self, mean_risk: float) -> float:
+        """Of a mean risk against the observed one."""
+        with np.errstate(invalid="ignore"):
+            return float(special.logit(mean_risk) - special.logit(self.observed))
+
     def log_likelihood(self, reading: Callable[[Stratum], Stratum]) -> float:
         """Of the known outcomes under the cloglog link, at the best overall level, since populations differ in that."""
         predictor = np.empty(len(self.cohort))
@@ -200,7 +207,9 @@ def _risk_as_survival(trial: _Trial) -> list[str]:
         return []
     taken = trial.mean(trial.risks())
     other = trial.mean(trial.risks(_with_complement))
-    if not is_much_nearer(other, taken, trial.observed):
+    gap_as_taken = trial.log_odds_ratio(taken)
+    # A baseline risk above a half is rare in itself, so a plain misfit that the other reading lessens is enough.
+    if not (gap_as_taken > np.log(_TOO_HIGH) and abs(trial.log_odds_ratio(other)) < gap_as_taken):
         return []
     return [
         f"The equation's baseline_survival looks like a baseline risk. As given, the mean risk by period {trial.time} "
@@ -220,7 +229,7 @@ def _other_time_unit(trial: _Trial) -> list[str]:
     if follow_up < _MUCH_LONGER * last_time:
         return []
     predicted = trial.mean(trial.risks())
-    is_far_too_high = special.logit(predicted) > special.logit(trial.observed) + np.log(_FAR_TOO_HIGH)
+    is_far_too_high = trial.log_odds_ratio(predicted) > np.log(_FAR_TOO_HIGH)
     if not is_far_too_high or predicted * len(cohort) < _FEWEST_EXPECTED_EVENTS:
         return []
     return [
