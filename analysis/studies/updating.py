@@ -5,34 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.base.errors import InputError, warn_all
+from analysis.data.clock import Time
 from analysis.data.cohort import Cohort
+from analysis.measures.imputed import risks_by_copy
 from analysis.measures.predictions import Predictions
-from analysis.measures.risks.regression import Regression, transformed
-from analysis.measures.risks.scores import at_times, require_observed, times_for
+from analysis.measures.risks.extremes import Extremes
+from analysis.measures.risks.regression import RiskLine
+from analysis.measures.risks.scores import extreme_risk_cautions, times_for
 from analysis.model.predictor import Finished
 from analysis.model.published.line import Line
 from analysis.model.published.update import RiskUpdate
-from analysis.model.solver.links import LINKS
 from analysis.weights.outcome import Outcome
-
-# Risks that differ by less than this on the cloglog scale give no slope.
-_LEAST_SPREAD = 1e-6
 
 
 def recalibrate_risk(
-    source: Finished, cohort: Cohort, times: Sequence[int] | None = None, slope: bool = True
+    source: Finished, cohort: Cohort, times: Sequence[Time] | None = None, slope: bool = True
 ) -> RiskUpdate:
     """Learn how to move predicted risks so that they suit a cohort. Check the result on yet other patients.
 
     At each time, the outcome is regressed on the prediction with the scores' censoring weights:
     cloglog P(event by t) = intercept + slope x cloglog(predicted risk), where cloglog(p) = log(-log(1 - p)). In this
-    cohort the moved risks then have a risk slope of 1 and a risk intercept of 0.
+    cohort the moved risks then have a risk slope of 1 and a risk intercept of 0. Risks of almost 0 or 1, which no
+    line can move, are left out of the regression and get the risk that was observed among such patients. With
+    multiple imputation, the copies' lines are averaged.
 
     Parameters
     ----------
-    source : Equation, Risks or array
+    source : Model, Equation, Risks, any other predictor, or array
     cohort : Cohort
-    times : sequence of int, optional
+    times : sequence of int or str, optional
         As in `score`. Each gets its own line.
     slope : bool
         False corrects the level alone, which needs fewer events.
@@ -40,35 +41,50 @@ def recalibrate_risk(
     Returns
     -------
     RiskUpdate
-        `apply` it to other predictions, pass it to an equation's `updated`, or `save` it.
+        `apply` it to the source, which gives a predictor that can be saved and validated, or `save` the update alone.
     """
     predictions = Predictions.of(source, cohort)
-    warn_all(predictions.warnings)
+    periods = sorted(times_for(predictions, times))
+    warn_all(predictions.warnings + extreme_risk_cautions(predictions, periods))
     lines = {}
-    for outcome, risk in at_times(predictions, sorted(times_for(predictions, times))):
-        require_observed(outcome)
-        line = _fit_line(outcome, risk) if slope else _fit_level(outcome, risk)
+    for period in periods:
+        outcome, copies = risks_by_copy(predictions, period)
+        line = Line(*np.mean([_fit(outcome, risk, slope) for risk in copies], axis=0).tolist())
         if np.isnan(line.intercept) or line.slope <= 0:
             raise InputError(
-                f"The risks by period {outcome.time} cannot be recalibrated: there are too few events, or they do "
-                "not rise with the risk. Choose a later time, or correct the level alone."
+                f"The risks by {cohort.clock.label(period)} cannot be recalibrated: there are too few events, or "
+                "they do not rise with the risk. Choose a later time, or correct the level alone."
             )
-        lines[outcome.time] = line
-    return RiskUpdate(lines, usual_risk=float(risk.mean()))
+        lines[period] = _bounded(line, outcome, copies[0])
+    return RiskUpdate(lines, usual_risk=float(copies[0].mean()), clock=cohort.clock)
 
 
-def _fit_level(outcome: Outcome, risk: np.ndarray) -> Line:
-    predictor = transformed(risk, "cloglog")
-    basis = np.ones((1, len(risk)))
-    (intercept,) = Regression(outcome, LINKS["cloglog"], basis, np.zeros(1), predictor).beta
-    return Line(float(intercept))
+def _fit(outcome: Outcome, risk: np.ndarray, has_slope: bool) -> tuple[float, float]:
+    """The intercept and the slope of the very line by which the scores judge the risks."""
+    fitted = RiskLine(outcome, risk)
+    if has_slope:
+        return fitted.coefficients
+    return float(fitted.level.beta[0]), 1.0
 
 
-def _fit_line(outcome: Outcome, risk: np.ndarray) -> Line:
-    predictor = transformed(risk, "cloglog")
-    if np.ptp(predictor) < _LEAST_SPREAD:
-        return Line(np.nan, np.nan)
-    basis = np.array([np.ones(len(risk)), predictor])
-    # With the predictor as an offset too, the search starts from the risks as they are.
-    intercept, change_of_slope = Regression(outcome, LINKS["cloglog"], basis, np.zeros(2), predictor).beta
-    return Line(float(intercept), float(1 + change_of_slope))
+def _bounded(line: Line, outcome: Outcome, risk: np.ndarray) -> Line:
+    extremes = Extremes.of(risk)
+    moved = line.move(risk)
+    floor = _floor(moved, outcome.is_case, outcome.weight, extremes.is_low)
+    # The ceiling of the risk is 1 less the floor of its complement.
+    ceiling = 1 - _floor(1 - moved, ~outcome.is_case, outcome.weight, extremes.is_high)
+    return line._replace(floor=min(floor, ceiling), ceiling=ceiling)
+
+
+def _floor(risk: np.ndarray, is_case: np.ndarray, weight: np.ndarray, is_low: np.ndarray) -> float:
+    """The observed risk of the `is_low` patients, pooled with the next lowest for as long as it exceeds their risk.
+
+    That is the first step of an isotonic regression, so the order of the risks is never reversed.
+    """
+    if not weight[is_low].any():
+        return 0.0
+    order = np.lexsort((risk, ~is_low))
+    first = np.count_nonzero(is_low) - 1
+    observed = np.cumsum((weight * is_case)[order])[first:] / np.cumsum(weight[order])[first:]
+    next_risk = np.append(risk[order][first + 1 :], np.inf)
+    return float(observed[np.argmax(observed <= next_risk)])
