@@ -24,7 +24,7 @@ _BOXES = {
     "warning": _box(_ORANGE),
     "verdict": _box(_BLUE),
     "notice": _box(_GREY),
-    "quote": _box(_GREY),
+    "quote": f"{_box(_GREY)}; white-space: pre-line",
     "code": f"{_box(_GREY)}; font-family: monospace; font-size: 0.85em; white-space: pre-wrap",
 }
 

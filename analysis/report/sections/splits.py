@@ -184,7 +184,7 @@ def paper_summary(page: Page, study: pd.DataFrame, result: Assessment) -> None:
             "That is harsher than the verdict because the tests react to errors of any size, including the chance "
             "errors of a fit to fewer patients, while the verdict asks whether risks are off by enough to matter."
         )
-    page.say("paper", " ".join(sentences), "In short.")
+    page.say("paper", " ".join(sentences))
 
 
 def split_details(page: Page, model: Model, patients: Cohort, times: list[int], diagnosed: Diagnosis) -> None:
