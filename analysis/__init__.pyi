@@ -12,9 +12,11 @@ from .data.synthetic.scenario import Scenario as Scenario
 from .measures.hazards.calibration import Calibration as Calibration
 from .measures.hazards.calibration import recalibrate as recalibrate
 from .measures.risks.risk_calibration import RiskCalibration as RiskCalibration
+from .model.cause_specific.fitting import CauseSpecific as CauseSpecific
 from .model.fitted import Model as Model
 from .model.fitting import complete_cases as complete_cases
 from .model.fitting import fit as fit
+from .model.outside.estimator import Estimator as Estimator
 from .model.published.equation import Equation as Equation
 from .model.published.equation import read_equation as read_equation
 from .model.published.update import read_recalibration as read_recalibration

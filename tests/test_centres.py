@@ -118,3 +118,18 @@ def test_the_verdict_tells_of_centres_whose_errors_cancel(refit):
     assert "on average, but the risks are wrong in some centres" in result.reason
     assert result.centres.outliers == ["0", "1"]
     assert result.findings.set_index("kind").loc["centre", "size"] == pytest.approx(0.3, abs=0.1)
+
+
+def test_centres_that_differ_are_told_to_be_clusters():
+    rng = np.random.default_rng(7)
+    site = np.repeat(np.arange(16), 250)
+    x = rng.normal(size=len(site))
+    day = np.ceil(rng.exponential(1 / (0.03 * np.exp(0.5 * x + np.linspace(-0.8, 0.8, 16)[site]))))
+    frame = pd.DataFrame({"day": day, "status": 1, "x": x, "site": site})
+    plain, clustered = (
+        analysis.centre_study(analysis.read_cohort(frame, horizon=10, centre="site", cluster=name), "x", [10], n_jobs=1)
+        for name in (None, "site")
+    )
+    assert any("these centres only" in text and "set cluster to 'site'" in text for text in plain.warnings)
+    assert not any("these centres only" in text for text in clustered.warnings)
+    pd.testing.assert_frame_equal(plain.pooled, clustered.pooled)

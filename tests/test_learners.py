@@ -7,6 +7,8 @@ from helpers import draw
 from numpy.testing import assert_allclose
 
 import analysis
+from analysis.studies.cross_validation import assign_folds, cross_validate
+from analysis.studies.resampling import Workers
 
 
 class GroupIncidence:
@@ -91,3 +93,42 @@ def test_learners_and_predictors_are_not_taken_for_each_other(model, validation)
         analysis.split_study(validation, model)
     with pytest.raises(analysis.InputError, match="Only a formula takes 'link'"):
         analysis.split_study(validation, GroupIncidence, link="logit")
+
+
+class Memoriser:
+    """Gives each patient the outcome of the nearest learning patient, shrunk towards a half."""
+
+    def __init__(self, cohort):
+        self.x, self.is_event = cohort.data["x1"].to_numpy(), cohort.status == 1
+
+    def predict_incidence(self, patients, times):
+        nearest = np.abs(patients.data["x1"].to_numpy()[:, None] - self.x).argmin(axis=1)
+        return np.outer(0.1 + 0.5 * self.is_event[nearest], np.array(times) / 9)
+
+
+def test_cross_validation_predicts_each_patient_from_the_other_folds(learning):
+    result = cross_validate(learning, Memoriser, seed=1, workers=Workers(1, progress=False))
+    fold = assign_folds(learning, seed=1)
+    by_hand = Memoriser(learning.subset(fold != 3)).predict_incidence(learning.subset(fold == 3), [9])
+    assert_allclose(result.predictions.risks([9]).T[fold == 3], by_hand)
+    assert np.ptp(np.bincount(fold[learning.status == 1])) <= 2
+
+
+def test_a_learner_that_always_fails_shows_its_own_error(learning):
+    def broken(cohort):
+        raise ValueError("no such column")
+
+    with pytest.raises(ValueError, match="no such column"):
+        analysis.split_study(learning, broken, splits=2, n_jobs=1)
+    with pytest.raises(analysis.InputError, match="A NoneType is no predictor"):
+        analysis.split_study(learning, lambda cohort: None, splits=2, n_jobs=1)
+
+
+def test_a_learner_that_sometimes_fails_saves_none_of_its_words(learning):
+    def fragile(cohort):
+        if cohort.events % 2:
+            raise ValueError("could not convert 'Jane Roe'")
+        return GroupIncidence(cohort)
+
+    study = analysis.split_study(learning, fragile, splits=8, n_jobs=1)
+    assert set(study["failure"]) == {"", "The learner raised a ValueError."}

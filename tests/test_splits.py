@@ -7,6 +7,8 @@ from helpers import FORMULA, reread
 from scipy import stats
 
 import analysis
+from analysis.studies.cross_validation import assign_folds
+from analysis.studies.resampling import Bootstrap
 
 
 def test_a_row_is_a_fit_on_the_learning_part_alone(learning):
@@ -65,3 +67,19 @@ def test_formulas_are_compared_on_the_same_patients(learning):
     result = analysis.compare(reread(frame), ["x1", "x1 + x2"], splits=3, n_jobs=1)
     events = result.splits["validation_events"]
     assert (result.patients, events["x1"].tolist()) == (750, events["x1 + x2"].tolist())
+
+
+def test_clusters_stay_whole_in_every_kind_of_fold(learning):
+    family = np.sort(np.random.default_rng(1).integers(60, size=len(learning)))
+    cohort = analysis.read_cohort(learning.data.assign(family=family), "period", "status", horizon=9, cluster="family")
+    sizes = cohort.data["family"].value_counts()
+
+    first, second = (set(part.data["family"]) for part in analysis.split_cohort(cohort))
+    assert (len(first), len(second), first & second) == (48, 12, set())
+
+    times_drawn = Bootstrap(1)(cohort, 1).learning.data["family"].value_counts() / sizes
+    assert set(times_drawn.dropna() % 1) == {0}
+    assert times_drawn.sum() == 60
+    assert times_drawn.max() > 1
+
+    assert set(pd.Series(assign_folds(cohort, seed=1)).groupby(family).nunique()) == {1}

@@ -146,7 +146,7 @@ def pooled_calibration(results: Sequence[Calibration]) -> Calibration:
         return first
     estimates = np.array([result.estimates["estimate"] for result in results])
     variances = np.array([result.estimates["std_error"] ** 2 for result in results])
-    pooled = pool_estimates(estimates, variances[:, :, None] * np.eye(len(ESTIMATES)))
+    pooled = pool_estimates(estimates, variances[:, :, None] * np.eye(len(ESTIMATES)), first.variance_df)
     intercept, slope, offset_intercept = pooled.estimates.tolist()
     alike = [result.groups for result in results if len(result.groups) == len(first.groups)]
     return replace(
@@ -157,5 +157,6 @@ def pooled_calibration(results: Sequence[Calibration]) -> Calibration:
         std_errors=dict(zip(ESTIMATES, np.sqrt(np.diag(pooled.covariance)).tolist(), strict=True)),
         tests=pooled_tests([result.tests for result in results]),
         groups=pooled_table(alike),
+        variance_df=float(np.nanmin(pooled.df)),
         expected=float(np.mean([result.expected for result in results])),
     )

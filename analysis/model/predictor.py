@@ -22,6 +22,7 @@ from analysis.model.fitting import FineGray
 from analysis.model.formula.terms import formula_columns
 from analysis.model.missing.imputing import IMPUTATIONS
 from analysis.model.missing.usable import usable_patients
+from analysis.model.outside.foreign import refuse_foreign
 from analysis.model.shift import other_units
 
 Times = Sequence[int]
@@ -164,6 +165,7 @@ def _nothing(cohort: Cohort) -> list[str]:
 
 def is_learner(source: Source) -> bool:
     """Whether it has yet to learn: a formula, a function of a cohort, or a class that is made from one."""
+    refuse_foreign(source)
     if isinstance(source, str | type):
         return True
     if not callable(source):

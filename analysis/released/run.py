@@ -4,7 +4,7 @@ from typing import Any
 
 from analysis.command import run
 from analysis.data.cohort import Cohort
-from analysis.model.formula.design import complete_cases
+from analysis.model.missing.usable import usable_patients
 
 
 class Run(run.Run):
@@ -16,7 +16,7 @@ class Run(run.Run):
         self.analysed = cohort
 
     def complete(self, cohort: Cohort, formula: str | None) -> Cohort:
-        used, warnings = complete_cases(cohort, formula) if formula else (cohort, [])
+        used, warnings = usable_patients(cohort, formula) if formula else (cohort, [])
         self.page.warn(warnings)
         # The methods paragraph describes the patients analysed, and these notebooks do not hand them to it.
         if cohort is getattr(self, "analysed", None):

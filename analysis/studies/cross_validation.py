@@ -39,6 +39,7 @@ def cross_validate(cohort: Cohort, learner: Learner, seed: int, workers: Workers
 
     Each fit has nine tenths of the patients, so the scores err a little on the low side.
     """
+    capabilities(learner).check(cohort)
     fold = assign_folds(cohort, seed)
     numbers = np.unique(fold).tolist()
     results = Study(cohort, learner, LeaveOut(fold), _predict_fold).run(numbers, "Folds", workers)

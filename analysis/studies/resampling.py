@@ -1,12 +1,13 @@
 """The one resampling loop: a cohort, a way to learn, a way to divide, and something to measure."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from analysis.base.errors import InputError, require_count
+from analysis.base.errors import InputError, SubcalWarning, require_count
 from analysis.data.cohort import Cohort
 from analysis.model.missing.imputing import imputed, without_own_imputations
 from analysis.model.predictor import Capabilities, Learner, Predictor, capabilities
@@ -151,7 +152,9 @@ class Study(Generic[Measured]):
         offers = capabilities(self.learner)
         if offers.missing == "multiple":
             fold = _imputed(fold, offers, number)
-        return self.measure(self.learner(fold.learning), fold)
+        # A learner's cautions about each of many folds would drown those about the cohort.
+        with warnings.catch_warnings(action="ignore", category=SubcalWarning):
+            return self.measure(self.learner(fold.learning), fold)
 
 
 def _imputed(fold: Fold, offers: Capabilities, number: int) -> Fold:

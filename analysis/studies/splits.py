@@ -14,8 +14,7 @@ from analysis.measures.hazards.recalibration import ESTIMATES, P_VALUES, calibra
 from analysis.measures.imputed import pooled_tests
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.net_benefit import net_benefit_at_incidence
-from analysis.measures.risks.risk_curve import RiskCurve
-from analysis.measures.risks.scores import MEASURES, at_times, check_times, estimates
+from analysis.measures.risks.scores import MEASURES, at_times, check_times, score_values
 from analysis.model.predictor import FitOption, Learner, Predictor, as_learner, capabilities
 from analysis.studies.resampling import Fold, FoldResult, RandomSplit, Study, Workers, variance_inflation
 from analysis.studies.validation import validation_cells
@@ -157,12 +156,10 @@ def _risk_scores(predictions: Predictions, times: list[int]) -> dict[str, float]
     row: dict[str, float] = {}
     if not times:
         return row
-    for outcome, risk in at_times(predictions, times):
-        if not outcome.is_observed:
-            continue
-        scores = estimates(outcome, risk, RiskCurve(outcome, risk))
+    samples = [(outcome, risk) for outcome, risk in at_times(predictions, times) if outcome.is_observed]
+    for (outcome, risk), (values, _) in zip(samples, score_values(samples), strict=True):
         for name in MEASURES:
-            row[f"{name}_{outcome.time}"] = scores[name].value
+            row[f"{name}_{outcome.time}"] = values[name]
         row[f"net_benefit_{outcome.time}"] = net_benefit_at_incidence(outcome, risk)
     return row
 

@@ -17,6 +17,7 @@ from analysis.measures.predictions import Predictions
 from analysis.measures.risks.risk_calibration import RiskCalibration
 from analysis.measures.risks.scores import (
     check_times,
+    extreme_risk_cautions,
     score_cautions,
     times_for,
 )
@@ -126,7 +127,7 @@ def calibrate_hazards(
 
     warnings = []
     if predictions.period_ends != predictions.times:
-        warnings.append(pooling_note(predictions.period_ends))
+        warnings.append(pooling_note(predictions.period_ends, validation.clock))
     warnings += result.warnings
     warnings += cautions.bounded_hazards(cells)
     warnings += cautions.events_near_zero(cells)
@@ -161,6 +162,7 @@ def score(model: Finished, validation: Cohort, times: Sequence[Time] | None = No
     scores = pooled_scores(predictions, times_for(predictions, times))
     warn_all(predictions.warnings)
     warn_all(score_cautions(scores, predictions.cohort))
+    warn_all(extreme_risk_cautions(predictions, scores.index.tolist()))
     warn_all(cautions.biased_by_censoring(predictions))
     return scores
 

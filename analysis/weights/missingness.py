@@ -18,6 +18,7 @@ FALSE_ALARM_RATE = 0.01
 _NOTABLE_FACTOR = 1.05
 _FEWEST_IN_A_GROUP = 10
 _MOST_LEVELS = 20
+_KNOTS = np.array([-1, 0, 1])
 
 
 class Missingness(NamedTuple):
@@ -147,4 +148,4 @@ def _regressors(cells: pd.Series) -> np.ndarray:
         common = cells.value_counts().index[1:_MOST_LEVELS]
         return 1.0 * (cells.to_numpy()[:, None] == common.to_numpy())
     scores = special.ndtri((stats.rankdata(cells) - 0.5) / len(cells))
-    return np.column_stack([scores, np.maximum(scores, 0)])
+    return np.column_stack([scores, np.maximum(scores[:, None] - _KNOTS, 0)])

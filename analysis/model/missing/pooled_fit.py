@@ -36,14 +36,18 @@ def fit_copies(cohort: Cohort, specification: Specification, by_engine: Callable
     """
     complete = replace(specification, missing="drop")
     first = estimate(*prepare(cohort.completed()[0], complete), complete)
-    solutions = [by_engine(solution) for solution in _solutions(first, cohort)]
-    variances = [uncertainty_of(solution, specification.std_errors).variance for solution in solutions]
+    betas = []
+    variances = []
+    log_likelihoods = []
+    for solution in map(by_engine, _solutions(first, cohort)):
+        betas.append(solution.beta)
+        variances.append(uncertainty_of(solution, specification.std_errors).variance)
+        log_likelihoods.append(solution.log_likelihood)
 
-    betas = np.array([solution.beta for solution in solutions])
     covariances = np.array([variance.covariance for variance in variances])
-    pooled = pool_estimates(betas, covariances, variances[0].df)
-    log_likelihood = float(np.mean([solution.log_likelihood for solution in solutions]))
-    return PooledFit(first._replace(beta=pooled.estimates, log_likelihood=log_likelihood), pooled)
+    pooled = pool_estimates(np.array(betas), covariances, variances[0].df)
+    mean_solution = first._replace(beta=pooled.estimates, log_likelihood=float(np.mean(log_likelihoods)))
+    return PooledFit(mean_solution, pooled)
 
 
 def _solutions(first: Solution, cohort: Cohort) -> Iterator[Solution]:
