@@ -19,18 +19,28 @@ from analysis.report.page import Page
 
 LINK_NAMES = {"cloglog": "complementary log-log", "logit": "logit", "probit": "probit"}
 BASELINE_NAMES = {"pspline": "a P-spline baseline", "discrete": "a baseline coefficient for each period"}
-_SUMMARY = ("formula", "baseline", "link", "smoothing", "edf", "log_likelihood", "term_smoothing", "term_edf", "ridge")
+SUMMARY_KEYS = (
+    "formula",
+    "baseline",
+    "link",
+    "smoothing",
+    "edf",
+    "log_likelihood",
+    "term_smoothing",
+    "term_edf",
+    "ridge",
+)
 _MOST_PLOTTED_TERMS = 60
 _AGREEMENT = 1e-5
 
 
 def model(page: Page, model: Model) -> None:
-    page.summary["model"] = {key: getattr(model, key) for key in _SUMMARY}
+    page.summary["model"] = {key: getattr(model, key) for key in SUMMARY_KEYS}
     page.say("model", _description(page, model))
     page.warn(model.warnings)
     if model.design.plain:
         _coefficients(page, model)
-    if _has_joint_tests(model):
+    if has_joint_tests(model):
         _term_tests(page, model)
     with page.folded("The baseline"):
         _baseline(page, model)
@@ -134,7 +144,7 @@ def _term(model: Model, term: str, labels: Labels) -> str:
 
 def inference_words(model: Model) -> str:
     """For the methods: where the intervals and the tests came from."""
-    tests = " Each term was tested by one Wald test of all its coefficients." if _has_joint_tests(model) else ""
+    tests = " Each term was tested by one Wald test of all its coefficients." if has_joint_tests(model) else ""
     return _std_error_words(model) + tests
 
 
@@ -186,7 +196,7 @@ def _curve_column(model: Model, name: str, labels: Labels) -> str:
 
 
 def _coefficients(page: Page, model: Model) -> None:
-    about = _about_coefficients(page, model)
+    about = about_coefficients(page, model)
     single = model.coefficients.drop(model.design.curve_columns, errors="ignore")
     is_drawn = 0 < len(single) <= _MOST_PLOTTED_TERMS
     if is_drawn:
@@ -207,7 +217,8 @@ def _coefficients(page: Page, model: Model) -> None:
     page.table("coefficients", model.coefficients, caption, coefficient_table(model, page.labels), fold)
 
 
-def _about_coefficients(page: Page, model: Model) -> str:
+def about_coefficients(page: Page, model: Model) -> str:
+    """How to read the coefficients, for a caption."""
     sentences = ["The effect of a measurement is for the step that its label gives."]
     if model.design.varying:
         sentences.append("An effect that varies over time is shown by its average.")
@@ -219,7 +230,7 @@ def _about_coefficients(page: Page, model: Model) -> str:
     return " ".join([*sentences, _std_error_words(model)])
 
 
-def _has_joint_tests(model: Model) -> bool:
+def has_joint_tests(model: Model) -> bool:
     """Whether any term has several coefficients. Otherwise the coefficients' own tests say it all."""
     return bool(model.design.varying) or any(len(columns) > 1 for columns in model.design.terms.values())
 
