@@ -15,18 +15,21 @@
 # et al. (BMJ 2022) for the risks, and the method of Berger and Schmid for the hazards.
 
 # %% [markdown] tags=["notebook-only"]
-# With `data = None` the notebook runs on a synthetic example. For your own cohort set `data`, `time`, `event` and
-# one of `learning`, `model`, `predictions` and `equation`. `subcal validate --help` explains every parameter.
+# With `data = None` the notebook runs on a synthetic example. For your own cohort set `data`, `time`, `event` and at
+# least one of `learning`, `model`, `equation` and `predictions`. Several sources are compared side by side.
+# `subcal validate --help` explains every parameter.
 
 # %% tags=["parameters"]
 data = None  # the validation cohort's file
-learning = None  # a cohort to fit the model on
-model = None  # or a saved model.json
-equation = None  # or a file with a published equation
-predictions = None  # or a file of predictions
+learning = None  # a cohort to fit a model to
+model = None  # a saved model.json, or a list of them
+equation = None  # a file with a published equation, or a list of them
+predictions = None  # a file of predictions, or a list of them
+source_names = None  # what to call the sources, in the order above
 prediction_kind = None  # "hazard" or "incidence"
-prediction_times = None  # for risks at a few horizons, their periods
-recalibration = None  # a saved update of the predictions or the equation
+prediction_times = None  # for risks at a few times, those times: ["5 years"], or periods
+prediction_columns = None  # the columns of predictions, if their file has others too
+recalibration = None  # a saved update of the risks
 
 time = None  # the column of follow-up times
 start = None  # or two columns of dates
@@ -34,23 +37,28 @@ end = None
 event = None  # the column of event codes, or a list of 0/1 columns
 event_of_interest = 1
 censored = 0
-horizon = None  # the number of periods to model
-interval = None  # the length of a period
+time_unit = None  # what the times are in, such as "days" or "years"
+horizon = None  # how far to look: "5 years", or a number of periods
+interval = None  # the length of a period, such as "3 months"
 id = None  # the column that identifies patients, and matches predictions to them
 centre = None  # the column that names each patient's hospital
+cluster = None  # the column within which patients are not independent
 entry = None  # the column of times at which patients came under observation
 weight = None  # the column of case weights
 censoring_by = None  # columns on which censoring may depend
 partial_periods = "weighted"
 missing_codes = None  # values that mean missing, such as [-99]
+imputation = None  # the column that numbers stacked copies of imputed data
 sheet = None
 encoding = None
 decimal = None
 date_order = None
 
 formula = None  # such as "age + sex"
+learner = "fine-gray"  # or "cause-specific"
 penalty = None  # or "ridge"
-missing = "drop"  # or "impute"
+missing = "drop"  # or "impute", or "multiple"
+imputations = 20
 baseline = "pspline"
 link = "cloglog"
 smoothing = "ubre"
@@ -60,7 +68,8 @@ std_errors = "model"
 
 censoring_from = None
 groups = 20
-times = None  # the periods at which to score the risk
+times = None  # when to score the risk: ["1 year", "5 years"], or periods
+thresholds = None  # cut-offs of the risk, for sensitivity and specificity
 subgroups = None
 
 title = None
@@ -75,8 +84,11 @@ out = None  # a folder for the tables, figures and results
 from subcal import analysis
 
 from analysis.command.run import Run
-from analysis.command.validated import read_source
+from analysis.command.validated import read_sources
 from analysis.report import present
+from analysis.report.sections.comparison import comparison_verdict, side_by_side
+from analysis.report.sections.manuscript import manuscript
+from analysis.report.sections.origin import updates
 
 run = Run("validate", globals())
 settings = run.settings  # the parameters, checked, and with the example's filled in
@@ -86,8 +98,15 @@ page = run.page
 # ## Who are the patients?
 
 # %%
-everyone, source = read_source(run)  # by analysis.fit, load_model, read_equation or read_predictions
-cohort = analysis.complete_cases(everyone, source.formula, source.missing)
+everyone, sources = read_sources(run)  # by analysis.fit, load_model, read_equation or read_predictions
+source = sources[0]  # the report judges the first source in full
+
+if settings.missing == "multiple":
+    covariates = " + ".join(each.formula for each in sources)
+    everyone = analysis.impute(everyone, covariates, settings.imputations)
+
+missing_rule = "multiple" if everyone.imputations else source.missing
+cohort = analysis.complete_cases(everyone, source.formula, missing_rule)
 incidence = analysis.aalen_johansen(cohort)
 
 # %%
@@ -99,7 +118,7 @@ present.incidence(page, incidence)
 # ## Where do the predictions come from?
 
 # %%
-present.origin(page, source, cohort)
+present.origin(page, sources, cohort, settings.times)
 
 # %% [markdown]
 # ## Do the risks match what happened?
@@ -112,11 +131,24 @@ present.origin(page, source, cohort)
 # - **Error.** The Brier score is the mean squared error. IPA is the share of it that the covariates remove.
 
 # %%
-result = analysis.assess(
-    everyone, source.predictor, settings.times or source.default_times, subgroups=settings.subgroups or []
-)
+scored_times = settings.times or source.default_times
+comparison = None
+if len(sources) > 1:
+    with page.without_cautions():  # each source's assessment repeats them
+        comparison = analysis.compare(everyone, {each.name: each.predictor for each in sources}, times=settings.times)
+    scored_times = comparison.times
+
+subgroup_columns = settings.subgroups or []
+result = analysis.assess(everyone, source.predictor, scored_times, subgroups=subgroup_columns)
+
+assessments = {source.name: result}
+with page.without_cautions():  # they are shown below, with the source's name
+    for other in sources[1:]:
+        assessments[other.name] = analysis.assess(everyone, other.predictor, scored_times, subgroups=subgroup_columns)
 
 # %%
+if comparison:
+    side_by_side(page, comparison, assessments)
 present.performance(page, result)
 
 # %% [markdown]
@@ -165,26 +197,30 @@ else:
 # %% [markdown]
 # ## How could they be updated?
 #
-# Recalibration moves all predictions to suit this cohort. It cannot mend a fault that concerns only some patients.
+# Recalibration moves all predicted risks to suit this cohort. It mends their level and their spread, but not a fault
+# that concerns only some patients.
 
 # %%
+updates(page, sources, cohort, result.times)
 if source.model:
-    present.recalibrated_models(page, source.model, calibration)
-else:
-    present.recalibrated_risks(page, source.predictor, cohort, result.times, source.update)
+    with page.folded("The paper's update of the hazards"):
+        present.recalibrated_models(page, source.model, calibration)
 
 # %% [markdown] tags=["notebook-only"]
 # ## The verdict
 
 # %% tags=["verdict"]
+if comparison:
+    comparison_verdict(page, comparison, assessments)
 present.verdict(page, result)
 
 # %% [markdown]
 # ## Methods and provenance
 #
-# A paragraph to adapt for a paper:
+# Methods to adapt for a paper:
 
 # %%
-present.external_methods(page, settings, cohort, source.model, result.times, result, source.has_hazards)
+present.external_methods(page, settings, cohort, source.fitted, result.times, result, source.has_hazards, comparison)
+manuscript(page, settings, result)
 run.provenance()
 run.finish()

@@ -83,10 +83,51 @@ def test_the_breast_cancer_cohorts_match_r_by_every_route(tmp_path):
             assert_allclose(tables["scores"][measure], expected["scores"][measure], atol=1e-6)
 
 
-@pytest.mark.parametrize("sources", [[], ["--learning", "a.csv", "--model", "b.json"]])
-def test_exactly_one_source_is_needed(capsys, sources):
-    assert main(["validate", "cohort.csv", *sources]) == 2
-    assert "exactly one of" in capsys.readouterr().err
+def test_a_source_is_needed(capsys):
+    assert main(["validate", "cohort.csv"]) == 2
+    assert "at least one of" in capsys.readouterr().err
+
+
+def test_sources_of_every_kind_are_reported_side_by_side(tmp_path):
+    """A model, its own equation, and a file with two models, one of which gives the model's risks again."""
+    rng = np.random.default_rng(4)
+    reading = {"time_unit": "weeks", "interval": "1 week", "horizon": 20}
+    model = analysis.fit(analysis.read_cohort(draw(600, rng)[0], **reading), "x0 + x1 + ward")
+    model.save(tmp_path / "ours.json")
+    model.equation(["10 weeks", "20 weeks"]).save(tmp_path / "printed.yaml")
+    frame = draw(700, rng)[0]
+    frame.to_csv(tmp_path / "cohort.csv", index=False)
+    risk = model.predict_incidence(frame, [20])[:, 0]
+    pd.DataFrame({"copy_20": risk, "shuffled_20": rng.permutation(risk)}).to_csv(tmp_path / "two.csv", index=False)
+
+    sources = ["--predictions", tmp_path / "two.csv", "--equation", tmp_path / "printed.yaml"]
+    sources += ["--model", tmp_path / "ours.json", "--prediction-times", "20 weeks"]
+    flags = ["--time=day", "--event=status", "--time-unit=weeks", "--out", tmp_path / "out"]
+    assert main(list(map(str, ["validate", tmp_path / "cohort.csv", *sources, *flags]))) == 0
+    results = results_in(tmp_path / "out")
+    assert list(results["summary"]["sources"]) == ["ours", "printed", "copy", "shuffled"]
+    auc = pd.DataFrame(results["tables"]["source_differences"]).query("measure == 'auc_20'").set_index("source")
+    assert_allclose(auc["difference"][["printed", "copy"]], 0, atol=1e-9)
+    assert auc["upper"]["shuffled"] < 0
+    assert "shuffled ranks patients worse" in results["text"]["sources"]
+    assert "copy is not clearly better or worse" in results["text"]["sources"]
+    for figure in ("compared_calibration", "compared_decisions"):
+        assert (tmp_path / f"out/figures/{figure}.png").exists()
+    of_model, of_copy = (analysis.read_recalibration(tmp_path / f"out/recalibrated{end}.yaml") for end in ("", "_3"))
+    assert_allclose(of_model.table, of_copy.table, atol=1e-6)
+
+
+def test_a_models_risks_are_mended_by_the_update_that_its_report_offers(tmp_path):
+    frame = draw(900, np.random.default_rng(5))[0]
+    analysis.fit(analysis.read_cohort(frame[:120], horizon=20), "x0 * x1 * x2").save(tmp_path / "model.json")
+    frame[120:].to_csv(tmp_path / "cohort.csv", index=False)
+    command = ["validate", tmp_path / "cohort.csv", "--model", tmp_path / "model.json"]
+    command += ["--time=day", "--event=status", "--times=10"]
+    assert main(list(map(str, [*command, "--out", tmp_path / "first"]))) == 0
+    assert results_in(tmp_path / "first")["tables"]["scores"][0]["risk_slope"] < 0.8
+    update = ["--recalibration", tmp_path / "first/recalibrated.yaml"]
+    assert main(list(map(str, [*command, *update, "--out", tmp_path / "second"]))) == 0
+    assert results_in(tmp_path / "second")["tables"]["scores"][0]["risk_slope"] == pytest.approx(1, abs=1e-5)
 
 
 def test_an_equation_is_recalibrated_saved_and_used_again(tmp_path):

@@ -13,10 +13,17 @@ from analysis.model.fitted import Model
 from analysis.plots import panels
 from analysis.report.numbers import fixed, p_equals, percent1, significant, three
 from analysis.report.page import Page
+from analysis.report.sections.comparison import comparison_words
 from analysis.report.sections.methods import assessment_words, hazard_words, model_words, paragraph, risk_words
 from analysis.studies.assessment import Assessment
+from analysis.studies.comparison import Comparison
 from analysis.weights.censoring import censoring_survival, departures
 from analysis.weights.incidence import aalen_johansen
+
+_UPDATE_WORDS = (
+    "To update the predictions, the outcome by each time was regressed on the complementary log-log of the predicted "
+    "risk, with the same weights: once for an intercept alone, and once for an intercept and a slope."
+)
 
 
 def cohort_comparison(page: Page, model: Model, cohort: Cohort) -> None:
@@ -104,7 +111,10 @@ def recalibrated_models(page: Page, model: Model, result: Calibration) -> None:
         rows.append(("recalibrated.json", "the level and the spread", result.intercept, result.slope))
     table = pd.DataFrame(rows, columns=["file", "corrects", "a", "b"])
     shown = table.assign(a=table["a"].map(three), b=table["b"].map(three))
-    caption = "Saved beside this report, for --model. Check such a model on patients other than these."
+    caption = (
+        "Berger and Schmid's update of the hazards: logit(new hazard) = a + b × logit(hazard). These models are saved "
+        "beside this report, for --model. They predict every period, but need not mend the risks by any one time."
+    )
     page.table("recalibrated_models", table, caption, shown.rename(columns={"file": "File", "corrects": "Corrects"}))
 
 
@@ -116,28 +126,43 @@ def external_methods(
     times: list[int],
     result: Assessment | None = None,
     has_hazards: bool = True,
+    comparison: Comparison | None = None,
 ) -> None:
-    if model:
-        origin = (
-            f"{model_words(page, model, settings.smoothing if settings.learning else None)} The model learned from "
-            f"{model.learning.patients:,} other patients and was applied unchanged."
-        )
-    elif settings.equation:
-        origin = f"The risk of {page.event} was predicted by a published equation."
-    else:
-        kind = "subdistribution hazards" if settings.prediction_kind == "hazard" else "cumulative incidences"
-        origin = f"The predictions were {kind} of {page.event}."
-    sentences = [origin]
-    if settings.recalibration:
-        sentences.append("They had been recalibrated earlier.")
-    sentences.append(risk_words(page, times))
-    if result:
-        sentences.append(assessment_words(result))
-
+    """The methods of an external validation. `model` is the first source, if that is subcal's own model."""
     censoring = model.censoring if model else settings.censoring or "kaplan-meier"
+    parts = [_origin_words(page, settings, model), risk_words(page, times)]
+    if result:
+        parts.append(assessment_words(result))
     if has_hazards:
         is_robust = censoring == "kaplan-meier" and bool(departures(cohort))
-        sentences.append(hazard_words(settings.groups, censoring, settings.censoring_from or "validation", is_robust))
-        if result and result.notes and not model:
-            sentences.append("Since the risks were a step function, periods were pooled for that.")
-    paragraph(page, cohort, *sentences, censoring=censoring)
+        words = hazard_words(settings.groups, censoring, settings.censoring_from or "validation", is_robust)
+        if result and not model and any("step function" in note for note in result.notes):
+            words += " Since the predicted risks were a step function, periods were pooled for this."
+        parts.append(words)
+    if comparison:
+        parts.append(comparison_words(comparison))
+    if "recalibrated_risks" in page.record.content["tables"]:
+        parts.append(_UPDATE_WORDS)
+    paragraph(page, cohort, *parts, censoring=censoring)
+
+
+def _origin_words(page: Page, settings: SimpleNamespace, model: Model | None) -> str:
+    if model:
+        smoothing = settings.smoothing if settings.learning else None
+        words = (
+            f"{model_words(page, model, smoothing)} The model was fitted to {model.learning.patients:,} other "
+            "patients, and predicted each patient's risk from the covariates without being refitted."
+        )
+    elif settings.learning or settings.model:
+        words = f"The risk of {page.event} was predicted by a model that had been fitted to other patients."
+    elif settings.equation:
+        words = (
+            f"The risk of {page.event} was calculated for each patient from the coefficients and the baseline "
+            "survival of a published equation."
+        )
+    else:
+        kind = "subdistribution hazards" if settings.prediction_kind == "hazard" else "cumulative incidences"
+        words = f"The predictions were {kind} of {page.event}, calculated beforehand for each patient."
+    if "earlier_update" in page.record.content["tables"]:
+        words += " The predicted risks were then moved by an earlier recalibration on the complementary log-log scale."
+    return words

@@ -1,12 +1,16 @@
 """Where the predictions of an external validation come from."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
+from analysis.data.clock import Time
 from analysis.data.cohort import Cohort
+from analysis.measures.risks.scores import check_times
 from analysis.model.fitted import Model
 from analysis.model.fitting import complete_cases
 from analysis.model.predictor import Capabilities, Predictor, capabilities
 from analysis.model.published.equation import Equation
+from analysis.model.published.recalibrated import Recalibrated, without_update
 from analysis.model.published.update import RiskUpdate
 from analysis.report.page import Page
 from analysis.report.sections import cohort as cohort_section
@@ -14,6 +18,7 @@ from analysis.report.sections import published
 from analysis.report.sections.external import cohort_comparison
 from analysis.report.sections.missing import missing
 from analysis.report.sections.model import model
+from analysis.report.sections.model_equation import model_equation
 
 # Risks at up to this many times are all scored, unless the run names its times.
 _MOST_DEFAULT_TIMES = 5
@@ -25,8 +30,10 @@ class PredictionSource:
 
     Attributes
     ----------
-    file : str
-        The name of the file that it was read or learned from.
+    name : str
+        What the report calls it beside other sources.
+    file : Path
+        The file that it was read or learned from.
     predictor : Predictor
         What is judged. Any saved `update` has been applied to it.
     horizon : int
@@ -41,7 +48,8 @@ class PredictionSource:
         How a table of predictions was understood.
     """
 
-    file: str
+    name: str
+    file: Path
     predictor: Predictor
     horizon: int
     censoring: str
@@ -56,7 +64,13 @@ class PredictionSource:
 
     @property
     def model(self) -> Model | None:
+        """The predictor, if it is subcal's own model with its hazards as fitted."""
         return self._offers.model
+
+    @property
+    def fitted(self) -> Model | None:
+        """subcal's own model, even if an update has moved its risks since."""
+        return capabilities(without_update(self.predictor)).model
 
     @property
     def formula(self) -> str:
@@ -84,20 +98,52 @@ class PredictionSource:
         return len(self.times) == self.horizon
 
 
-def origin(page: Page, source: PredictionSource, cohort: Cohort) -> None:
-    """The learning sample, the model, the equation or the table: whichever the source has."""
+def origin(page: Page, sources: list[PredictionSource], cohort: Cohort, times: list[Time] | None = None) -> None:
+    """The first source in full: its learning sample, model, equation or table. Each other one follows in brief.
+
+    A model's equation is written out for the `times`, and for its horizon.
+    """
+    first, *others = sources
+    _in_full(page, first, cohort, f"{first.name}: " if others else "", times)
+    for number, source in enumerate(others, start=2):
+        page.say(f"source_{number}", _in_brief(source), f"{source.name}.")
+        if source.equation:
+            with page.folded(f"The equation of {source.name}"):
+                published.equation(page, source.equation, cohort, f"_{number}")
+
+
+def _in_full(page: Page, source: PredictionSource, cohort: Cohort, prefix: str, times: list[Time] | None) -> None:
     if source.note:
-        page.say("predictions", source.note, f"Predictions from {source.file}.")
-    if source.learning and source.model:
-        page.save_model(source.model)
-        formula = source.model.formula
-        used = complete_cases(source.learning, formula, source.missing)
-        cohort_section.cohort(page, source.learning, used, formula, "learning")
-        missing(page, source.learning, used, formula, name="learning_missing")
-    if source.model:
-        model(page, source.model)
-        cohort_comparison(page, source.model, cohort)
+        page.say("predictions", source.note, f"{prefix}Predictions from {source.file.name}.")
+    if source.learning:
+        page.save_model(without_update(source.predictor))
+        used = complete_cases(source.learning, source.formula, source.missing)
+        cohort_section.cohort(page, source.learning, used, source.formula, "learning")
+        missing(page, source.learning, used, source.formula, name="learning_missing")
+    if source.fitted:
+        model(page, source.fitted)
+        cohort_comparison(page, source.fitted, cohort)
+    if source.learning or source.model:
+        periods = check_times([*(times or []), cohort.horizon], cohort)
+        model_equation(page, without_update(source.predictor), cohort, periods)
     if source.equation:
         published.equation(page, source.equation, cohort)
-    if source.update:
-        published.earlier_update(page, source.update)
+    update = source.predictor.update if isinstance(source.predictor, Recalibrated) else source.update
+    if update:
+        published.earlier_update(page, update)
+
+
+def _in_brief(source: PredictionSource) -> str:
+    if source.note:
+        return f"These predictions come from {source.file.name}. {source.note}"
+    if source.equation:
+        return f"This is the equation in {source.file.name}."
+    return f"This is the saved model in {source.file.name}."
+
+
+def updates(page: Page, sources: list[PredictionSource], cohort: Cohort, times: list[int]) -> None:
+    """Offer an update of each source's risks. The files of the second and later ones carry their number."""
+    for number, source in enumerate(sources, start=1):
+        suffix = f"_{number}" if number > 1 else ""
+        name = source.name if len(sources) > 1 else ""
+        published.recalibrated_risks(page, source.predictor, cohort, times, source.update, suffix, name)
