@@ -156,7 +156,7 @@ def test_with_clusters_the_errors_are_those_of_refitting_without_each(sites, for
     jackknife = np.sqrt(15 / 16 * np.sum(np.square(changes), axis=0))
     # The model takes one Newton step in place of each refit, which is not exact for the most influential site.
     assert_allclose(model.coefficients["std_error"], jackknife, rtol=0.08)
-    assert model.learning.design["cluster"] == "site"
+    assert model.clusters == 16
     assert model.degrees_of_freedom == 15
 
 

@@ -28,7 +28,7 @@ ADDED_IN: dict[int, dict[str, object]] = {
         "moments": {},
         "imputation": None,
     },
-    3: {"time_unit": None, "parameter_df": None, "imputations": None},
+    3: {"time_unit": None, "parameter_df": None, "clusters": None, "imputations": None},
 }
 
 
@@ -106,6 +106,7 @@ def _estimates(model: "Model") -> dict[str, object]:
         "warnings": model.warnings,
         "std_errors": model.std_errors,
         "parameter_df": model.parameter_df,
+        "clusters": model.clusters,
         "imputations": model.imputations,
         "covariance": model.covariance,
     }

@@ -65,8 +65,8 @@ class Model(Shown):
         If it is set, each hazard λ is replaced by the one whose logit is a + b logit(λ).
     parameter_df : array or None
         With clusters or imputations, the degrees of freedom of each parameter's t distribution.
-    imputations : int or None
-        The number of completed copies whose fits were pooled.
+    clusters, imputations : int or None
+        The number of clusters that the covariance allows for, and of completed copies whose fits were pooled.
     interval, time_unit
         The length of a period, and the unit that this length is in.
 
@@ -95,6 +95,7 @@ class Model(Shown):
     ridge: float | None = None
     curves: np.ndarray | None = None
     parameter_df: np.ndarray | None = None
+    clusters: int | None = None
     imputations: int | None = None
     time_unit: str | None = None
 

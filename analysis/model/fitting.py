@@ -86,6 +86,7 @@ class FineGray(Specification):
         design = solution.design
         likelihood = solution.likelihood
         uncertainty = uncertainty_of(solution, self.std_errors)
+        df = uncertainty.variance.df
         scales = likelihood.beta_scales()
 
         covariate_edf = uncertainty.edf[likelihood.baseline.size :]
@@ -112,7 +113,8 @@ class FineGray(Specification):
             warnings=warnings + learning_cautions(likelihood, covariate_edf.sum()),
             ridge=solution.smoothing.get(RIDGE),
             curves=likelihood.curves if design.varying else None,
-            parameter_df=_finite_df(np.full(len(scales), uncertainty.variance.df)),
+            parameter_df=_finite_df(np.full(len(scales), df)),
+            clusters=None if np.isinf(df) else int(df) + 1,
             time_unit=likelihood.weights.cohort.time_unit,
         )
 

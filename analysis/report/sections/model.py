@@ -149,8 +149,8 @@ def inference_words(model: Model) -> str:
 
 
 def _std_error_words(model: Model) -> str:
-    if model.learning.design.get("cluster"):
-        source = "a jackknife over clusters, with a t distribution as the reference"
+    if model.clusters:
+        source = f"a jackknife over the {model.clusters:,} clusters, with a t distribution as the reference"
     elif model.std_errors == "sandwich":
         source = "a robust (sandwich) estimate, with each patient as a unit"
     else:
