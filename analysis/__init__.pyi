@@ -21,10 +21,12 @@ from .model.published.equation import Equation as Equation
 from .model.published.equation import read_equation as read_equation
 from .model.published.update import read_recalibration as read_recalibration
 from .model.storage import load_model as load_model
+from .report.tables import table as table
 from .studies.assessment import Assessment as Assessment
 from .studies.assessment import assess as assess
 from .studies.centres import CentreStudy as CentreStudy
 from .studies.centres import centre_study as centre_study
+from .studies.classification import classify as classify
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.diagnosis import Diagnosis as Diagnosis

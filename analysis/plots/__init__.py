@@ -4,6 +4,8 @@ Each function draws on `ax`, or on a new pyplot figure, and returns the axes. No
 names columns, events or periods, `labels` is a `Labels`, or a mapping from columns to their labels.
 """
 
+from analysis.plots.classification import roc
+from analysis.plots.comparison import compared_calibration, compared_decisions
 from analysis.plots.forests import centres
 from analysis.plots.hazards import calibration, diagnosis
 from analysis.plots.labels import Labels
@@ -25,12 +27,15 @@ __all__ = [
     "calibration",
     "centres",
     "coefficients",
+    "compared_calibration",
+    "compared_decisions",
     "decision_curve",
     "diagnosis",
     "incidence",
     "level",
     "power",
     "risk_calibration",
+    "roc",
     "scores",
     "simulation_calibration",
     "simulation_estimates",

@@ -3,11 +3,13 @@
 from analysis.report.sections.calibration import calibration, calibration_plot
 from analysis.report.sections.centres import centres
 from analysis.report.sections.claims import claims, simulation_verdict
+from analysis.report.sections.classification import classification
 from analysis.report.sections.cohort import cohort, incidence
-from analysis.report.sections.comparison import comparison
+from analysis.report.sections.comparison import comparison, comparison_verdict, side_by_side
 from analysis.report.sections.diagnosis import diagnosis
 from analysis.report.sections.error_rates import hard_corner, level, power
 from analysis.report.sections.external import cohort_comparison, external_methods, recalibrated_models
+from analysis.report.sections.manuscript import manuscript
 from analysis.report.sections.methods import methods
 from analysis.report.sections.missing import missing
 from analysis.report.sections.model import engine_agreement, model
