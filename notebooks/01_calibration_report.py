@@ -11,13 +11,13 @@
 # %% [markdown]
 # # Calibration report
 #
-# Do the model's predictions match what happened? This report fits a discrete-time subdistribution hazard
-# model, checks its form, and estimates how it will do in new patients. It ends with the analysis of Berger
-# and Schmid.
+# Do the model's predictions match what happened? This report fits a competing-risks model in discrete time,
+# estimates how it will do in new patients, and checks whether its risks are right for each kind of patient. It ends
+# with the analysis of Berger and Schmid.
 
 # %% [markdown] tags=["notebook-only"]
 # With `data = None` the notebook runs on a synthetic example. For your own cohort set `data`, `time`,
-# `event`, `horizon` and `formula`. `subcal report --help` explains every parameter.
+# `time_unit`, `event`, `times` and `formula`. `subcal report --help` explains every parameter.
 #
 # The calls to `analysis` do the work, and run in any notebook. The calls to `present` word and draw their results,
 # which `analysis.plots` can also draw on axes of your own.
@@ -85,6 +85,7 @@ from subcal import analysis
 
 from analysis.command.run import Run
 from analysis.report import present
+from analysis.report.sections.manuscript import manuscript
 
 run = Run("report", globals())
 settings = run.settings  # the parameters, checked, and with the example's filled in
@@ -117,42 +118,24 @@ present.incidence(page, incidence)
 # %% [markdown]
 # ## The model
 #
-# The *subdistribution hazard* $\lambda(t \mid x)$ is the chance of the event in period $t$, among patients
-# who have not had it so far. That includes patients with a competing event, which makes the hazard lead
-# straight to a patient's risk $F$:
+# Time is cut into periods. The *subdistribution hazard* $\lambda(t \mid x)$ is the chance of the event in period $t$,
+# among patients with covariates $x$ who have not had it so far. That includes patients with a competing event, which
+# makes this hazard lead straight to a patient's risk $F$:
 #
-# $$g(\lambda(t \mid x)) = \gamma_{0t} + x^\top \gamma, \qquad
-# F(t \mid x) = 1 - \prod_{s=1}^{t} (1 - \lambda(s \mid x)).$$
+# $$F(t \mid x) = 1 - \prod_{s=1}^{t} (1 - \lambda(s \mid x)).$$
 #
-# Here $g$ is the link function, $\gamma_{0t}$ the baseline and $\gamma$ the covariates' effects.
+# Fine and Gray's model is a regression for it, $g(\lambda(t \mid x)) = \gamma_{0t} + x^\top \gamma$. Here $g$ is the
+# link function, $\gamma_{0t}$ the baseline and $\gamma$ the covariates' effects. A *cause-specific* model instead has
+# such a regression for each type of event, among the patients who have had none, and combines them into risks.
 
 # %%
-model = analysis.fit(everyone, settings.formula, **run.fit_options)
+learning_method = run.learner(settings.formula)  # it fits a cohort, and so each resample and split below
+is_fine_gray = settings.learner == "fine-gray"
+model = analysis.fit(everyone, settings.formula, **run.fit_options) if is_fine_gray else learning_method(everyone)
 
 # %%
 page.save_model(model)
 present.model(page, model)
-
-# %% [markdown]
-# ## Is the model's form right?
-#
-# All patients are searched for non-linear effects, interactions, effects that change over time, a wrong baseline,
-# subgroups that differ, and censoring that depends on the patient. Together these checks raise a false alarm
-# about one time in twenty.
-
-# %%
-result = analysis.assess(
-    everyone,
-    settings.formula,
-    settings.times,
-    settings.resamples,
-    subgroups=settings.subgroups or [],
-    **run.workers,
-    **run.fit_options,
-)
-
-# %%
-present.checks(page, result)
 
 # %% [markdown]
 # ## How will it do in new patients?
@@ -160,15 +143,39 @@ present.checks(page, result)
 # A model flatters itself on the patients it learned from. The bootstrap refits it many times to measure this
 # *optimism*, which is then taken off.
 #
-# - **Calibration.** Observed/expected and the risk slope are ideally 1, and the risk intercept 0. ICI, E50 and E90
-#   are the mean, median and 90th percentile of the gap between predicted and observed risk.
-# - **Discrimination.** AUC and concordance tell how well risks rank patients: 0.5 is a coin toss, 1 is perfect.
-# - **Error.** The Brier score is the mean squared error. IPA is the share of it that the covariates remove.
+# - **Calibration.** The ratio of observed to expected events and the risk slope are ideally 1, and the risk intercept
+#   is ideally 0. ICI, E50 and E90 are the mean, the median and the 90th percentile of the difference between predicted
+#   and observed risk.
+# - **Discrimination.** The AUC and the concordance tell how well the risks rank patients: 0.5 is a coin toss, and 1 is
+#   perfect.
+# - **Prediction error.** The Brier score is the mean squared error. The index of prediction accuracy (IPA) is the share
+#   of it that the covariates remove.
+# - **Clinical usefulness.** The net benefit weighs the events that a cut-off would catch against its false alarms.
+
+# %%
+result = analysis.assess(
+    everyone,
+    learning_method,
+    settings.times,
+    settings.resamples,
+    subgroups=settings.subgroups or [],
+    **run.workers,
+)
 
 # %%
 present.performance(page, result)
 if result.centres:
     present.centres(page, result.centres)
+
+# %% [markdown]
+# ## Are the risks right for each kind of patient?
+#
+# A model can be calibrated, and still give some patients too high a risk and others too low a one. All patients are
+# searched for non-linear effects, interactions, effects that change over time, a wrong baseline, subgroups that differ,
+# and censoring that depends on the patient. Together these checks raise a false alarm about one time in twenty.
+
+# %%
+present.checks(page, result)
 
 # %% [markdown] tags=["notebook-only"]
 # ## The verdict
@@ -177,15 +184,26 @@ if result.centres:
 present.verdict(page, result)
 
 # %% [markdown]
+# ## Using the model
+#
+# `subcal predict` gives new patients' risks, with intervals, from the file `model.json` beside this report.
+
+# %%
+present.model_equation(page, model, cohort, result.times)
+
+# %% [markdown]
 # ## The paper's analysis
 #
 # Berger and Schmid split the cohort at random, many times. One part fits the model and the other validates it.
-# The *recalibration model* relates what happened to the predicted hazard $\hat\lambda$:
+# Their *recalibration model* relates what happened to the predicted hazard $\hat\lambda$, by an intercept $a$ and a
+# slope $b$:
 #
 # $$\operatorname{logit} \lambda = a + b \, \operatorname{logit} \hat\lambda.$$
 #
-# Perfect calibration means $a = 0$ and $b = 1$. Their three tests ask whether *these very predictions* are
-# calibrated. The *adjusted* tests allow for chance errors in the fitted coefficients.
+# Perfect calibration means $a = 0$ and $b = 1$. Test (i) is of both together, test (ii) of $a = 0$ given $b = 1$, and
+# test (iii) of $b = 1$. These tests ask whether *these very predictions* are calibrated. The *adjusted* tests allow for
+# chance errors in the fitted coefficients. The notebook `00_icu_study`, which `subcal notebooks` copies, explains this
+# analysis step by step.
 
 # %%
 splitting = dict(
@@ -194,9 +212,8 @@ splitting = dict(
     times=result.times,
     censoring_from=settings.censoring_from or "learning",
     **run.workers,
-    **run.fit_options,
 )
-study = analysis.split_study(cohort, settings.formula, **splitting)
+study = analysis.split_study(cohort, learning_method, **splitting)
 
 # %%
 present.paper_summary(page, study, result)
@@ -205,18 +222,22 @@ present.paper_summary(page, study, result)
 # ### One split
 
 # %%
-example = next(iter(study.index[study["failure"] == ""]), None)
+fitted_splits = study.index[study["failure"] == ""]
+example = min(fitted_splits, default=None)
 if example:
     learning, validation = analysis.split_cohort(cohort, settings.learning_fraction, settings.seed, example)
     with page.without_cautions():  # each result keeps its own, in .warnings
-        learned = analysis.fit(learning, settings.formula, **run.fit_options)
-        calibration = analysis.calibrate(learned, validation, settings.groups, splitting["censoring_from"])
+        learned = learning_method(learning)
+        if is_fine_gray:
+            calibration = analysis.calibrate(learned, validation, settings.groups, splitting["censoring_from"])
+        else:
+            calibration = analysis.calibrate_hazards(learned, validation, settings.groups)
         diagnosis = analysis.diagnose(learned, validation, settings.subgroups or [], proportionality_in=cohort)
 
 # %%
 if example:
     page.say("example", f"This is split {example}, the first that could be fitted.")
-    present.calibration(page, calibration, adjusted=True)
+    present.calibration(page, calibration, adjusted=is_fine_gray)
 
 # %% fold="Risks and diagnosis in this split"
 if example:
@@ -234,32 +255,36 @@ if example:
 
 # %%
 if settings.compare:
-    comparison = analysis.compare(cohort, [settings.formula, *settings.compare], **splitting)
-
-# %%
-if settings.compare:
+    rivals = {formula: run.learner(formula) for formula in [settings.formula, *settings.compare]}
+    comparison = analysis.compare(cohort, rivals, **splitting)
     present.comparison(page, comparison)
 
 # %% [markdown]
-# ### The fit in pygam
+# ### A second opinion on the fit
 #
-# subcal's own solver needs no table of person-periods. As a second opinion, this builds the table and fits the same
-# model in pygam, or for a discrete baseline in statsmodels. A large cohort is checked on a part.
+# subcal's own solver needs no table with a row for each patient and period. As a check, this builds that table and fits
+# the same formula's Fine-Gray model in pygam, or for a discrete baseline in statsmodels. A large cohort is checked on a
+# part.
 
 # %% tags=["show-code"]
-library = "pygam" if model.baseline == "pspline" else "statsmodels"
-sample = analysis.paper.affordable_sample(cohort, len(model.parameters))
+library = "pygam" if settings.baseline == "pspline" else "statsmodels"
+options = run.fit_options | {"engine": "auto"}
+if settings.missing == "multiple":
+    options["missing"] = "impute"  # one completed copy is enough to compare two solvers
 with page.optional(f"The check against {library}"), page.without_cautions():
-    exact = analysis.fit(sample, settings.formula, **run.fit_options | {"engine": "auto"})
-    peer = analysis.fit(sample, settings.formula, **run.fit_options | {"engine": library})
+    regression = model if is_fine_gray else model.of_interest
+    sample = analysis.paper.affordable_sample(cohort, len(regression.parameters))
+    exact = analysis.fit(sample, settings.formula, **options)
+    peer = analysis.fit(sample, settings.formula, **options | {"engine": library})
     present.engine_agreement(page, exact, peer, library, sample)
 
 # %% [markdown]
 # ## Methods and provenance
 #
-# A paragraph to adapt for a paper:
+# Methods to adapt for a paper:
 
 # %%
 present.methods(page, settings, cohort, model, result, study)
+manuscript(page, settings, result)
 run.provenance()
 run.finish()

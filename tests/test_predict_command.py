@@ -104,3 +104,14 @@ def test_a_cause_specific_model_gives_any_causes_risk(new):
     for flags, cause in (([], 1), (["--cause", "2"], 2)):
         assert main(["predict", "causes.json", "new.csv", "--times", "7", *flags]) == 0
         assert_allclose(pd.read_csv("subcal-risks.csv")["risk"], model.predict_incidence(new, [7], cause)[:, 0])
+
+
+def test_a_recalibrated_model_gives_the_updated_risks(fitted, new):
+    hospital = analysis.synthetic_icu(800, 2, rate_ratio=1.5)
+    cohort = analysis.read_cohort(hospital, time_unit="days", interval="1 week", horizon="4 weeks")
+    updated = analysis.recalibrate_risk(fitted, cohort, ["2 weeks"]).apply(fitted)
+    updated.save("updated.json")
+    assert main(["predict", "updated.json", "new.csv"]) == 0
+    written = pd.read_csv("subcal-risks.csv")
+    assert set(written["time"]) == {"2 weeks"}
+    assert_allclose(written["risk"], updated.predict_incidence(new, [2])[:, 0])

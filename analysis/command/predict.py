@@ -22,13 +22,12 @@ from analysis.model.cause_specific.fitted import CauseSpecificModel
 from analysis.model.fitted import Model
 from analysis.model.predictor import capabilities
 from analysis.model.published.equation import Equation, read_equation
+from analysis.model.published.recalibrated import without_update
 from analysis.model.shift import other_units
-from analysis.model.storage import load_model
+from analysis.model.storage import Saved, load_model
 from analysis.report.folder import staged
 from analysis.report.ledger import place_to_keep
 from analysis.report.record import csv_text
-
-Saved = Model | CauseSpecificModel | Equation
 
 _RISK_COLUMNS = ["risk", "risk_lower", "risk_upper"]
 
@@ -61,7 +60,7 @@ def _checked_out(path: str, inputs: list[str]) -> Path:
     return out
 
 
-def _load(path: str) -> Saved:
+def _load(path: str) -> Saved | Equation:
     endings = [ending.lower() for ending in Path(path).suffixes]
     if ".yaml" in endings or ".yml" in endings:
         return read_equation(path)
@@ -70,7 +69,7 @@ def _load(path: str) -> Saved:
     return load_model(path)
 
 
-def _read_patients(path: str, predictor: Saved, settings: Values) -> Cohort:
+def _read_patients(path: str, predictor: Saved | Equation, settings: Values) -> Cohort:
     """The patients as a cohort in the predictor's periods. Their outcomes are not known, so all count as censored."""
     columns = capabilities(predictor).columns or []
     table = read_table(
@@ -85,10 +84,11 @@ def _read_patients(path: str, predictor: Saved, settings: Values) -> Cohort:
     if count == 0:
         raise InputError(f"There are no patients in {table.name}. It needs a row for each.")
     warn_all([*table.cautions(columns), *last_row_cautions(table.frame)])
-    if isinstance(predictor, Model | CauseSpecificModel):
-        for name in columns:
-            table.check(name, as_codes=True)
-        warn_all(other_units(predictor.learning.moments, table))
+    for name in columns:
+        table.check(name, as_codes=True)
+    model = without_update(predictor)
+    if isinstance(model, Model | CauseSpecificModel):
+        warn_all(other_units(model.learning.moments, table))
     for note in table.notes:
         print(note, file=sys.stderr)
     return Cohort(
@@ -109,7 +109,7 @@ def _for_each_column(missing_codes: list[str], columns: list[str]) -> list[str]:
     return codes
 
 
-def _risk_table(predictor: Saved, patients: Cohort, settings: Values) -> pd.DataFrame:
+def _risk_table(predictor: Saved | Equation, patients: Cohort, settings: Values) -> pd.DataFrame:
     """A row for each patient and time. Nothing of the patients is in it but their row numbers and, if asked, ids."""
     times = settings["times"] or [_last_time(predictor)]
     periods = predictor.clock.periods(times)
@@ -124,17 +124,17 @@ def _risk_table(predictor: Saved, patients: Cohort, settings: Values) -> pd.Data
     return table
 
 
-def _last_time(predictor: Saved) -> Time:
+def _last_time(predictor: Saved | Equation) -> Time:
     clock = predictor.clock
     return clock.label(predictor.horizon) if clock.time_unit else predictor.horizon
 
 
-def _risks(predictor: Saved, patients: Cohort, periods: list[int], cause: str | None) -> np.ndarray:
+def _risks(predictor: Saved | Equation, patients: Cohort, periods: list[int], cause: str | None) -> np.ndarray:
     """The risk and its two limits, with a row for each patient and period."""
     if isinstance(predictor, CauseSpecificModel):
         return predictor.predict_risk(patients, periods, cause)[_RISK_COLUMNS].to_numpy()
     if cause is not None:
-        raise InputError("--cause needs a cause-specific model. This one gives the risk of one event only.")
+        raise InputError("--cause needs a cause-specific model, as it was fitted. This one has a single event's risk.")
     if isinstance(predictor, Model):
         return predictor.predict_risk(patients, periods)[_RISK_COLUMNS].to_numpy()
     risks = predictor.predict_incidence(patients, periods).ravel()
