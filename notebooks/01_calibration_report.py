@@ -85,7 +85,6 @@ from subcal import analysis
 
 from analysis.command.run import Run
 from analysis.report import present
-from analysis.report.sections.manuscript import manuscript
 
 run = Run("report", globals())
 settings = run.settings  # the parameters, checked, and with the example's filled in
@@ -285,6 +284,6 @@ with page.optional(f"The check against {library}"), page.without_cautions():
 
 # %%
 present.methods(page, settings, cohort, model, result, study)
-manuscript(page, settings, result)
+present.manuscript(page, settings, result)
 run.provenance()
 run.finish()
