@@ -14,7 +14,7 @@ from analysis.report.sections.methods import methods
 from analysis.report.sections.missing import missing
 from analysis.report.sections.model import engine_agreement, model
 from analysis.report.sections.model_equation import model_equation
-from analysis.report.sections.origin import origin
+from analysis.report.sections.origin import origin, updates
 from analysis.report.sections.published import earlier_update, equation, few_horizons, recalibrated_risks
 from analysis.report.sections.risk import decision_curves, risk_calibration, score_course, scores
 from analysis.report.sections.simulation import (
