@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from analysis.base.disk import PathLike
 from analysis.base.display import Shown
@@ -15,12 +14,12 @@ from analysis.data.clock import Clock
 from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table
 from analysis.data.outcomes import matching_codes
-from analysis.model.cause_specific.incidence import cumulative_incidence, exclusive, incidence_derivatives
+from analysis.model.cause_specific.incidence import cumulative_incidence, incidence_derivatives
 from analysis.model.file import model_content, write_json
-from analysis.model.fitted import Model
+from analysis.model.fitted import Model, Times
 from analysis.model.learning import LearningSample
-from analysis.model.risk_intervals import hazard_slopes, parameter_gradient
-from analysis.model.shift import other_units
+from analysis.model.predictor import model_cautions
+from analysis.model.risk_intervals import hazard_slopes, parameter_gradient, risk_table
 from analysis.weights.periods import patient_blocks
 from analysis.weights.variance import quantile_95
 
@@ -82,6 +81,10 @@ class CauseSpecificModel(Shown):
         return self.of_interest.missing
 
     @property
+    def imputations(self) -> int | None:
+        return self.of_interest.imputations
+
+    @property
     def censoring(self) -> str:
         return self.of_interest.censoring
 
@@ -119,7 +122,7 @@ class CauseSpecificModel(Shown):
     # Its predictions
 
     def predict_incidence(
-        self, patients: Cohort | pd.DataFrame, times: ArrayLike | None = None, cause: object = None
+        self, patients: Cohort | pd.DataFrame, times: Times | None = None, cause: object = None
     ) -> np.ndarray:
         """Each patient's risk of one cause by each of `times`, patients x times.
 
@@ -141,24 +144,22 @@ class CauseSpecificModel(Shown):
         return self.of_interest.for_each_patient(patients, predict, len(periods))
 
     def predict_risk(
-        self, patients: Cohort | pd.DataFrame, times: ArrayLike | None = None, cause: object = None
+        self, patients: Cohort | pd.DataFrame, times: Times | None = None, cause: object = None
     ) -> pd.DataFrame:
         """The same risks with 95% confidence intervals, by default at the horizon, as in `Model.predict_risk`.
 
         The variance of a risk F is Σ_k g_k' V_k g_k, where g_k is its gradient in the parameters of cause k and V_k
-        their covariance. That takes the causes' estimates as independent, which they are as periods grow short. The
-        interval is a Wald interval for log(-log(1 - F)).
+        their covariance. That takes the causes' estimates as independent, which they are unless patients come in
+        clusters. The interval is a Wald interval for log(-log(1 - F)).
         """
         periods = self.of_interest.periods_for(patients, self.horizon if times is None else times)
         predict = partial(self._risks_with_limits, cause=self._named(cause), periods=periods)
         limits = self.of_interest.for_each_patient(patients, predict, len(periods), 3)
-        rows = patients.data.index if isinstance(patients, Cohort) else patients.index
-        index = pd.MultiIndex.from_product([rows.to_flat_index(), periods], names=["patient", "time"])
-        return pd.DataFrame(limits.reshape(-1, 3), index, columns=["risk", "risk_lower", "risk_upper"])
+        return risk_table(patients, periods, limits)
 
     def cautions(self, cohort: Cohort) -> list[str]:
         """What to know before judging its risks in this cohort."""
-        cautions = other_units(self.learning.moments, cohort.table)
+        cautions = model_cautions(self.of_interest, cohort)
         if cohort.causes[0] in self.causes[1:] and self.causes[0] in cohort.causes[1:]:
             cautions.append(
                 f"The model predicts the event {self.causes[0]!r}, but this cohort's event of interest is "
@@ -176,20 +177,20 @@ class CauseSpecificModel(Shown):
         return self.causes[np.argmax(is_meant)]
 
     def _blocks(self, table: Table) -> Iterator[tuple[slice, list[np.ndarray], np.ndarray]]:
-        """For each block of patients: its rows, each regression's centred columns, and all causes' hazards."""
+        """For each block of patients: its rows, each regression's centred columns, and all causes' rates."""
         regressions = list(self.regressions.values())
         columns = [regression.centred(table) for regression in regressions]
         for rows in patient_blocks(len(table.frame), self.horizon * len(regressions)):
             centred = [each[:, rows] for each in columns]
             hazards = [model.hazards_of(model.parts_of(own)) for model, own in zip(regressions, centred, strict=True)]
-            yield rows, centred, exclusive(np.array(hazards))
+            yield rows, centred, -np.log1p(-np.array(hazards))
 
     def _risks(self, table: Table, cause: str, periods: np.ndarray) -> np.ndarray:
         risks = np.zeros((len(table.frame), len(periods)))
         if cause in self.regressions:
             position = list(self.regressions).index(cause)
-            for rows, _, hazards in self._blocks(table):
-                risks[rows] = cumulative_incidence(hazards[:, :, : periods.max()], position)[:, periods - 1]
+            for rows, _, rates in self._blocks(table):
+                risks[rows] = cumulative_incidence(rates[:, :, : periods.max()], position)[:, periods - 1]
         return risks
 
     def _std_errors(self, table: Table, cause: str, periods: np.ndarray) -> np.ndarray:
@@ -198,11 +199,16 @@ class CauseSpecificModel(Shown):
         if cause not in self.regressions:
             return variances
         position = list(self.regressions).index(cause)
-        for rows, centred, hazards in self._blocks(table):
+        regressions = self.regressions.values()
+        for rows, centred, rates in self._blocks(table):
+            # A rate is -log(1 - hazard), so its derivative in the linear predictor is the hazard's times exp(rate).
+            slopes = [
+                hazard_slopes(model, model.parts_of(own)) for model, own in zip(regressions, centred, strict=True)
+            ]
+            rate_slopes = np.array(slopes) * np.exp(rates)
             for column, period in enumerate(periods):
-                derivatives = incidence_derivatives(hazards[:, :, :period], position)
-                for model, own, in_hazards in zip(self.regressions.values(), centred, derivatives, strict=True):
-                    in_predictors = in_hazards * hazard_slopes(model, model.parts_of(own))[:, :period]
+                derivatives = incidence_derivatives(rates[:, :, :period], position) * rate_slopes[:, :, :period]
+                for model, own, in_predictors in zip(regressions, centred, derivatives, strict=True):
                     gradient = parameter_gradient(model, own, in_predictors)
                     variances[rows, column] += np.sum(gradient @ model.covariance * gradient, axis=1)
         return np.sqrt(variances)

@@ -22,14 +22,15 @@ class _HazardRegression(FineGray):
 class CauseSpecific:
     """A learner of the cause-specific hazards model. Call it on a cohort to get the fitted model.
 
-    For each cause k, the hazard h_k(t | x) is the chance of that cause in period t among patients who are free of
-    every event at the period's start. It gets a regression of its own, g(h_k(t | x)) = γ0_k(t) + x'γ_k, in which the
-    other causes end follow-up. The risk of cause k by period t is then
+    Each cause k gets a regression of its own, in which the other causes end follow-up. With the default link it is
+    Cox's model for grouped times: the cause's hazard, summed over period t, is r_k(t | x) = exp(γ0_k(t) + x'γ_k).
+    With R = Σ_k r_k, the risk of cause k by period t is
 
-        F_k(t | x) = Σ_{s ≤ t} h_k(s | x) S(s - 1 | x),  with S(t | x) = Π_{s ≤ t} (1 - Σ_j h_j(s | x)),
+        F_k(t | x) = Σ_{s ≤ t} S(s - 1 | x) (1 - exp(-R(s | x))) r_k(s | x) / R(s | x),
 
-    so that all causes' risks and S sum to 1. Without covariates and with a discrete baseline, this is the
-    Aalen-Johansen estimator. The cohort's design applies as in `fit`.
+    where S(t | x) = exp(-Σ_{s ≤ t} R(s | x)) is the chance of no event. So all causes' risks and S sum to 1. Without
+    covariates and with a discrete baseline, this is the Aalen-Johansen estimator. The cohort's design applies as in
+    `fit`.
 
     A competing cause that is too rare for the formula is fitted with a ridge penalty or, failing that, without
     covariates, and a caution says so.
@@ -85,7 +86,7 @@ class CauseSpecific:
     def __call__(self, everyone: Cohort) -> CauseSpecificModel:
         require_cohort(everyone)
         columns = self._regression.columns
-        cohort, general_warnings = self._regression.usable(everyone)
+        cohort, _ = self._regression.usable(everyone)
         of_interest = self._regression(everyone)
         learning = replace(of_interest.learning, moments=column_moments(cohort.table, columns))
         regressions = {cohort.causes[0]: replace(of_interest, learning=learning)}
@@ -97,8 +98,8 @@ class CauseSpecific:
                 continue
             regression, cautions = self._fit_competing(as_event)
             regressions[cause] = regression
-            shared = {*general_warnings, *of_interest.warnings}
-            warnings += [f"Competing event {cause!r}: {caution}" for caution in cautions if caution not in shared]
+            own_cautions = [caution for caution in cautions if caution not in of_interest.warnings]
+            warnings += [f"Competing event {cause!r}: {caution}" for caution in own_cautions]
 
         warn_all(warnings)
         return CauseSpecificModel(cohort.causes, regressions, warnings)

@@ -1,54 +1,57 @@
-"""From the hazards of all causes to one cause's cumulative incidence, and its derivatives.
+"""From the rates of all causes to one cause's cumulative incidence, and its derivatives.
 
-`hazards` are causes x patients x periods. The hazard h_k(t) is the chance of cause k in period t for a patient who
-is free of every event at the period's start.
+`rates` are causes x patients x periods, and above 0. The rate r_k(t) is the cause-specific hazard of cause k, summed
+over period t. R(t) is the sum over all causes.
 
 References
 ----------
-This is the discrete-time form of the absolute risk of Benichou and Gail, Biometrics 1990, as given in the manual
-of `CSC` in R's riskRegression.
+This is the absolute risk of Benichou and Gail, Biometrics 1990, as given in the manual of `CSC` in R's
+riskRegression, for hazards that are constant within each period.
 """
 
 import numpy as np
+from scipy import special
 
 from analysis.base.limits import HAZARD_FLOOR
 
-_ALMOST_1 = 1 - HAZARD_FLOOR
 
-
-def exclusive(hazards: np.ndarray) -> np.ndarray:
-    """The hazards, scaled down together wherever their sum passes 1.
-
-    Each cause has its own regression, so nothing else keeps that sum below 1 for an extreme patient.
-    """
-    return hazards / np.maximum(hazards.sum(axis=0), 1)
-
-
-def _event_free_at_start(hazards: np.ndarray) -> np.ndarray:
-    """S(t - 1) = Π_{s < t} (1 - Σ_k h_k(s)), patients x periods."""
-    no_event = np.maximum(1 - hazards.sum(axis=0), 0)
+def _event_free_at_start(total_rate: np.ndarray) -> np.ndarray:
+    """S(t - 1) = exp(-Σ_{s < t} R(s)), patients x periods."""
     # Starting a little below 1 keeps rounding from lifting the sum of all risks above 1.
-    event_free = np.full_like(no_event, _ALMOST_1)
-    event_free[:, 1:] *= no_event[:, :-1].cumprod(axis=1)
+    event_free = np.full_like(total_rate, 1 - HAZARD_FLOOR)
+    event_free[:, 1:] *= np.exp(-total_rate[:, :-1].cumsum(axis=1))
     return event_free
 
 
-def cumulative_incidence(hazards: np.ndarray, cause: int) -> np.ndarray:
-    """F_c(t) = Σ_{s ≤ t} h_c(s) S(s - 1), patients x periods. All causes' F_c(t) and S(t) sum to 1."""
-    return (hazards[cause] * _event_free_at_start(hazards)).cumsum(axis=1)
+def _time_at_risk(total_rate: np.ndarray) -> np.ndarray:
+    """(1 - exp(-R)) / R: the share of a period that a patient who enters it can expect to stay event-free."""
+    return special.exprel(-total_rate)
 
 
-def incidence_derivatives(hazards: np.ndarray, cause: int) -> np.ndarray:
-    """The derivative of F_c at the last period in each hazard, causes x patients x periods.
+def cumulative_incidence(rates: np.ndarray, cause: int) -> np.ndarray:
+    """F_c(t) = Σ_{s ≤ t} S(s - 1) (1 - exp(-R(s))) r_c(s) / R(s), patients x periods.
 
-    It is S(s - 1) ([k = c] - R(s)) for h_k(s), where R(s) is the later risk of a patient who is event-free after
-    period s. So every hazard takes patients away from a later event, and the cause's own hazard also adds one.
+    Each cause gets its share of a period's events, so all causes' F_c(t) and S(t) sum to 1.
     """
-    _, patients, periods = hazards.shape
-    no_event = 1 - hazards.sum(axis=0)
-    later_risk = np.zeros((patients, periods))
-    for period in reversed(range(1, periods)):
-        later_risk[:, period - 1] = hazards[cause, :, period] + no_event[:, period] * later_risk[:, period]
+    total_rate = rates.sum(axis=0)
+    in_period = _event_free_at_start(total_rate) * _time_at_risk(total_rate) * rates[cause]
+    return in_period.cumsum(axis=1)
 
-    is_own = np.arange(len(hazards)) == cause
-    return _event_free_at_start(hazards) * (is_own[:, None, None] - later_risk)
+
+def incidence_derivatives(rates: np.ndarray, cause: int) -> np.ndarray:
+    """The derivative of F_c at the last period in each rate, causes x patients x periods.
+
+    Any cause's rate shortens the time at risk in its own period, and takes patients away from all later ones. The
+    rate of cause c also adds events.
+    """
+    total_rate = rates.sum(axis=0)
+    event_free = _event_free_at_start(total_rate)
+    time_at_risk = _time_at_risk(total_rate)
+    incidence = cumulative_incidence(rates, cause)
+
+    slope_of_time_at_risk = (np.exp(-total_rate) - time_at_risk) / total_rate
+    in_own_period = event_free * rates[cause] * slope_of_time_at_risk
+    in_later_periods = incidence - incidence[:, -1:]
+    derivatives = np.tile(in_own_period + in_later_periods, (len(rates), 1, 1))
+    derivatives[cause] += event_free * time_at_risk
+    return derivatives
