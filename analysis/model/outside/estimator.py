@@ -228,11 +228,11 @@ def _numeric_code(cohort: Cohort) -> int | None:
 def _unit_pattern(mean_risks: np.ndarray, cohort: Cohort) -> str | None:
     """How risks at a quarter of the horizon, at the horizon and long after it betray another unit, if they do."""
     early, at_horizon, late = mean_risks
+    share_with_event = cohort.events / len(cohort)
+    if _UNIT_FACTOR * at_horizon < min(late, share_with_event):
+        return "rise mostly after the horizon"
     event_times = cohort.exit_time[cohort.status == EVENT]
     later_events = np.count_nonzero(event_times > cohort.horizon / _UNIT_FACTOR)
     if early == at_horizon and later_events > len(event_times) / _UNIT_FACTOR:
         return "stop rising long before the horizon"
-    share_with_event = cohort.events / len(cohort)
-    if _UNIT_FACTOR * at_horizon < min(late, share_with_event):
-        return "rise mostly after the horizon"
     return None
