@@ -38,15 +38,16 @@ def model_equation(page: Page, predictor: Predictor, cohort: Cohort, times: Sequ
         if model is None:
             raise InputError(f"This kind of model has no single equation for the risk. {INSTEAD}")
         exact = equation_of(model, times)
+        printed = _printable(model, exact, cohort)
     except InputError as error:
         page.say("model_equation", str(error), "No equation.")
         return
     if page.synthetic:
         exact = replace(exact, published={"name": "Fitted to synthetic data", **exact.published})
 
-    printed = _printable(model, exact, cohort)
     _figures(page, printed, model)
-    _worked_example(page, printed, _made_up_patient(model, cohort))
+    with page.optional("The worked example"):
+        _worked_example(page, printed, _made_up_patient(model, cohort))
     with page.optional("The file equation.yaml"):
         page.record.write("equation.yaml", exact.save)
         text = (
@@ -163,7 +164,7 @@ def _worked_example(page: Page, equation: Equation, patient: Table) -> None:
     total = round(float(table["product"].sum()), _DECIMALS_OF_PRODUCTS)
     ratio = float(f"{math.exp(total - stratum.centring):.5g}")
 
-    described = [f"{page.label(str(name))} {label(value)}" for name, value in patient.frame.iloc[0].items()]
+    described = [f"{page.label(str(name))} = {label(value)}" for name, value in patient.frame.iloc[0].items()]
     centring = _text(stratum.centring) if stratum.centring >= 0 else f"({_text(stratum.centring)})"
     sentences = [
         f"Take a made-up patient with {in_a_row(described)}. The products of value and coefficient add up to "
