@@ -148,11 +148,22 @@ def _truncated_powers(encoding: Encoding, x: str, digits: int | None) -> list[Su
         for number, knot in enumerate(knots):
             jumps = _taylor(pieces[number + 1], knot) - _taylor(pieces[number], knot)
             effects = np.abs(jumps) * widths[number : number + 2].min() ** powers
-            for power in np.flatnonzero(effects[1:] > negligible) + 1:
-                beyond = f"({x} > {number_text(knot, digits)})"
-                total[f"I({beyond} * {_power(_minus(x, knot, digits), power)})"] = jumps[power]
+            beyond = f"({x} > {number_text(knot, digits)})"
+            for power in powers[1:]:
+                term = f"I({beyond} * {_power(_minus(x, knot, digits), power)})"
+                # With very few digits, two knots can print alike.
+                total[term] = total.get(term, 0) + (jumps[power] if effects[power] > negligible else 0)
         sums.append(total)
-    return sums
+
+    # Every column lists the same terms, so that the equation has them in the order of the knots.
+    used = set()
+    for total in sums:
+        used |= {term for term, multiplier in total.items() if multiplier}
+    return [_only(total, used) for total in sums]
+
+
+def _only(total: Sum, terms: set[str]) -> Sum:
+    return {term: multiplier for term, multiplier in total.items() if term in terms}
 
 
 def _first_piece(piece: Polynomial, x: str, knots: np.ndarray, negligible: float) -> Sum:
@@ -164,7 +175,7 @@ def _first_piece(piece: Polynomial, x: str, knots: np.ndarray, negligible: float
     if not matters[2:].any():
         slope = coefficients[1] * matters[1]
         constant = float(piece(knots[0]) - slope * knots[0])
-        return {"": constant, _as_term(x): slope} if slope else {"": constant}
+        return {"": constant, _as_term(x): slope}
 
     total = {"": coefficients[0] - coefficients[1] * centre, _as_term(x): coefficients[1]}
     for power in range(2, len(coefficients)):
