@@ -43,9 +43,21 @@ class _PersonPeriods(NamedTuple):
             columns.append(matrix[:, [varying]] * likelihood.curves[period - 1])
         return cls(period, outcome[is_used], weight[is_used], np.hstack(columns))
 
+    def without_covariates(self) -> "_PersonPeriods":
+        """One row for each period and outcome, with the sum of their weights."""
+        totals = np.bincount(2 * self.period + self.outcome, self.weight)
+        present = np.flatnonzero(totals)
+        period, outcome = np.divmod(present, 2)
+        return _PersonPeriods(period, outcome, totals[present], np.empty((len(present), 0)))
+
 
 def affordable_sample(cohort: Cohort, parameters: int) -> Cohort:
-    """The cohort or, if its table is too large for a quick fit, a part of it that is rich in events."""
+    """The cohort or, if its table is too large for a quick fit, a part of it that is rich in events.
+
+    Of multiple imputations, one completed copy is enough to compare two engines.
+    """
+    if cohort.imputations:
+        cohort = cohort.completed()[0]
     rows = min(_QUICK_ROWS, _QUICK_CELLS // parameters)
     patients = rows // cohort.horizon
     if len(cohort) <= patients:
@@ -106,25 +118,30 @@ def fit_pygam(solution: Solution) -> np.ndarray:
         raise InputError("pygam needs a horizon of at least 2 periods. Set engine to auto.")
     table = _PersonPeriods.of(likelihood)
 
-    baseline_term = pygam.s(
-        feature=0,
-        n_splines=splines,
-        spline_order=degree(splines),
-        lam=solution.smoothing[BASELINE],
-        edge_knots=[1, likelihood.baseline.horizon],
-    )
-    terms = pygam.terms.TermList(baseline_term)
-    for feature, ridge in enumerate(solution.ridge[splines:], start=1):
-        terms += pygam.l(feature, lam=ridge)
-    gam = HazardGam(terms, likelihood.link)
+    def fitted(rows: _PersonPeriods, start: np.ndarray) -> HazardGam:
+        baseline_term = pygam.s(
+            feature=0,
+            n_splines=splines,
+            spline_order=degree(splines),
+            lam=solution.smoothing[BASELINE],
+            edge_knots=[1, likelihood.baseline.horizon],
+        )
+        terms = pygam.terms.TermList(baseline_term)
+        for column in range(rows.covariates.shape[1]):
+            terms += pygam.l(1 + column, lam=solution.ridge[splines + column])
+        gam = HazardGam(terms, likelihood.link)
+        gam.coef_ = np.append(start, np.zeros(rows.covariates.shape[1]))
+        # pygam tells of a failure to converge by printing it.
+        with contextlib.redirect_stdout(io.StringIO()):
+            return gam.fit(np.column_stack([rows.period, rows.covariates]), rows.outcome, weights=rows.weight)
 
-    # The crude hazard is a safer start than pygam's own.
+    # The baseline alone is quick to fit, and is a safer and closer start than pygam's own.
     crude_hazard = np.average(table.outcome, weights=table.weight)
-    gam.coef_ = np.zeros(terms.n_coefs)
-    gam.coef_[:splines] = likelihood.link.predictor(crude_hazard)
-    # pygam tells of a failure to converge by printing it.
-    with contextlib.redirect_stdout(io.StringIO()):
-        gam.fit(np.column_stack([table.period, table.covariates]), table.outcome, weights=table.weight)
+    start = np.full(splines, likelihood.link.predictor(crude_hazard))
+    totals = table.without_covariates()
+    if len(totals.period) > splines:
+        start = fitted(totals, start).coef_
+    gam = fitted(table, start)
     if not gam.has_converged():
         raise _unconverged("pygam")
 

@@ -75,6 +75,9 @@ class HazardGam(pygam.GAM):
         penalty = np.sum((variables["E"] @ coefficients) ** 2)
         return float(penalty / 2 - log_likelihood)
 
+    def _estimate_model_statistics(self, *_: object, **__: object) -> None:
+        """Only the coefficients are wanted, so this work is saved."""
+
     def _cholesky(self, penalty: sparse.sparray, **_: object) -> np.ndarray:
         """A root of the penalty. Where a huge smoothing defeats its own, pygam would add a ridge that moves the fit."""
         eigenvalues, eigenvectors = np.linalg.eigh(penalty.toarray())
