@@ -1,7 +1,7 @@
 """A fitted cause-specific model and its predictions."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -64,6 +64,11 @@ class CauseSpecificModel(Shown):
             "warnings": self.warnings,
             "regressions": {cause: model_content(regression) for cause, regression in self.regressions.items()},
         }
+
+    def with_learning(self, learning: LearningSample) -> "CauseSpecificModel":
+        """The same model with another summary of its learning sample."""
+        changed = {self.causes[0]: replace(self.of_interest, learning=learning)}
+        return replace(self, regressions=self.regressions | changed)
 
     # How it was fitted
 
@@ -226,3 +231,12 @@ class CauseSpecificModel(Shown):
             lower = -np.expm1(-cumulative_hazard / factor)
             upper = -np.expm1(-cumulative_hazard * factor)
         return np.stack([risks, lower, upper], axis=-1)
+
+
+# The models that subcal fits.
+OwnModel = Model | CauseSpecificModel
+
+
+def regression_of(model: OwnModel) -> Model:
+    """The regression of the event of interest, which tells the form of either model and what it learned from."""
+    return model.of_interest if isinstance(model, CauseSpecificModel) else model

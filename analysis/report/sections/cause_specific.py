@@ -5,7 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from analysis import plots
-from analysis.model.cause_specific.fitted import CauseSpecificModel
+from analysis.model.cause_specific.fitted import CauseSpecificModel, OwnModel
 from analysis.model.fitted import Model
 from analysis.plots.labels import EFFECT_NAMES, Labels, in_a_row, sentence
 from analysis.plots.model import effects_per_step
@@ -13,6 +13,7 @@ from analysis.plots.panels import forest_height, name_axes, short
 from analysis.report.figures import label_once, width_for
 from analysis.report.numbers import count
 from analysis.report.page import Page
+from analysis.report.sections import model as fine_gray_section
 from analysis.report.sections.model import (
     BASELINE_NAMES,
     LINK_NAMES,
@@ -28,7 +29,15 @@ _MOST_PLOTTED_TERMS = 60
 _MOST_PLOTTED_CAUSES = 3
 
 
-def cause_specific_model(page: Page, model: CauseSpecificModel) -> None:
+def own_model(page: Page, model: OwnModel) -> None:
+    """The section on either of subcal's own models."""
+    if isinstance(model, CauseSpecificModel):
+        _cause_specific_model(page, model)
+    else:
+        fine_gray_section.model(page, model)
+
+
+def _cause_specific_model(page: Page, model: CauseSpecificModel) -> None:
     by_cause = {cause: _summary(regression) for cause, regression in model.regressions.items()}
     page.summary["model"] = _summary(model.of_interest) | {"learner": "cause-specific", "causes": by_cause}
     page.say("model", _description(page, model))
@@ -85,7 +94,7 @@ def _description(page: Page, model: CauseSpecificModel) -> str:
     return " ".join(sentences)
 
 
-def cause_specific_words(model: CauseSpecificModel, page: Page) -> str:
+def cause_specific_words(page: Page, model: CauseSpecificModel) -> str:
     """For the methods: what was modelled. The words on predictors and intervals are those of `model.of_interest`."""
     first = model.of_interest
     causes = in_a_row(_cause_name(page.labels, model, cause) for cause in model.regressions)
