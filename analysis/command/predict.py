@@ -90,7 +90,7 @@ def _read_patients(path: str, predictor: Saved | Equation, settings: Values) -> 
     if isinstance(model, Model | CauseSpecificModel):
         warn_all(other_units(model.learning.moments, table))
     for note in table.notes:
-        print(note, file=sys.stderr)
+        print(note)
     return Cohort(
         table,
         period=np.ones(count, dtype=np.intp),
