@@ -1,70 +1,93 @@
 """The verdict on a model, from all patients."""
 
-import contextlib
 import json
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from analysis.base.display import Shown
 from analysis.base.errors import InputError, listing, require_count, warn_all
+from analysis.data.clock import Clock
 from analysis.data.cohort import Cohort, require_cohort
-from analysis.measures.cautions import censoring_dependence
-from analysis.measures.predictions import Predictions
-from analysis.measures.risks.net_benefit import decision_table, default_thresholds
-from analysis.measures.risks.risk_calibration import RiskCalibration, risk_calibration
-from analysis.measures.risks.scores import at_times, score_cautions, score_table, times_for
-from analysis.measures.steps import pooling_note
+from analysis.measures.form.size import Interval
+from analysis.measures.risks.classification import check_thresholds
+from analysis.measures.risks.risk_calibration import RiskCalibration
+from analysis.measures.risks.scores import Times
 from analysis.model.fitted import Model
-from analysis.model.formula.editing import Edit
-from analysis.model.formula.terms import complete_rows
+from analysis.model.missing.imputing import IMPUTATIONS
 from analysis.model.predictor import (
     FitOption,
     Learner,
+    Predictor,
     Source,
-    Times,
     as_learner,
     as_predictor,
     capabilities,
     is_learner,
 )
-from analysis.studies import findings as checking
+from analysis.studies import judgement
+from analysis.studies.advice import next_step
+from analysis.studies.causes import likely_cause
 from analysis.studies.centres import CentreStudy, study_centres
-from analysis.studies.findings import OVERFITTED_SLOPE, Check
-from analysis.studies.optimism import CORRECTED, Grid, Optimism, bootstrap
+from analysis.studies.checks import FEWEST_EVENTS_TO_CHECK, Check, centre_check, complete_patients, missing_check
+from analysis.studies.findings import Finding, finding_of
+from analysis.studies.imputation import impute
+from analysis.studies.instability import Instability
+from analysis.studies.mends import Mend
+from analysis.studies.missingness import missing_finding
+from analysis.studies.performance import Performance, Request, Validation, of_learner, of_predictor, scores_by_subgroup
 from analysis.studies.resampling import Workers
-from analysis.studies.verdict import judge
+from analysis.studies.verdict import Answer, IndividualError, deciding_time, worse
 
-_GROUPS = 10
-# A low slope with less optimism than this comes from the form, not from overfitting.
-_LEAST_OPTIMISM = 0.05
+_ERROR_COLUMNS = [f"{name}{end}" for name in ("share_off", "mean_error") for end in ("", "_lower", "_upper")]
+_FINDING_COLUMNS = [
+    *("kind", "term", "size", "mend", "matters", "p_value", "time", "description"),
+    *("size_lower", "size_upper", "share_off", "share_off_lower", "share_off_upper"),
+]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Assessment(Shown):
-    """The result of `assess`.
+    """The result of `assess`. Each verdict is "good", "inconclusive", "mixed", "poor" or "none".
 
     Attributes
     ----------
-    verdict : {"good", "inconclusive", "mixed", "poor", "none"}
-    reason : str
+    calibration_verdict : str
+        Of the patients given 10%, do 10% have the event? From observed/expected, the slope and the curve.
+    individual_verdict : str
+        Is the risk right for each kind of patient, as far as the `columns` can tell?
+    verdict : str
+        The worse of the two. `reason` says why, and `next_step` what to do.
+    by_time : DataFrame
+        Each time's own `calibration_verdict` and `individual_verdict`, their reasons, and for an inconclusive one about
+        how many `more_events` would settle it. The verdicts above are those of the worst time.
+    individual_error : DataFrame
+        By time, with 95% intervals: `share_off`, the share of patients whose true and predicted risk differ by more
+        than 1.25 times, and `mean_error`, the mean absolute difference between the two.
     findings : DataFrame
-        Largest first: `kind`, `term`, `size` (the share of patients whose risk is off by over 1.5 times), `mend`,
-        whether it `matters`, its `p_value` adjusted for all checks, its worst `time`, and a `description`.
+        What explains the error, largest first: `kind`, `term`, `size` (the share of patients whose risk it puts off
+        by over 1.5 times) and `share_off` (by over 1.25 times) with their limits, a `mend` if one helps, whether it
+        `matters`, its `p_value` adjusted for all checks, its worst `time`, and a `description`. `evidence` has the
+        same findings in the same order, with what `plots.finding` draws.
     mends : dict
-        The mends that matter, together, as arguments of `fit` and (`censoring_by`) of `read_cohort`.
+        The mends that help, together, as arguments of `fit` and (`censoring_by`) of `read_cohort`.
+    cause : str
+        A likely reason for a faulty calibration, such as competing events treated as censoring, or "".
     checks : DataFrame
-        Every check that was made.
+        Every test that was made.
+    validation : {"external", "bootstrap", "cross-validation"}
+        How the scores were made to hold for new patients.
     scores, apparent : DataFrame
-        As from `score`, with and without the correction for optimism. Finished predictions need none.
-    risk_calibration, decision_curves : dict
-        By time, as from `calibrate_risk` and `decision_curve`, and corrected likewise.
+        As from `score`, for new patients and for those that the model learned from.
+    by_subgroup : DataFrame
+        The scores by subgroup, level and time. The bootstrap does not correct these.
+    risk_calibration, decision_curves, classification : dict
+        By time, as from `calibrate_risk`, `decision_curve` and `classify`, and corrected like the scores.
+    instability : dict
+        By time, how the bootstrap's models differ in their risks, with its `mean_absolute_difference`.
     resamples : int
-        How many were drawn. `failures` counts those that could not be fitted, by reason.
+        How many resamples or folds were drawn. `failures` counts those that could not be fitted, by reason.
     model : Model or None
     centres : CentreStudy or None
         Where the cohort has centres.
@@ -73,7 +96,7 @@ class Assessment(Shown):
     verdict: str
     reason: str
     findings: pd.DataFrame
-    mends: dict[str, Any]
+    mends: dict[str, str | list[str]]
     checks: pd.DataFrame
     scores: pd.DataFrame
     apparent: pd.DataFrame
@@ -86,7 +109,19 @@ class Assessment(Shown):
     events: int
     notes: list[str]
     warnings: list[str]
-    centres: CentreStudy | None = None
+    centres: CentreStudy | None
+    calibration: dict[int, Answer]
+    individual: dict[int, Answer]
+    individual_error: pd.DataFrame
+    columns: list[str]
+    evidence: list[Finding]
+    cause: str
+    next_step: str
+    by_subgroup: pd.DataFrame
+    instability: dict[int, Instability]
+    validation: Validation
+    classification: dict[int, pd.DataFrame]
+    clock: Clock
 
     def __repr__(self) -> str:
         return f"Assessment({self.verdict}, findings: {len(self.findings)}, events: {self.events:,})"
@@ -97,20 +132,36 @@ class Assessment(Shown):
 
     @property
     def is_external(self) -> bool:
-        return not self.resamples
+        return self.validation == "external"
+
+    @property
+    def calibration_verdict(self) -> str:
+        return self.calibration[deciding_time(self.calibration)].verdict
+
+    @property
+    def individual_verdict(self) -> str:
+        return self.individual[deciding_time(self.individual)].verdict
+
+    @property
+    def by_time(self) -> pd.DataFrame:
+        table = pd.DataFrame(index=self.scores.index)
+        for question, answers in (("calibration", self.calibration), ("individual", self.individual)):
+            table[f"{question}_verdict"] = [answer.verdict for answer in answers.values()]
+            table[f"{question}_reason"] = [answer.reason for answer in answers.values()]
+        needs = [[answer.more_events for answer in each.values()] for each in (self.calibration, self.individual)]
+        return table.assign(more_events=pd.DataFrame(needs).max().to_numpy())
 
     def _tables(self) -> list[pd.DataFrame]:
-        shown = [
-            f"{name}{end}" for name in ("observed_expected", "risk_slope", "auc") for end in ("", "_lower", "_upper")
-        ]
-        reason = pd.DataFrame({"reason": self.reason}, [self.verdict])
-        return [reason, self.findings[["kind", "term", "size", "mend", "matters"]], self.scores[shown].T]
+        leading = self.scores.filter(regex="^(observed_expected|risk_slope|auc)(_lower|_upper)?$")
+        summary = pd.DataFrame({"reason": self.reason, "next step": self.next_step}, [self.verdict])
+        findings = self.findings[["kind", "term", "share_off", "mend", "matters"]]
+        return [summary, findings, leading.join(self.individual_error).T]
 
 
 def assess(
     cohort: Cohort,
     formula: Source,
-    times: Sequence[int] | None = None,
+    times: Times | None = None,
     resamples: int = 200,
     seed: int = 1,
     n_jobs: int = -1,
@@ -118,242 +169,261 @@ def assess(
     subgroups: Sequence[str] = (),
     scheduler: str | None = None,
     progress: bool = True,
+    thresholds: Sequence[float] | None = None,
     **fit_options: FitOption,
 ) -> Assessment:
-    """Judge a model on all patients: is its form right, and how will it do in new ones?
+    """Judge a model on all patients: is it calibrated, are its individual risks right, and what would mend them?
 
-    Assumes independent patients, and that the formula was not chosen by looking at these outcomes: the bootstrap
-    repeats all of subcal's tuning, but cannot repeat yours. A right formula gets a finding on its form at most
-    about 5% of the time.
+    Assumes that the formula was not chosen by looking at these outcomes: the bootstrap repeats subcal's tuning, but
+    cannot repeat yours. A right formula gets a finding on its form at most about 5% of the time.
 
     Parameters
     ----------
     cohort : Cohort
-    formula : str, or Model, Equation, Risks or array
-        A formula is fitted to the cohort. Anything else is judged as it is, and must come from other patients.
-    times : sequence of int, optional
-        As in `score`. Sizes are those at the worst of them, and the latest decides on overfitting.
+    formula : str, learner or predictor
+        A formula, or any function from a cohort to a predictor, is fitted to the cohort. A model, an equation, risks or
+        hazards are judged as they are, and must come from other patients.
+    times : sequence, optional
+        As in `score`. Each time gets its own answers, and the worst of them is the verdict.
     resamples : int
-        Of the bootstrap. Fewer are drawn where the optimism is plainly nil.
+        Of the bootstrap. Fewer are drawn where the optimism is negligible. A learner that may memorise its patients
+        is cross-validated instead.
     seed, n_jobs, scheduler, progress
-        As in `split_study`.
+        As in `split_study`. The seed also sets the draws of the individual error.
     subgroups : sequence of str
-        Further columns to check. A measurement is cut into quarters.
+        Further columns to look at, and to score by. A measurement is cut into quarters.
+    thresholds : sequence of float, optional
+        Risks at which to classify the patients, as in `classify`.
     **fit_options
-        As in `fit`.
+        As in `fit`. Finished predictions take only `missing="multiple"` and `imputations`.
 
     Returns
     -------
     Assessment
     """
     require_cohort(cohort)
-    subgroups = [subgroups] if isinstance(subgroups, str) else list(subgroups)
+    subgroups = [subgroups] if isinstance(subgroups, str) else list(dict.fromkeys(subgroups))
+    seed = require_count("seed", seed, 0)
+    workers = Workers(n_jobs, scheduler, progress)
+    request = Request(times, check_thresholds(() if thresholds is None else thresholds))
+    source: Learner | Predictor
     if is_learner(formula):
-        resamples = require_count("resamples", resamples, 2)
-        seed = require_count("seed", seed, 0)
-        workers = Workers(n_jobs, scheduler, progress)
-        result = _of_learner(cohort, as_learner(formula, fit_options), times, subgroups, resamples, seed, workers)
-    elif fit_options:
-        raise InputError(f"Finished predictions are not fitted, so {listing(fit_options)} has no effect. Take it out.")
+        source = as_learner(formula, fit_options)
+        performance = of_learner(cohort, source, request, require_count("resamples", resamples, 2), seed, workers)
     else:
-        result = _of_predictions(cohort, formula, times, subgroups)
+        source = as_predictor(formula, cohort)
+        cohort = _completed(cohort, source, fit_options, seed)
+        performance = of_predictor(cohort, source, request)
+    result = _judged(cohort, source, performance, subgroups, seed, workers)
     warn_all(result.warnings)
     return result
 
 
-def _of_predictions(everyone: Cohort, source: Source, times: Times | None, subgroups: list[str]) -> Assessment:
-    predictions = Predictions.of(source, everyone)
-    model = capabilities(as_predictor(source, everyone)).model
-    result = _as_observed(predictions, model, times)
-    checks, judged = [], predictions
-    if dependence := censoring_dependence(predictions):
-        result.warnings.append(dependence.caution)
-        checks.append(checking.censoring_check(predictions, result.times, dependence, None))
-        judged = replace(
-            predictions, cohort=replace(predictions.cohort, design=dependence.cohort.design), censoring="kaplan-meier"
-        )
-    checks += checking.level_and_slope_checks(
-        judged, score_table(judged, result.times) if dependence else result.scores
-    )
-    checks += checking.form_checks(judged, model, result.times, subgroups, is_external=True)
-    result = _with_centres(result, everyone, predictions, Workers())
-    return _concluded(result, checks, predictions)
+def _completed(cohort: Cohort, predictor: Predictor, options: Mapping[str, FitOption], seed: int) -> Cohort:
+    """The cohort for finished predictions, with multiple imputations if those were asked for."""
+    is_multiple = options.get("missing") == "multiple"
+    needless = [name for name in options if not (is_multiple and name in ("missing", "imputations"))]
+    if needless:
+        raise InputError(f"Finished predictions are not fitted, so {listing(needless)} has no effect. Take it out.")
+    if not is_multiple or cohort.imputations:
+        return cohort
+    imputations = require_count("imputations", options.get("imputations", IMPUTATIONS), 2)
+    return impute(cohort, predictor, imputations, seed)
 
 
-def _of_learner(
+def _judged(
     everyone: Cohort,
-    learner: Learner,
-    times: Times | None,
+    source: Learner | Predictor,
+    performance: Performance,
     subgroups: list[str],
-    resamples: int,
     seed: int,
     workers: Workers,
 ) -> Assessment:
-    offers = capabilities(learner)
-    fine_gray = offers.fine_gray
-    cohort, warnings = offers.usable(everyone)
-    if fine_gray:
-        model, dependence = fine_gray.with_censoring_check(everyone)
-        predictions = Predictions.of(model, cohort)
-        warnings = model.warnings
-    else:
-        model = dependence = None
-        predictions = Predictions.of(learner(cohort), cohort)
-    result = _as_observed(predictions, model, times)
-    times, checks, judged, fitted = result.times, [], predictions, model
-    if fine_gray and dependence:
-        # The other checks allow for it, since it would show up in them as faults that are none.
-        with contextlib.suppress(InputError):
-            fitted = replace(fine_gray, censoring="kaplan-meier", engine="auto")(dependence.cohort)
-            judged = Predictions.of(fitted, dependence.cohort)
-        checks.append(checking.censoring_check(predictions, times, dependence, None if fitted is model else judged))
-    if fine_gray:
-        checks.append(checking.baseline_check(judged, times))
-        checks += checking.form_checks(judged, fitted, times, subgroups, is_external=False)
+    predictions = performance.predictions
+    fine_gray = capabilities(source).fine_gray
 
-    grids = [
-        Grid(t, result.risk_calibration[t].curve["predicted"].to_numpy(), result.decision_curves[t].index.to_numpy())
-        for t in times
+    # The tests, which look for explanations.
+    checks = judgement.checks_of(performance, fine_gray, subgroups)
+    centres, centre_warnings = _centres(everyone, source, performance, workers)
+    if centres:
+        checks.append(centre_check(predictions, centres))
+    missing = missing_finding(everyone, source, predictions, performance.times)
+    if missing:
+        checks.append(missing_check(missing))
+
+    # The total error, which also sizes what the tests found.
+    tidy_subgroups = [everyone.table.check(name, as_codes=True) for name in subgroups]
+    columns = list(dict.fromkeys([*predictions.covariates, *tidy_subgroups, *filter(None, [everyone.centre])]))
+    posteriors = judgement.error_posteriors(performance, columns, checks, seed)
+    errors = {time: IndividualError.of(copies) for time, copies in posteriors.items() if copies}
+    weighted = judgement.with_right_weights(performance)
+    findings = [finding_of(check, weighted, posteriors) for check in checks if check.is_fault]
+    # Every finished model's coefficients are a little wrong.
+    findings = [finding for finding in findings if finding.is_large or finding.check.kind != "coefficient"]
+
+    # The two answers.
+    calibration_by_time = judgement.calibration_answers(performance)
+    individual_by_time = judgement.individual_answers(performance, errors, findings)
+    calibration_time = deciding_time(calibration_by_time)
+    calibration = calibration_by_time[calibration_time]
+    individual = individual_by_time[deciding_time(individual_by_time)]
+    verdict = worse(calibration.verdict, individual.verdict)
+    cause = ""
+    if calibration.is_faulty and not performance.learned_here:
+        scores = performance.scores.loc[calibration_time]
+        cause = likely_cause(weighted.cohort, calibration_time, scores, is_subcals=performance.model is not None)
+
+    # What to do about it.
+    findings.sort(key=lambda finding: (finding.is_large, finding.share_off.value, finding.tenth_factor), reverse=True)
+    mattering = [finding for finding in findings if verdict != "good" and _matters(finding, calibration_by_time)]
+    to_mend = findings if individual.is_faulty else mattering
+    offered = judgement.helpful_mends(performance, fine_gray, to_mend, individual.is_faulty, subgroups, seed)
+    mended = [mend.check for mend in offered]
+    mattering = [
+        finding for finding in findings if finding in mattering or any(finding.check is each for each in mended)
     ]
-    optimism, failures = bootstrap(predictions.cohort, learner, grids, resamples, seed, workers)
-    result = _corrected(result, optimism, failures, resamples)
-    if optimism:
-        (mean, noise), slope = optimism[np.argmax(times)].of("risk_slope"), result.scores["risk_slope"][max(times)]
-        if slope + 2 * noise < OVERFITTED_SLOPE and mean > _LEAST_OPTIMISM:
-            size = checking.slope_size(predictions, max(times), slope)._replace(matters=True)
-            mend = {"penalty": "ridge"} if fine_gray and not fine_gray.penalty else "use fewer terms"
-            checks.append(Check("overfitting", "all terms", np.nan, 1, size, mend))
-    result = _with_centres(replace(result, warnings=warnings + result.warnings), everyone, learner, workers)
-    return _concluded(result, checks, predictions)
+    formula = performance.model.formula if performance.model else ""
+    mends = _together(offered, mattering, formula)
 
-
-def _with_centres(result: Assessment, everyone: Cohort, source: Learner | Predictions, workers: Workers) -> Assessment:
-    if everyone.centre is None:
-        return result
-    try:
-        study = study_centres(everyone, source, result.times, workers)
-    except InputError as error:
-        return replace(result, warnings=[*result.warnings, f"The centres were not compared. {error}"])
-    return replace(result, centres=study, warnings=list(dict.fromkeys(result.warnings + study.warnings)))
-
-
-def _notes(predictions: Predictions, model: Model | None) -> list[str]:
-    """What the checks had to do with unusual predictions."""
-    if predictions.period_ends != predictions.times:
-        return [pooling_note(predictions.period_ends)]
-    if model and model.missing == "impute":
-        complete = predictions.cohort.subset(complete_rows(model.formula, predictions.cohort.table))
-        if len(complete) < len(predictions.cohort):
-            few = ", which are too few" if complete.events < checking.FEWEST_EVENTS_TO_CHECK else ""
-            return [f"Checks of the form can use only the complete patients, with {complete.events:,} events{few}."]
-    return []
-
-
-def _as_observed(predictions: Predictions, model: Model | None, times: Any) -> Assessment:
-    """The scores and curves, with no correction and no verdict yet."""
-    cohort, times = predictions.cohort, times_for(predictions, times)
-    if not cohort.events:
-        raise InputError("The cohort has no event of interest to judge by. Use more patients or a longer horizon.")
-    scores, calibrations, decisions = score_table(predictions, times), {}, {}
-    for outcome, risk in at_times(predictions, times):
-        calibrations[outcome.time] = risk_calibration(outcome, risk, _GROUPS)
-        decisions[outcome.time] = decision_table(outcome, risk, default_thresholds(outcome, risk))
     return Assessment(
-        verdict="none",
-        reason="",
-        findings=pd.DataFrame(),
-        mends={},
-        checks=pd.DataFrame(),
-        scores=scores,
-        apparent=scores,
-        risk_calibration=calibrations,
-        decision_curves=decisions,
-        resamples=0,
-        failures=pd.Series(dtype=int),
-        model=model,
-        patients=len(cohort),
-        events=cohort.events,
-        notes=_notes(predictions, model),
-        warnings=predictions.warnings + score_cautions(scores, cohort),
+        verdict=verdict,
+        reason=_reason(calibration_by_time, individual_by_time, cause, mattering, everyone.clock),
+        findings=_findings_table(findings, mattering, offered, formula, cause),
+        mends=mends,
+        checks=_checks_table(checks),
+        scores=performance.scores,
+        apparent=performance.apparent,
+        risk_calibration=performance.risk_calibration,
+        decision_curves=performance.decision_curves,
+        resamples=performance.resamples,
+        failures=performance.failures,
+        model=performance.model,
+        patients=len(predictions.cohort),
+        events=predictions.cohort.events,
+        notes=performance.notes + _on_complete_patients(performance),
+        warnings=list(dict.fromkeys(performance.warnings + centre_warnings)),
+        centres=centres,
+        calibration=calibration_by_time,
+        individual=individual_by_time,
+        individual_error=_error_table(errors, performance.scores.index),
+        columns=columns,
+        evidence=findings,
+        cause=cause,
+        next_step=next_step(calibration, individual, mattering, mends, cause, performance),
+        by_subgroup=scores_by_subgroup(performance, subgroups),
+        instability=performance.instability,
+        validation=performance.validation,
+        classification=performance.classification,
+        clock=everyone.clock,
     )
 
 
-def _corrected(result: Assessment, optimism: list[Optimism], failures: list[str], asked: int) -> Assessment:
-    reasons = pd.Series([reason for reason in failures if reason], dtype=str).value_counts().rename_axis("reason")
-    if len(failures) < asked:
-        result.notes.append(
-            f"The optimism is plainly nil, so {len(failures)} resamples were drawn in place of {asked}."
-        )
-    if len(reasons):
-        result.warnings.append(
-            f"{reasons.sum()} of {len(failures)} resamples could not be fitted, so the optimism may be larger than "
-            f"corrected for. The commonest reason: {reasons.index[0]}"
-        )
-    result = replace(result, resamples=len(failures), failures=reasons)
-    if not optimism:
-        unknown = [name for name in result.scores if re.sub("_(lower|upper|std_error)$", "", name) in CORRECTED]
-        return replace(result, scores=result.scores.assign(**dict.fromkeys(unknown, np.nan)))
-    by_time = dict(zip(result.times, optimism, strict=True))
-    scores = pd.DataFrame(
-        [each.scores(result.apparent.loc[time]) for time, each in by_time.items()], result.apparent.index
-    )
-    return replace(
-        result,
-        scores=scores.astype({"events": int}),
-        risk_calibration={time: each.calibration(result.risk_calibration[time]) for time, each in by_time.items()},
-        decision_curves={time: each.decisions(result.decision_curves[time]) for time, each in by_time.items()},
-    )
+def _centres(
+    everyone: Cohort, source: Learner | Predictor, performance: Performance, workers: Workers
+) -> tuple[CentreStudy | None, list[str]]:
+    """The comparison of the centres, if there can be one, and its cautions."""
+    if everyone.centre is None:
+        return None, []
+    judged = performance.predictions if performance.validation == "external" else as_learner(source)
+    try:
+        study = study_centres(everyone, judged, performance.times, workers)
+    except InputError as error:
+        return None, [f"The centres were not compared. {error}"]
+    return study, study.warnings
 
 
-def _concluded(result: Assessment, checks: list[Check], predictions: Predictions) -> Assessment:
-    if result.centres:
-        checks.append(checking.centre_check(predictions, result.centres))
-    formula = result.model.formula if result.model else "1"
-    faults = [check for check in checks if check.size]
-    findings = _findings_table(faults, formula)
-    failed_share = result.failures.sum() / max(result.resamples, 1)
-    verdict, reason = judge(findings, result.scores, failed_share)
-    mends = _all_mends(faults, formula)
-    return replace(result, verdict=verdict, reason=reason, findings=findings, mends=mends, checks=_checks_table(checks))
+def _on_complete_patients(performance: Performance) -> list[str]:
+    complete = complete_patients(performance.predictions).cohort
+    if len(complete) == len(performance.predictions.cohort):
+        return []
+    too_few = ", which are too few" if complete.events < FEWEST_EVENTS_TO_CHECK else ""
+    return [f"Checks of the form can use only the complete patients, with {complete.events:,} events{too_few}."]
 
 
-def _mend_text(check: Check, formula: str) -> str:
-    if isinstance(check.mend, Edit):
-        return check.mend.applied_to(formula)
-    if isinstance(check.mend, dict):
-        return ", ".join(f"{name}={json.dumps(value, ensure_ascii=False)}" for name, value in check.mend.items())
-    return check.mend
+def _matters(finding: Finding, calibration: Mapping[int, Answer]) -> bool:
+    """A wrong level or slope matters too where it makes the calibration faulty."""
+    is_of_calibration = finding.check.term in ("level", "slope") and not finding.check.columns
+    return finding.is_large or (is_of_calibration and calibration[finding.time].is_faulty)
 
 
-def _all_mends(faults: list[Check], formula: str) -> dict[str, object]:
-    """The mends that matter, with all edits in one formula."""
-    mends: dict[str, object] = {}
-    for fault in faults:
-        if not (fault.size and fault.size.matters):
-            continue
-        if isinstance(fault.mend, Edit):
-            formula = fault.mend.applied_to(formula)
-            mends["formula"] = formula
-        elif isinstance(fault.mend, dict):
-            mends |= fault.mend
-    return mends
+def _reason(
+    calibration: dict[int, Answer],
+    individual: dict[int, Answer],
+    cause: str,
+    mattering: Sequence[Finding],
+    clock: Clock,
+) -> str:
+    sentences = []
+    for question, answers in (("Calibration", calibration), ("Individual risks", individual)):
+        time = deciding_time(answers)
+        sentences.append(f"{question} by {clock.label(time)}: {answers[time].verdict}. {answers[time].reason}")
+        if cause and answers is calibration:
+            sentences.append(cause)
+    if [finding.check.kind for finding in mattering] == ["centre"]:
+        sentences.insert(0, "No fault was found on average, but the risks are wrong in some centres.")
+    return " ".join(sentences)
 
 
-def _findings_table(faults: list[Check], formula: str) -> pd.DataFrame:
+def _settings_of_the_study(finding: Finding) -> dict[str, str | list[str]]:
+    """The mend for a bias of the study itself. Its held-out patients share the bias, so they cannot test it."""
+    mend = finding.check.mend
+    is_of_the_study = finding.check.kind in ("censoring", "missing")
+    return dict(mend) if is_of_the_study and isinstance(mend, Mapping) else {}
+
+
+def _together(offered: Sequence[Mend], mattering: Sequence[Finding], formula: str) -> dict[str, str | list[str]]:
+    settings: dict[str, str | list[str]] = {}
+    for mend in offered:
+        settings |= mend.settings(str(settings.get("formula", formula)))
+    for finding in mattering:
+        settings |= _settings_of_the_study(finding)
+    return settings
+
+
+def _mend_text(finding: Finding, offered: Sequence[Mend], formula: str) -> str:
+    """A whole formula, arguments by name, advice, or nothing."""
+    if isinstance(finding.check.mend, str):
+        return finding.check.mend
+    settings = _settings_of_the_study(finding)
+    for mend in offered:
+        if mend.check is finding.check:
+            settings |= mend.settings(formula)
+    if "formula" in settings:
+        return str(settings["formula"])
+    return ", ".join(f"{name}={json.dumps(value, ensure_ascii=False)}" for name, value in settings.items())
+
+
+def _findings_table(
+    findings: Sequence[Finding], mattering: Sequence[Finding], offered: Sequence[Mend], formula: str, cause: str
+) -> pd.DataFrame:
     rows = []
-    for fault in faults:
-        size = fault.size
-        assert size is not None
-        mend = _mend_text(fault, formula)
-        row = (fault.kind, fault.term, size.share, mend, size.matters, fault.p_adjusted, size.time)
-        rows.append((*row, str(size), size.factor))
-    columns = ["kind", "term", "size", "mend", "matters", "p_value", "time", "description", "factor"]
-    findings = pd.DataFrame(rows, columns=columns).astype({"size": float, "matters": bool})
-    findings = findings.sort_values(["matters", "size", "factor"], ascending=False, ignore_index=True)
-    return findings.drop(columns="factor")
+    for finding in findings:
+        row = {
+            "kind": finding.check.kind,
+            "term": finding.check.term,
+            # Recalibration would only hide the cause.
+            "mend": "" if cause else _mend_text(finding, offered, formula),
+            "matters": finding in mattering,
+            "p_value": finding.check.p_adjusted,
+            "time": finding.time,
+            "description": finding.description(),
+        }
+        rows.append(row | finding.share_far_off.columns("size") | finding.share_off.columns("share_off"))
+    return pd.DataFrame(rows, columns=_FINDING_COLUMNS).astype({"size": float, "matters": bool})
 
 
-def _checks_table(checks: list[Check]) -> pd.DataFrame:
+def _checks_table(checks: Sequence[Check]) -> pd.DataFrame:
     rows = [(check.kind, check.term, check.p_value, check.p_adjusted) for check in checks]
     table = pd.DataFrame(rows, columns=["kind", "term", "p_value", "p_adjusted"])
     return table.dropna(subset="p_value").sort_values("p_value", ignore_index=True)
+
+
+def _error_table(errors: Mapping[int, IndividualError], times: pd.Index) -> pd.DataFrame:
+    rows = []
+    for time in times:
+        row: dict[str, float] = {}
+        if time in errors:
+            row |= Interval.of(errors[time].share_off).columns("share_off")
+            row |= Interval.of(errors[time].mean_error).columns("mean_error")
+        rows.append(row)
+    return pd.DataFrame(rows, times, _ERROR_COLUMNS, dtype=float)

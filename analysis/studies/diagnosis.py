@@ -73,7 +73,7 @@ def diagnose(
     warnings = list(predictions.warnings)
     tests: dict[tuple[str, str], tuple[float, int, float]] = {}
 
-    stretches = strata.stretches(predictions, weights, ends=ends)
+    stretches = strata.time_bands(predictions, weights, ends=ends)
     by_period, test = strata.compare_strata(predictions, weights, stretches)
     tests["period", "all"] = test
 

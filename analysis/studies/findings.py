@@ -1,192 +1,120 @@
-"""All checks of a model on one cohort, under one error rate."""
+"""A finding is a fault that a check has found, with its size and its evidence."""
 
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
-from analysis.data.files.cells import label
-from analysis.measures.form.search import ERROR_RATE, search
-from analysis.measures.form.shifts import Block, Shifts
-from analysis.measures.form.size import Size, shifted_risks
-from analysis.measures.form.suspects import Suspect, Suspects, standardised
-from analysis.measures.hazards.strata import compare_strata, stretches
+from analysis.measures.form.evidence import Evidence
+from analysis.measures.form.size import FAR_OFF, OFF, Errors, Interval, Sample, bounded_risk
+from analysis.measures.form.terms import Term
+from analysis.measures.form.total_error import ErrorPosterior
 from analysis.measures.predictions import Predictions
-from analysis.measures.risks.regression import transformed
-from analysis.model.fitted import Model
-from analysis.model.formula.editing import Edit
-from analysis.model.formula.terms import complete_rows
-from analysis.studies.centres import CentreStudy
-from analysis.weights import dependence
-from analysis.weights.periods import Weights
+from analysis.measures.risks.scores import at_times
+from analysis.studies.checks import Check
 
-# Each kind's share of the error rate. The check of censoring takes the last tenth.
-OWN_SHARES = {"nonlinear": 0.24, "interaction": 0.24, "time_varying": 0.24, "baseline": 0.08, "subgroup": 0.1}
-EXTERNAL_SHARES = {
-    "baseline": 0.42,
-    "slope": 0.24,
-    "nonlinear": 0.08,
-    "subgroup": 0.08,
-    "interaction": 0.04,
-    "time_varying": 0.04,
+# A finding matters if it puts this share of the patients off, or half of them off by the smaller factor.
+NOTABLE_SHARE = 0.1
+NOTABLE_FACTOR = 1.15
+# The kinds of term of the total error that make up a finding, among those along its columns.
+_TERMS = {
+    "coefficient": ("straight",),
+    "time_varying": ("straight",),
+    "nonlinear": ("straight", "bend"),
+    "subgroup": ("straight", "bend"),
+    "interaction": ("pair",),
+    "baseline": ("level",),
 }
-# Of the level's and the slope's share, the latest time takes this much.
-_LATEST = 0.85
-OVERFITTED_SLOPE = 0.9
-FEWEST_EVENTS_TO_CHECK = 10
-_STRETCHES, _BASELINE_STRETCHES = 8, 60
+# The bootstrap has no test. This p-value gives the strength of its pattern a standard error of a third.
+_P_VALUE_OF_OVERFITTING = 0.003
 
 
-class Check(NamedTuple):
-    """Only a finding has a `size` and a `mend`: an edit of the formula, arguments by name, or advice."""
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """A fault at its worst `time`.
 
-    kind: str
-    term: str
-    p_value: float
-    share: float
-    size: Size | None = None
-    mend: Edit | dict[str, Any] | str = ""
+    Attributes
+    ----------
+    share_off, share_far_off : Interval
+        The shares of the patients whom this fault alone puts off by more than 1.25 and 1.5 times.
+    median_factor, tenth_factor : Interval
+        The factors by which it puts half and a tenth of the patients off, or more.
+    notable_at : list of int
+        The times at which it puts a tenth of the patients off.
+    """
+
+    check: Check
+    time: int
+    share_off: Interval
+    share_far_off: Interval
+    median_factor: Interval
+    tenth_factor: Interval
+    notable_at: list[int]
+    evidence: Evidence
 
     @property
-    def p_adjusted(self) -> float:
-        return float(np.minimum(self.p_value / self.share, 1))
+    def is_large(self) -> bool:
+        return self.check.always_matters or bool(self.notable_at) or self.median_factor.value >= NOTABLE_FACTOR
+
+    def size_words(self) -> str:
+        """Its size with a 95% interval. A small share would round to 0%, so then a factor is given."""
+        if self.check.term == "level" and self.check.kind == "baseline":
+            return "all risks off by {:.2f} times ({:.2f} to {:.2f})".format(*self.median_factor)
+        if self.share_off.value >= NOTABLE_SHARE:
+            return "{:.0%} of patients ({:.0%} to {:.0%}) off by more than {} times".format(*self.share_off, OFF)
+        return "a tenth of patients off by at least {:.2f} times ({:.2f} to {:.2f})".format(*self.tenth_factor)
+
+    def description(self, name_of: Callable[[str], str] = str) -> str:
+        """Whose risks are off, and by how much. `name_of` gives a column's label."""
+        whose = self.check.description or self.evidence.whose(name_of)
+        return f"{whose} This puts {self.size_words()}.".strip()
 
 
-def form_checks(
-    predictions: Predictions, model: Model | None, times: list[int], subgroups: Sequence[str], is_external: bool
-) -> Iterator[Check]:
-    """Non-linear effects, interactions, effects that change, and subgroups."""
-    if model and model.missing == "impute":
-        # An imputed value says nothing of the form, and the form does not depend on who is complete.
-        predictions = predictions.subset(complete_rows(model.formula, predictions.cohort.table))
-        if predictions.cohort.events < FEWEST_EVENTS_TO_CHECK:
-            return
-    ends = predictions.period_ends
-    periods = np.minimum(np.searchsorted(ends, times) + 1, len(ends))
-    if len(ends) < predictions.cohort.horizon:
-        predictions = predictions.between(ends)
-    weights = Weights(predictions.cohort, predictions.censoring)
-    stretch = stretches(predictions, weights, _STRETCHES).member
-    events = np.bincount(stretch[weights.event_column], weights.event_weight, stretch[-1] + 1)
-    shifts, suspects = Shifts(predictions, weights, stretch), Suspects(predictions.cohort, events / events.sum())
-    groups = [suspects.subgroup(name) for name in subgroups]
-    searches: list[tuple[list[Block], list[Suspect]]] = []
-    if is_external:
-        # These come before any coefficient is fitted anew: they ask about the predictions as they are.
-        predictor = transformed(predictions.risks([max(periods)])[0], "cloglog")
-        bend = Suspect("nonlinear", "predicted risk", Edit(""), lambda: suspects.bends(predictor))
-        searches.append(([suspects.level, suspects.steady(standardised(predictor))], [bend, *groups]))
-    if model:
-        own = [] if is_external else [group for group in groups if group.term not in predictions.covariates]
-        searches.append((suspects.accepted(model), [*suspects.of_formula(model), *own]))
-    counts = Counter(suspect.kind for _, listed in searches for suspect in listed)
-    shares = EXTERNAL_SHARES if is_external else OWN_SHARES
-    for accepted, listed in searches:
-        for found, pair in search(shifts, accepted, [(each, shares[each.kind] / counts[each.kind]) for each in listed]):
-            kind, term, edit, _ = found.suspect
-            check = Check(kind, term, float(np.exp(found.log_p)), found.share)
-            if pair:
-                size = _size(predictions, times, periods, stretch, pair)
-                if kind == "time_varying" and not size.matters:
-                    halfway = [min(int(np.median(weights.event_column)) + 1, *periods)]
-                    if (early := _size(predictions, halfway, halfway, stretch, pair)).matters:
-                        size = size._replace(matters=True, earlier=early)
-                is_new = model and edit.term and not (kind == "subgroup" and term in predictions.covariates)
-                check = check._replace(size=size, mend=edit if is_new else "refit the model")
-            yield check
-
-
-def _size(predictions: Predictions, times: Any, periods: Any, stretch: np.ndarray, pair: Any) -> Size:
-    """Of a fault, from the shifts with and without it. `periods` are the `times` on the predictions' grid."""
-    return Size.of(predictions, times, *(shifted_risks(predictions, periods, stretch, each) for each in pair))
-
-
-def baseline_check(predictions: Predictions, times: list[int]) -> Check:
-    """Whether a model's own patients have their events in the periods in which it expects them."""
-    weights = Weights(predictions.cohort, predictions.censoring)
-    spans = stretches(predictions, weights, _BASELINE_STRETCHES)
-    table, (_, _, p_value) = compare_strata(predictions, weights, spans, is_learning=True)
-    check = Check("baseline", "baseline", p_value, OWN_SHARES["baseline"])
-    if not check.p_adjusted < ERROR_RATE:
-        return check
-    shifts = np.log(np.maximum(table["ratio"].fillna(1).to_numpy(), 1e-9))
-    right = shifted_risks(predictions, times, spans.member, shifts[None])
-    return check._replace(
-        size=Size.of(predictions, times, right, predictions.risks(times)), mend={"baseline": "discrete"}
+def finding_of(check: Check, predictions: Predictions, posteriors: Mapping[int, list[ErrorPosterior]]) -> Finding:
+    """Size a fault by its terms in the total error, which shrinks what chance has inflated, or by its own estimate."""
+    by_time = _errors_by_time(check, predictions, posteriors)
+    shares = {time: Interval.of_mean(errors.share_off()) for time, errors in by_time.items()}
+    time = max(shares, key=lambda time: (round(shares[time].value, 2), time))
+    errors = by_time[time]
+    if check.term == check.kind == "baseline":
+        evidence = Evidence.over_time(predictions, max(posteriors))
+    else:
+        outcome, risk = next(at_times(predictions, [time]))
+        evidence = Evidence.in_groups(outcome, risk, check.columns, errors)
+    return Finding(
+        check=check,
+        time=time,
+        share_off=shares[time],
+        share_far_off=Interval.of_mean(errors.share_off(FAR_OFF)),
+        median_factor=Interval.of(errors.factor_of_worst(0.5)),
+        tenth_factor=Interval.of(errors.factor_of_worst(0.1)),
+        notable_at=[time for time, share in shares.items() if share.value >= NOTABLE_SHARE],
+        evidence=evidence,
     )
 
 
-def censoring_check(
-    predictions: Predictions, times: list[int], found: dependence.Dependence, mended: Predictions | None
-) -> Check:
-    """`mended` are the predictions of a model that allows for the dependence, if one can be fitted."""
-    given = predictions.risks(times)
-    size = Size.of(predictions, times, mended.risks(times) if mended else given * found.change, given)
-    mend = (
-        {"censoring_by": found.censoring_by}
-        if found.censoring_by
-        else "add the risk as a column, and name it in censoring_by"
-    )
-    return Check(
-        "censoring",
-        ", ".join(found.columns),
-        found.p_value,
-        dependence.LEVEL / ERROR_RATE,
-        size._replace(matters=True),
-        mend,
-    )
+def _errors_by_time(
+    check: Check, predictions: Predictions, posteriors: Mapping[int, list[ErrorPosterior]]
+) -> dict[int, Errors]:
+    if check.estimated:
+        time, true_risk = check.estimated
+        p_value = _P_VALUE_OF_OVERFITTING if np.isnan(check.p_value) else check.p_value
+        return {time: Errors.around(_sample_at(predictions, time), true_risk, p_value)}
+
+    def is_part(term: Term) -> bool:
+        if check.kind == "nonlinear" and not check.columns:
+            return term.kind == "curve"
+        return term.kind in _TERMS[check.kind] and set(term.columns) <= set(check.columns)
+
+    by_time = {time: copies[0].of_terms(is_part) for time, copies in posteriors.items() if copies}
+    if by_time:
+        return by_time
+    # By the asked times there are too few events to show any error.
+    time = max(posteriors)
+    sample = _sample_at(predictions, time)
+    return {time: Errors(sample, np.zeros((1, len(sample.rows))))}
 
 
-def slope_size(predictions: Predictions, time: int, slope: float) -> Size:
-    """Of predictions that need this slope, at the same mean risk."""
-    given, case = predictions.risks([time]), predictions.cohort.design.weight
-    rates = np.exp(max(slope, 0) * transformed(given, "cloglog"))
-    for _ in range(20):
-        right = -np.expm1(-rates)
-        rates *= np.average(given[0], weights=case) / np.average(right[0], weights=case)
-    return Size.of(predictions, [time], right, given)
-
-
-def centre_check(predictions: Predictions, study: CentreStudy) -> Check:
-    """The study has an error rate of its own. Sizes rest on the centres' estimates, shrunk by what chance explains."""
-    p_values, name = study.pooled["p_differs"], str(predictions.cohort.centre)
-    check = Check("centre", name, p_values.min(), 1)
-    if not study.differs:
-        return check
-    time = p_values[study.pooled["differs"]].idxmin()[1]
-    codes, levels = pd.factorize(predictions.cohort.data[name])
-    level, slope = study.departures(time).loc[list(map(label, levels))].to_numpy()[codes].T
-    given = predictions.risks([time])
-    right = np.maximum(given[0], 1e-9) ** (1 + slope)
-    right *= level * (np.bincount(codes, given[0]) / np.bincount(codes, right))[codes]
-    size = Size.of(predictions, [time], right[None], given)._replace(matters=True)
-    return check._replace(size=size, mend="recalibrate for each centre, or add what sets the centres apart")
-
-
-def level_and_slope_checks(predictions: Predictions, scores: pd.DataFrame) -> Iterator[Check]:
-    """Whether predictions for other patients are too high or low, too extreme or flat. Each at its clearest time."""
-    times = scores.index.to_numpy()
-    shares = np.where(times == times.max(), _LATEST if len(times) > 1 else 1, (1 - _LATEST) / max(len(times) - 1, 1))
-    mend = f"analysis.recalibrate_risk(model, cohort, {times.tolist()}"
-
-    def clearest(kind: str, z: pd.Series) -> tuple[Check, pd.Series, int]:
-        p_values = np.nan_to_num(2 * special.ndtr(-np.abs(z.to_numpy())), nan=1)
-        best = int(np.argmin(p_values / shares))
-        return Check(kind, "", p_values[best], EXTERNAL_SHARES[kind] * shares[best]), scores.iloc[best], times[best]
-
-    quotient = scores["observed_expected"].where(scores["observed"] > 0)
-    check, row, time = clearest("baseline", np.log(quotient) * quotient / scores["observed_expected_std_error"])
-    if check.p_adjusted < ERROR_RATE:
-        given = predictions.risks([time])
-        size = Size.of(predictions, [time], given * row["observed_expected"], given)._replace(is_average=True)
-        check = check._replace(size=size, mend=f"{mend}, slope=False)")
-    yield check._replace(term="level")
-    check, row, time = clearest("slope", (scores["risk_slope"] - 1) / scores["risk_slope_std_error"])
-    if check.p_adjusted < ERROR_RATE:
-        size = slope_size(predictions, time, row["risk_slope"])
-        size = size._replace(matters=size.matters or row["risk_slope_upper"] < OVERFITTED_SLOPE)
-        check = check._replace(size=size, mend=f"{mend})")
-    yield check._replace(kind="underfitting" if row["risk_slope"] > 1 else "overfitting", term="slope")
+def _sample_at(predictions: Predictions, time: int) -> Sample:
+    outcome, risk = next(at_times(predictions, [time]))
+    return Sample.of(outcome.population_share, bounded_risk(risk, outcome.incidence))

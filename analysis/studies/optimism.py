@@ -1,6 +1,7 @@
 """Harrell's bootstrap: how much better a model looks in its own patients than it will be in new ones."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -8,14 +9,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from analysis.base.errors import InputError
 from analysis.data.cohort import Cohort
 from analysis.measures.intervals import Distance, Scale, interval_columns
 from analysis.measures.predictions import Predictions
+from analysis.measures.risks.classification import ACCURACIES, accuracies, less_optimism
 from analysis.measures.risks.net_benefit import net_benefit
 from analysis.measures.risks.risk_calibration import RiskCalibration
-from analysis.measures.risks.risk_curve import DISTANCES, RiskCurve
-from analysis.measures.risks.scores import MEASURES, estimates
+from analysis.measures.risks.risk_curve import DISTANCES
+from analysis.measures.risks.scores import MEASURES, score_values
+from analysis.model.fitted import Model
+from analysis.model.fitting import FineGray
+from analysis.model.formula.editing import Edit
 from analysis.model.predictor import Learner, Predictor
+from analysis.studies.instability import followed_rows
 from analysis.studies.resampling import Bootstrap, Fold, Study, Workers
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
@@ -32,11 +39,17 @@ _SHARE_IN_DOUBT = 1 / 3
 
 
 class Grid(NamedTuple):
-    """The risks at which one time's calibration curve and decision curve are corrected."""
+    """The risks at which one time's calibration curve, decision curve and classification are corrected."""
 
     time: int
     predicted: np.ndarray
     thresholds: np.ndarray
+    cutoffs: np.ndarray
+
+    @property
+    def sizes(self) -> list[int]:
+        """How many numbers are corrected of the scores, the curve, the net benefit and the classification."""
+        return [len(CORRECTED), len(self.predicted), len(self.thresholds), len(ACCURACIES) * len(self.cutoffs)]
 
 
 class Optimism(NamedTuple):
@@ -44,7 +57,7 @@ class Optimism(NamedTuple):
 
     Each resample's model is measured in its own patients and in the original ones. The optimism is the mean of the
     difference, and a corrected measure is the apparent one minus its optimism. `differences` has a row for each
-    resample, and its columns are the CORRECTED scores, the calibration curve's risks and the net benefits.
+    resample, and its columns are those that `Grid.sizes` counts.
 
     References
     ----------
@@ -86,8 +99,7 @@ class Optimism(NamedTuple):
 
         In risks and not in logits, whose optimism has no bounds near 0 and 1.
         """
-        first = len(CORRECTED)
-        optimism, _ = _winsorised_mean(self.differences[:, first : first + len(self.grid.predicted)])
+        _, optimism, _, _ = self._parts()
 
         def corrected(table: pd.DataFrame) -> pd.DataFrame:
             at_predicted = np.interp(table["predicted"], self.grid.predicted, optimism)
@@ -98,16 +110,25 @@ class Optimism(NamedTuple):
 
     def decisions(self, apparent: pd.DataFrame) -> pd.DataFrame:
         """A decision curve, corrected. The column `apparent` keeps the net benefit that was observed."""
-        optimism, _ = _winsorised_mean(self.differences[:, -len(self.grid.thresholds) :])
+        _, _, optimism, _ = self._parts()
         moved = apparent[["net_benefit", "net_benefit_lower", "net_benefit_upper"]].sub(optimism, axis=0)
         return apparent.assign(**moved, apparent=apparent["net_benefit"])
+
+    def classification(self, apparent: pd.DataFrame) -> pd.DataFrame:
+        _, _, _, optimism = self._parts()
+        return less_optimism(apparent, optimism.reshape(len(ACCURACIES), -1)) if len(apparent) else apparent
+
+    def _parts(self) -> list[np.ndarray]:
+        optimism, _ = _winsorised_mean(self.differences)
+        return np.split(optimism, np.cumsum(self.grid.sizes)[:-1])
 
 
 def _winsorised_mean(differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each column's mean and its Monte Carlo error. They are winsorised at 5%, since a slope has no bounds."""
     # A measure that no resample could estimate stays NaN.
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        lowest, highest = np.nanquantile(differences, [0.025, 0.975], axis=0, method="nearest")
+        quantile = np.nanquantile if np.isnan(differences).any() else np.quantile
+        lowest, highest = quantile(differences, [0.025, 0.975], axis=0, method="nearest")
         winsorised = np.clip(differences, lowest, highest)
         resamples = np.isfinite(winsorised).sum(axis=0)
         return np.nanmean(winsorised, axis=0), np.nanstd(winsorised, axis=0) / np.sqrt(resamples)
@@ -123,56 +144,101 @@ def is_negligible(optimism: Optimism) -> bool:
     return True
 
 
-def _measures(weights: Weights, risk: np.ndarray, grid: Grid) -> np.ndarray:
-    """All that is corrected, in the order of `Optimism.differences`."""
-    outcome = Outcome(weights, grid.time)
-    if not outcome.is_observed:
-        return np.full(len(CORRECTED) + len(grid.predicted) + len(grid.thresholds), np.nan)
-    curve = RiskCurve(outcome, risk)
-    scores = estimates(outcome, risk, curve)
-    values = [scores[name].value for name in CORRECTED]
-    return np.concatenate([values, curve.at(grid.predicted), net_benefit(outcome, risk, grid.thresholds)])
+def _measures(samples: Sequence[tuple[Outcome, np.ndarray]], grids: Sequence[Grid]) -> list[np.ndarray]:
+    """All that is corrected, for each outcome with its risks, in the order of `Optimism.differences`."""
+    observed = iter(score_values([(outcome, risk) for outcome, risk in samples if outcome.is_observed]))
+    measures = []
+    for (outcome, risk), grid in zip(samples, grids, strict=True):
+        if not outcome.is_observed:
+            measures.append(np.full(sum(grid.sizes), np.nan))
+            continue
+        values, curve = next(observed)
+        scores = np.array([values[name] for name in CORRECTED])
+        parts = [scores, curve.at(grid.predicted), net_benefit(outcome, risk, grid.thresholds)]
+        if len(grid.cutoffs):
+            parts.append(accuracies(outcome, risk, grid.cutoffs).ravel())
+        measures.append(np.concatenate(parts))
+    return measures
 
 
-def _measure_resample(grids: list[Grid], predictor: Predictor, fold: Fold) -> list[np.ndarray]:
-    """At each time, the measures in the resample minus those in the original patients."""
+class _Resample(NamedTuple):
+    """At each time: the measures in a resample minus those in the original patients, and their risks."""
+
+    differences: list[np.ndarray]
+    risks: np.ndarray
+
+
+def _measure_resample(grids: list[Grid], predictor: Predictor, fold: Fold) -> _Resample:
     times = [grid.time for grid in grids]
-    risks = Predictions.of(predictor, fold.validation, times).risks(times)
-    resample = Weights(fold.learning)
-    original = Weights(fold.validation)
-    differences = []
-    for risk, grid in zip(risks, grids, strict=True):
-        differences.append(_measures(resample, risk[fold.learners], grid) - _measures(original, risk, grid))
-    return differences
+    predictions = Predictions.of(predictor, fold.validation, times)
+    if predictions.excluded:
+        raise InputError("The model gave no prediction for some of the original patients.")
+    risks = predictions.risks(times)
+    if fold.learners is None:
+        own_risks = Predictions.of(predictor, fold.learning, times).risks(times)
+    else:
+        own_risks = risks[:, fold.learners]
+    samples = []
+    for cohort, by_time in ((fold.learning, own_risks), (fold.validation, risks)):
+        weights = Weights(cohort)
+        samples += [(Outcome(weights, time), risk) for time, risk in zip(times, by_time, strict=True)]
+    measures = _measures(samples, 2 * grids)
+    in_resample = measures[: len(grids)]
+    in_original = measures[len(grids) :]
+    differences = [own - original for own, original in zip(in_resample, in_original, strict=True)]
+    return _Resample(differences, risks[:, followed_rows(len(fold.validation))])
+
+
+def with_smoothness_of(model: Model, learner: FineGray) -> FineGray:
+    """The learner with each s() term's smoothing fixed at the model's.
+
+    A resample repeats patients, and the criterion takes their shared noise for a bend. Chosen anew, the curves would be
+    far more wiggly than any that a real sample gives, and the optimism several times too large.
+    """
+    formula = learner.formula
+    for text in model.design.smooths:
+        factor = model.design.encodings[text].factor
+        if "smoothing" not in factor.options:
+            fixed = f"{text.removesuffix(')')}, smoothing={model.term_smoothing[text]!r})"
+            formula = Edit(fixed, (factor,)).applied_to(formula)
+    return replace(learner, formula=formula)
+
+
+class Resamples(NamedTuple):
+    """The `optimism` by time, unless all resamples failed, and each resample's failure or "".
+
+    `risks` is resamples x times x the `followed_rows` of the original patients.
+    """
+
+    optimism: dict[int, Optimism]
+    failures: list[str]
+    risks: np.ndarray
 
 
 def bootstrap(
     cohort: Cohort, learner: Learner, grids: list[Grid], resamples: int, seed: int, workers: Workers
-) -> tuple[list[Optimism], list[str]]:
-    """The optimism at each time, and each resample's failure or "".
+) -> Resamples:
+    """Fit the learner to resamples, and measure each fit.
 
-    With many events the number of resamples doubles, and stops as soon as the optimism is negligible.
+    With many events the number of resamples doubles until the optimism is negligible. A time keeps the optimism at
+    which it became so, and so does not depend on the other times.
     """
     study = Study(cohort, learner, Bootstrap(seed), partial(_measure_resample, grids))
     goal = min(_FIRST_RESAMPLES, resamples) if cohort.events >= _MANY_EVENTS else resamples
     failures: list[str] = []
-    differences: list[list[np.ndarray]] = []
-    while True:
+    measured: list[_Resample] = []
+    optimism: dict[int, Optimism] = {}
+    unsettled = dict(enumerate(grids))
+    while unsettled and len(failures) < resamples:
         for fold in study.run(range(len(failures) + 1, goal + 1), "Resamples", workers):
             failures.append(fold.failure)
             if fold.measured is not None:
-                differences.append(fold.measured)
-        by_time = _by_time(grids, differences)
-        can_stop_early = not any(failures) and all(map(is_negligible, by_time))
-        if goal == resamples or can_stop_early:
-            return by_time, failures
+                measured.append(fold.measured)
         goal = min(2 * goal, resamples)
-
-
-def _by_time(grids: list[Grid], differences: list[list[np.ndarray]]) -> list[Optimism]:
-    if not differences:
-        return []
-    by_time = []
-    for position, grid in enumerate(grids):
-        by_time.append(Optimism(grid, np.array([resample[position] for resample in differences])))
-    return by_time
+        if not measured:
+            continue
+        for position, grid in list(unsettled.items()):
+            optimism[grid.time] = Optimism(grid, np.array([each.differences[position] for each in measured]))
+            if not any(failures) and is_negligible(optimism[grid.time]):
+                del unsettled[position]
+    return Resamples(optimism, failures, np.array([each.risks for each in measured]))

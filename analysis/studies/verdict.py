@@ -1,36 +1,242 @@
-"""The rules that turn findings and scores into one word. docs/reading.md states them."""
+"""The rules that answer the two questions at one time. docs/reading.md states them.
+
+Calibration asks whether 10% of the patients who are given 10% have the event. Individual risks are right if that holds
+for each kind of patient too.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from analysis.measures.cautions import FEW_EVENTS
+from analysis.measures.form.size import FAR_OFF, OFF, Interval
+from analysis.measures.form.total_error import ErrorPosterior
+from analysis.measures.risks.risk_calibration import RiskCalibration
 
+# From the best to the worst.
+VERDICTS = ("good", "inconclusive", "none", "mixed", "poor")
+FAULTY = ("mixed", "poor")
+
+
+class Limits(NamedTuple):
+    """Ranges around the ideal of 1.
+
+    An estimate inside `close` is no fault, and one outside `gross` can be "poor". "Good" needs the whole 95% interval
+    inside `tolerated`.
+    """
+
+    close: tuple[float, float]
+    tolerated: tuple[float, float]
+    gross: tuple[float, float]
+
+
+LIMITS = {
+    "observed_expected": Limits(close=(1 / 1.15, 1.15), tolerated=(0.75, 1 / 0.75), gross=(1 / 1.5, 1.5)),
+    "risk_slope": Limits(close=(0.85, 1.2), tolerated=(1 / 1.5, 1.5), gross=(0.6, 2.5)),
+}
+_NAMES = {"observed_expected": "observed/expected", "risk_slope": "the risk slope"}
+_FRACTIONS = {"a fifth": 1 / 5, "a quarter": 1 / 4, "a third": 1 / 3, "half": 1 / 2}
+# Scheffé's 95% band for the curve's three coefficients is this much wider than the pointwise one.
+_WHOLE_CURVE = math.sqrt(special.chdtri(3, 0.05) / special.chdtri(1, 0.05))
+
+# Individual risks are good if the 80% interval of the share off lies below the first, and faulty above the second.
+GOOD_SHARE = 0.2
+FAULTY_SHARE = 0.1
+# Of the error that does not come from few events, "mixed" needs the lower limit of the share off above the first of
+# these, and "poor" that of the share far off above the second.
+SYSTEMATIC_SHARE = 0.03
 POOR_SHARE = 0.2
-# For "good", the 95% intervals at the latest time must lie inside these.
-TOLERATED = {"observed_expected": (0.8, 1.25), "risk_slope": (0.75, 1.33)}
-_WORDS = {"observed_expected": "observed/expected", "risk_slope": "the risk slope"}
 
 
-def judge(findings: pd.DataFrame, scores: pd.DataFrame, failed_share: float = 0) -> tuple[str, str]:
-    """The verdict, and the sentence that decided it."""
-    faults = findings[findings["matters"]]
-    if len(faults):
-        worst = faults.iloc[0]
-        count = "A fault was found" if len(faults) == 1 else f"{len(faults)} faults were found"
-        opening = f"{count}:" if len(faults) == 1 else f"{count}. By the largest,"
-        if faults["kind"].tolist() == ["centre"]:
-            opening = "No fault was found on average, but the risks are wrong in some centres:"
-        return "poor" if worst["size"] >= POOR_SHARE else "mixed", f"{opening} {worst['description']}."
-    if failed_share > 0.5:
-        return "none", f"The model could not be fitted in {failed_share:.0%} of the resamples."
-    latest = scores.loc[scores.index.max()]
-    if np.isnan(latest["risk_slope"]):
-        return "none", "There is no risk slope: the events are too few, or the predicted risks are all equal."
-    found = "Only faults too small to matter were found" if len(findings) else "No fault was found"
-    if latest["events"] < FEW_EVENTS:
-        return "inconclusive", f"{found}, but {latest['events']:.0f} events are too few to rule out a large one."
-    for name, (least, most) in TOLERATED.items():
-        lower, upper = latest[f"{name}_lower"], latest[f"{name}_upper"]
-        if not least <= lower <= upper <= most:
-            return "inconclusive", f"{found}, but {_WORDS[name]} may lie anywhere from {lower:.2f} to {upper:.2f}."
-    return "good", f"{found}, and the cohort is large enough to rule out a large error in level or slope."
+class Answer(NamedTuple):
+    """A verdict with its reason. An inconclusive one has about how many `more_events` would settle it."""
+
+    verdict: str
+    reason: str
+    more_events: float = np.nan
+
+    @property
+    def is_faulty(self) -> bool:
+        return self.verdict in FAULTY
+
+
+def worse(*verdicts: str) -> str:
+    return max(verdicts, key=VERDICTS.index)
+
+
+def deciding_time(answers: dict[int, Answer]) -> int:
+    """The latest of the times with the worst answer. A time without an answer decides only if no other has one."""
+    answered = [time for time, answer in answers.items() if answer.verdict != "none"] or list(answers)
+    return max(answered, key=lambda time: (VERDICTS.index(answers[time].verdict), time))
+
+
+def _more_events(events: float, factor: float) -> float:
+    """How many more make `factor` times the events, and at least 100 in all. Rounded up, as it is a rough guide."""
+    more = max(events * (max(factor, 1.1) - 1), FEW_EVENTS - events, 1)
+    step = max(10, 5 * 10 ** (math.floor(math.log10(more)) - 1))
+    return float(math.ceil(more / step) * step)
+
+
+class _Score(NamedTuple):
+    name: str
+    value: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of(cls, name: str, scores: pd.Series) -> "_Score":
+        return cls(name, scores[name], scores[f"{name}_lower"], scores[f"{name}_upper"])
+
+    @property
+    def excludes_1(self) -> bool:
+        return self.upper < 1 or self.lower > 1
+
+    @property
+    def is_fault(self) -> bool:
+        least, most = LIMITS[self.name].close
+        return self.excludes_1 and not least <= self.value <= most
+
+    @property
+    def is_gross(self) -> bool:
+        least, most = LIMITS[self.name].close
+        gross_below, gross_above = LIMITS[self.name].gross
+        return (self.value < gross_below and self.upper < least) or (self.value > gross_above and self.lower > most)
+
+    @property
+    def is_tolerated(self) -> bool:
+        least, most = LIMITS[self.name].tolerated
+        return least <= self.lower and self.upper <= most
+
+    @property
+    def settling_factor(self) -> float:
+        """By what factor the events must grow for the interval, around the same estimate, to fit or to exclude 1."""
+        least, most = LIMITS[self.name].tolerated
+        room = max(min(self.value - least, most - self.value), abs(self.value - 1))
+        return ((self.upper - self.lower) / 2 / room) ** 2
+
+    @property
+    def direction(self) -> str:
+        if self.name == "observed_expected":
+            return level_words(self.value)
+        if self.upper < 0:
+            return "the ranking is reversed, so that higher risks go with fewer events"
+        if self.value > 1:
+            return "risks differ too little between patients"
+        return "risks are too extreme, so that high and low ones lie too far apart"
+
+
+def level_words(observed_expected: float) -> str:
+    """Such as "risks are about a quarter too high"."""
+    if not observed_expected:
+        return "risks are too high, since nobody had the event"
+    side = "too high" if observed_expected < 1 else "too low"
+    factor = max(observed_expected, 1 / observed_expected)
+    if factor > 1.45:
+        return f"risks are about {factor:.1f} times {side}"
+    gap = abs(1 / observed_expected - 1)
+    amount = next((words for words, value in _FRACTIONS.items() if abs(gap - value) < 0.025), f"{gap:.0%}")
+    return f"risks are about {amount} {side}"
+
+
+def _curve_fault(calibration: RiskCalibration) -> str:
+    """Where the curve is clearly and notably off, read at the groups' mean risks. Or nothing."""
+    curve = calibration.curve.clip(lower=1e-9)
+    predicted = calibration.groups["predicted"]
+    predicted = predicted[predicted.between(curve["predicted"].min(), curve["predicted"].max())].to_numpy()
+    observed = np.interp(predicted, curve["predicted"], curve["observed"])
+    pointwise_lower = np.interp(predicted, curve["predicted"], curve["observed_lower"])
+    pointwise_upper = np.interp(predicted, curve["predicted"], curve["observed_upper"])
+    lower = observed * (pointwise_lower / observed) ** _WHOLE_CURVE
+    upper = observed * (pointwise_upper / observed) ** _WHOLE_CURVE
+    is_too_high = predicted > np.maximum(observed * OFF, upper)
+    is_too_low = predicted < np.minimum(observed / OFF, lower)
+    clauses = []
+    for side, is_off in (("too high", is_too_high), ("too low", is_too_low)):
+        if is_off.any():
+            worst = np.argmax(np.abs(observed - predicted) * is_off)
+            clauses.append(f"risks near {100 * predicted[worst]:.2g}% are {side}")
+    return f"the curve shows that {' and '.join(clauses)}" if clauses else ""
+
+
+def _sentence(clauses: Sequence[str]) -> str:
+    text = ", and ".join(clauses)
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def calibration_answer(scores: pd.Series, calibration: RiskCalibration) -> Answer:
+    """From one time's row of scores and its curve, just as the report shows them."""
+    both = [_Score.of(name, scores) for name in LIMITS]
+    faults = [score for score in both if score.is_fault]
+    if faults:
+        verdict = "poor" if any(score.is_gross for score in faults) else "mixed"
+        return Answer(verdict, _sentence([score.direction for score in faults]))
+    if np.isnan(scores["risk_slope_lower"]):
+        return Answer("none", "There is no risk slope: the events are too few, or the predicted risks are all equal.")
+    curve_fault = _curve_fault(calibration)
+    if curve_fault:
+        return Answer("mixed", _sentence([curve_fault]))
+
+    slight = [score.direction for score in both if score.excludes_1]
+    opening = "The level, the slope and the curve show no fault"
+    if slight:
+        opening = _sentence(slight).removesuffix(".") + ", though only slightly"
+    unsettled = [score for score in both if not score.is_tolerated]
+    events = scores["events"]
+    if not unsettled and events >= FEW_EVENTS:
+        return Answer("good", f"{opening}.")
+    more_events = _more_events(events, max([score.settling_factor for score in unsettled], default=1))
+    doubt = f"{events:.0f} events are too few to rule out a large error"
+    if events >= FEW_EVENTS:
+        doubt = (
+            f"{_NAMES[unsettled[0].name]} may lie anywhere from {unsettled[0].lower:.2f} to {unsettled[0].upper:.2f}"
+        )
+    return Answer("inconclusive", f"{opening}, but {doubt}.", more_events)
+
+
+class IndividualError(NamedTuple):
+    """Posterior draws at one time, each of a number for the whole cohort.
+
+    The `systematic` shares leave out the chance error of a fit to these patients. `factor` is by how much the worst
+    15% of the patients are off, or more.
+    """
+
+    share_off: np.ndarray
+    mean_error: np.ndarray
+    systematic_off: np.ndarray
+    systematic_far_off: np.ndarray
+    factor: np.ndarray
+
+    @classmethod
+    def of(cls, posteriors: Sequence[ErrorPosterior]) -> "IndividualError":
+        """Several posteriors, one for each imputation, are mixed."""
+        draws = []
+        for posterior in posteriors:
+            total = posterior.total()
+            systematic = posterior.systematic()
+            of_systematic = [systematic.share_off(), systematic.share_off(FAR_OFF)]
+            draws.append([total.share_off(), total.mean_error(), *of_systematic, total.factor_of_worst(0.15)])
+        return cls(*np.hstack(draws))
+
+
+def individual_answer(error: IndividualError | None, events: float, has_finding: bool) -> Answer:
+    """`has_finding` says that a fault of the form, which is large at this time, is known."""
+    if error is None:
+        return Answer("none", "There are too few events to estimate the error of individual risks.")
+    estimate = "An estimated {:.0%} of patients ({:.0%} to {:.0%})".format(*Interval.of(error.share_off))
+    estimate += f" have a risk that is off by more than {OFF} times."
+    lower, upper = np.quantile(error.share_off, [0.1, 0.9])
+    if upper < GOOD_SHARE and events >= FEW_EVENTS:
+        return Answer("good", estimate)
+    is_systematic = has_finding or np.quantile(error.systematic_off, 0.1) > SYSTEMATIC_SHARE
+    if lower > FAULTY_SHARE and is_systematic:
+        is_gross = np.quantile(error.systematic_far_off, 0.1) > POOR_SHARE
+        return Answer("poor" if is_gross else "mixed", estimate)
+    if lower > FAULTY_SHARE:
+        estimate += " Chance alone can explain that in a model fitted to so few events."
+    # Errors that come from chance shrink with the root of the events.
+    factor = (np.log(np.quantile(error.factor, 0.9)) / np.log(OFF)) ** 2
+    return Answer("inconclusive", estimate, _more_events(events, factor))

@@ -1,1 +1,1 @@
-"""Whether a model has the right form: a search for faults, each with its size and its mend."""
+"""Whether individual risks are right: their total error, and a search for the faults that explain it."""

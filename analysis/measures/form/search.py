@@ -55,23 +55,20 @@ def log_tail(statistic: float, df: int) -> float:
     return float((df / 2 - 1) * np.log(statistic / 2) - statistic / 2 - special.gammaln(df / 2))
 
 
-def search(
-    shifts: Shifts, accepted: list[Block], suspects: list[tuple[Suspect, float]]
-) -> Iterator[tuple[Evidence, tuple[np.ndarray, np.ndarray] | None]]:
-    """The evidence on each suspect and, for a fault, the shifts with and without it.
+def search(shifts: Shifts, fit: Fit, suspects: list[tuple[Suspect, float]]) -> Iterator[tuple[Evidence, bool]]:
+    """The evidence on each suspect beyond what `fit` holds, and whether it is a confirmed fault.
 
     Each suspect comes with its share of the error rate. A score test screens, and a likelihood ratio must agree:
     each alone is too eager where events are few.
     """
-    fit = shifts.fit(accepted)
     for found_so_far in range(_MOST_FAULTS + 1):
         evidence, faults = _test_all(shifts, fit, suspects, may_confirm=found_so_far < _MOST_FAULTS)
         if not faults:
             for cleared in evidence:
-                yield cleared, None
+                yield cleared, False
             return
         fault, larger = min(faults, key=lambda confirmed: confirmed.evidence.log_adjusted)
-        yield fault, (larger.cells.shifts, fit.cells.shifts)
+        yield fault, True
         suspects = [(suspect, share) for suspect, share in suspects if suspect is not fault.suspect]
         fit = _allowing_for(shifts, larger, fault.suspect)
 
@@ -80,7 +77,7 @@ def _test_all(
     shifts: Shifts, fit: Fit, suspects: list[tuple[Suspect, float]], may_confirm: bool
 ) -> tuple[list[Evidence], list[Confirmed]]:
     """The evidence on every suspect, and the faults that a likelihood ratio confirms."""
-    design_effect = _usual_design_effect(shifts, fit)
+    design_effect = shifts.weighting_effect(fit)
     screened = [_screen(fit, design_effect, suspect, share) for suspect, share in suspects]
     screened.sort(key=lambda families: families[0].log_adjusted)
     evidence: list[Evidence] = []
@@ -107,12 +104,9 @@ def _allowing_for(shifts: Shifts, larger: Fit, fault: Suspect) -> Fit:
     return shifts.fit([*larger.blocks, *most_general], larger.point.beta)
 
 
-def _usual_design_effect(shifts: Shifts, fit: Fit) -> float:
-    """By how much the study's weights inflate the variance of a common shift."""
-    if not shifts.weights.need_robust_errors:
-        return 1.0
-    patient_scores = fit.cells.scores.sum(axis=1)
-    return float(np.sum(patient_scores**2) / fit.cells.information.sum())
+def score_evidence(shifts: Shifts, fit: Fit, suspect: Suspect, share: float) -> Evidence:
+    """One suspect's score test, with no search and no further fit."""
+    return _screen(fit, shifts.weighting_effect(fit), suspect, share)[0]
 
 
 def _screen(fit: Fit, design_effect: float, suspect: Suspect, share: float) -> list[Evidence]:
@@ -144,7 +138,8 @@ def _confirm(shifts: Shifts, fit: Fit, design_effect: float, screened: Evidence)
     except DivergenceError:
         return Confirmed(screened._replace(log_p=0.0), fit)
     if shifts.weights.need_robust_errors:
-        design_effect = max(design_effect, larger.design_effect(screened.block.size) / screened.df)
+        own_effect = larger.design_effect(screened.block.size, shifts.weights.cohort) / screened.df
+        design_effect = max(design_effect, own_effect)
     likelihood_ratio = 2 * (larger.point.value - fit.point.value)
     log_p = log_tail(likelihood_ratio / design_effect, screened.df) + np.log(screened.shapes)
     return Confirmed(screened._replace(log_p=min(log_p, 0)), larger)

@@ -4,15 +4,19 @@ Each patient's hazards in a stretch are shifted by one amount on the cloglog sca
 needs only a table of patients x stretches, whose entries are called cells here.
 """
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
 
+from analysis.data.cohort import Cohort
+from analysis.measures.form.frailty import GroupSums
 from analysis.measures.hazards.person_periods import bounded
 from analysis.measures.predictions import Predictions
 from analysis.model.solver.links import LINKS, safe_exp
 from analysis.model.solver.newton import Point, maximise, solve
 from analysis.weights.periods import Weights
+from analysis.weights.variance import variance_of
 
 # Keeps a group without events finite, and is far below the information of one event.
 _RIDGE = 1e-3
@@ -95,7 +99,7 @@ class Fit(NamedTuple):
         rotated = (score / scale) @ directions[:, is_new]
         return float(np.sum(rotated**2 / eigenvalues[is_new])), int(is_new.sum())
 
-    def design_effect(self, last: int) -> float:
+    def design_effect(self, last: int, cohort: Cohort) -> float:
         """The trace of (model variance)^-1 x (sandwich variance) of the last few coefficients.
 
         It equals their number where the likelihood's own variance is right.
@@ -104,7 +108,7 @@ class Fit(NamedTuple):
         inverse = self._solve(np.eye(size)[:, -last:])
         patient_scores = np.hstack([block.patient_scores(self.cells.scores) for block in self.blocks])
         influence = patient_scores @ inverse
-        sandwich = influence.T @ influence
+        sandwich = variance_of(influence, cohort).covariance
         return float(np.trace(np.linalg.solve(inverse[-last:], sandwich)))
 
     def _solve(self, right: np.ndarray) -> np.ndarray:
@@ -147,6 +151,27 @@ class Shifts:
 
         optimum = maximise(evaluate, evaluate(beta), np.full(len(beta), _RIDGE), _TOLERANCE)
         return Fit(blocks, optimum.point, self._cells(blocks, optimum.point.beta))
+
+    def weighting_effect(self, fit: Fit) -> float:
+        """By how much the study's weights inflate the variance of a shift, among independent patients."""
+        if not self.weights.need_robust_errors:
+            return 1.0
+        patient_scores = fit.cells.scores.sum(axis=1)
+        return float(np.sum(patient_scores**2) / fit.cells.information.sum())
+
+    def within(self, group: np.ndarray, fit: Fit) -> "Shifts":
+        """The same likelihood after each group's hazards have been multiplied by its estimated frailty.
+
+        What is left of a group's residual varies by no more than the likelihood says. So groups that differ in level
+        cannot pass for the effect of a column that is constant within them.
+        """
+        effect = self.weighting_effect(fit)
+        sums = GroupSums(group, fit.cells.scores.sum(axis=1) / effect, fit.cells.information.sum(axis=1) / effect)
+        frailty = sums.frailties()[sums.group]
+        adjusted = copy.copy(self)
+        adjusted._exposure = self._exposure * frailty[:, None]
+        adjusted._log_rate_at_event = self._log_rate_at_event + np.log(frailty[self.weights.event_rows])
+        return adjusted
 
     def _cells(self, blocks: list[Block], beta: np.ndarray) -> Cells:
         shifts = np.zeros_like(self._exposure)

@@ -1,59 +1,96 @@
-"""How much a fault matters, in the patients' risks."""
+"""How far predicted risks are from the true ones, given draws of the true ones."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from analysis.measures.predictions import Predictions
-from analysis.weights.curve import ratio
+# A patient is off if the true and the predicted risk differ by more than this factor, and far off beyond the second.
+OFF = 1.25
+FAR_OFF = 1.5
+DRAWS = 400
+_SAMPLE = 2000
+_STEPS = 500
+_LOWEST_SHARE_OF_INCIDENCE = 0.01
+_HIGHEST_RISK = 0.999
 
-LARGE_FACTOR = 1.5
-# A fault matters if at least these shares of the patients have risks that are off by these factors.
-MATTERS = ((0.1, 1.25), (0.5, 1.15))
+
+def bounded_risk(risk: np.ndarray, incidence: float) -> np.ndarray:
+    """No factor can move a risk of 0, so a risk counts as at least a hundredth of the incidence."""
+    return np.clip(risk, max(_LOWEST_SHARE_OF_INCIDENCE * incidence, 1e-9), _HIGHEST_RISK)
 
 
-class Size(NamedTuple):
-    """`share` of the patients have a risk by `time` that is off by over LARGE_FACTOR, and a tenth by `factor`.
+class Interval(NamedTuple):
+    """A posterior estimate with its 95% interval."""
 
-    A fault that has evened out by then may still matter through its `earlier` size. A wrong level `is_average`:
-    it has one factor for all patients.
-    """
-
-    share: float
-    factor: float
-    time: int
-    matters: bool
-    earlier: "Size | None" = None
-    is_average: bool = False
+    value: float
+    lower: float
+    upper: float
 
     @classmethod
-    def of(cls, predictions: Predictions, times: Any, right: np.ndarray, given: np.ndarray) -> "Size":
-        """At the worst of the times. The risks are times x patients."""
-        case = predictions.cohort.design.weight
-        sizes = []
-        for time, quotient in zip(times, ratio(right, given, otherwise=1), strict=True):
-            off = np.maximum(quotient, ratio(1, quotient, otherwise=np.inf))
-            matters = any(np.average(off > factor, weights=case) >= share for share, factor in MATTERS)
-            tenth = np.quantile(off, 0.9, weights=case, method="inverted_cdf")
-            sizes.append(cls(float(np.average(off > LARGE_FACTOR, weights=case)), float(tenth), int(time), matters))
-        return max(sizes, key=lambda size: (size.matters, size.share, size.factor))
+    def of(cls, draws: np.ndarray) -> "Interval":
+        """With the median, which has the least absolute error."""
+        return cls(*np.quantile(draws, [0.5, 0.025, 0.975]).tolist())
 
-    def __str__(self) -> str:
-        if self.is_average:
-            return f"on average the risk is off by {self.factor:.2f} times"
-        if self.share >= 0.1:
-            return f"for {self.share:.0%} of patients the risk is off by more than {LARGE_FACTOR} times"
-        share = "under 1%" if self.share < 0.005 else f"{self.share:.0%}"
-        tenth = f"for a tenth of patients the risk is off by {self.factor:.2f} times or more"
-        earlier = f", but earlier in follow-up {self.earlier}" if self.earlier else ""
-        return f"{tenth}, and for {share} by more than {LARGE_FACTOR} times{earlier}"
+    @classmethod
+    def of_mean(cls, draws: np.ndarray) -> "Interval":
+        """With the mean. One fault's posterior often has a peak at 0 and another far from it, and a median jumps."""
+        _, lower, upper = cls.of(draws)
+        return cls(float(np.clip(draws.mean(), lower, upper)), lower, upper)
+
+    def columns(self, name: str) -> dict[str, float]:
+        return {name: self.value, f"{name}_lower": self.lower, f"{name}_upper": self.upper}
 
 
-def shifted_risks(predictions: Predictions, times: Any, stretch: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-    """Times x patients, after `shifts` (patients or 1 x stretches) of the hazards on the cloglog scale."""
-    risks = np.empty((len(times), len(predictions.cohort)))
-    for rows, hazards in predictions.blocks():
-        factors = np.exp(np.minimum(shifts[rows] if len(shifts) > 1 else shifts, 50))[:, stretch]
-        total = np.cumsum(np.log1p(-np.minimum(hazards, 1 - 1e-12)) * factors, axis=1)
-        risks[:, rows] = -np.expm1(total[:, np.asarray(times) - 1].T)
-    return risks
+class Sample(NamedTuple):
+    """Patients who stand for a cohort: their `rows` in it, their shares of it, and their predicted risks."""
+
+    rows: np.ndarray
+    weight: np.ndarray
+    predicted: np.ndarray
+
+    @classmethod
+    def of(cls, share: np.ndarray, risk: np.ndarray) -> "Sample":
+        """All patients or, of many, those at even steps through the population in the order of their risks."""
+        if len(share) <= _SAMPLE:
+            return cls(np.arange(len(share)), share / share.sum(), risk)
+        order = np.argsort(risk, kind="stable")
+        steps = (np.arange(_SAMPLE) + 0.5) / _SAMPLE * share.sum()
+        rows, counts = np.unique(order[np.searchsorted(share[order].cumsum(), steps)], return_counts=True)
+        return cls(rows, counts / _SAMPLE, risk[rows])
+
+
+class Errors(NamedTuple):
+    """Draws of log(true risk / predicted risk), draws x the sample's patients."""
+
+    sample: Sample
+    log_ratio: np.ndarray
+
+    @classmethod
+    def around(cls, sample: Sample, estimate: np.ndarray, p_value: float) -> "Errors":
+        """From one estimate of the cohort's true risks, whose departure from the predictions has this p-value.
+
+        The pattern is taken as known, and its strength as normal with the standard error 1 / z, where z is the
+        p-value's normal deviate. Its mean is 1 - 1 / z^2, the James-Stein shrinkage of what chance has inflated.
+        """
+        z = max(-special.ndtri(max(p_value, 1e-300) / 2), 1)
+        strength = 1 - 1 / z**2 + special.ndtri((np.arange(DRAWS) + 0.5) / DRAWS) / z
+        true_risk = np.clip(estimate[sample.rows], sample.predicted / 100, 1)
+        return cls(sample, np.outer(strength, np.log(true_risk / sample.predicted)))
+
+    def share_off(self, factor: float = OFF) -> np.ndarray:
+        """For each draw, the share of patients whose true and predicted risk differ by more than the factor."""
+        return (np.abs(self.log_ratio) > np.log(factor)) @ self.sample.weight
+
+    def mean_error(self) -> np.ndarray:
+        """For each draw, the mean absolute difference between true and predicted risk."""
+        predicted = self.sample.predicted
+        true_risk = np.minimum(predicted * np.exp(self.log_ratio), 1)
+        return np.abs(true_risk - predicted) @ self.sample.weight
+
+    def factor_of_worst(self, share: float) -> np.ndarray:
+        """For each draw, the factor by which this share of the patients are off, or more."""
+        # Patients are repeated by their weights, which is far quicker than a weighted quantile.
+        steps = (np.arange(_STEPS) + 0.5) / _STEPS
+        patients = np.searchsorted(self.sample.weight.cumsum(), steps)
+        return np.exp(np.quantile(np.abs(self.log_ratio[:, patients]), 1 - share, axis=1))

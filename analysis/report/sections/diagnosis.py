@@ -6,7 +6,7 @@ from analysis import plots
 from analysis.plots.hazards import stratum_names
 from analysis.plots.labels import sentence
 from analysis.plots.panels import forest_height
-from analysis.report.numbers import count, fixed, p_value, spans
+from analysis.report.numbers import fixed, spans
 from analysis.report.page import Page
 from analysis.studies.diagnosis import Diagnosis
 
@@ -29,43 +29,25 @@ def findings(page: Page, result: Diagnosis | None) -> list[str]:
 
 
 def diagnosis(page: Page, result: Diagnosis) -> None:
-    tests = result.tests
-    found = findings(page, result)
-    made = f"{count(int(tests['p_value'].count()), 'check')}, with Holm's correction,"
-    if found:
-        page.say("diagnosis", f"{made} found {'; '.join(found)}.", "Look closer.")
-    else:
-        page.say("diagnosis", f"{made} found no fault. With few events they can miss one.")
+    """Observed and expected events by time and subgroup. The tests are only recorded: a report shows one set."""
+    page.say(
+        "diagnosis", "These counts describe where events differ from those expected. They do not enter the verdict."
+    )
     page.warn(result.warnings)
     _strata(page, result, "period", result.by_period, "stretch of time")
     if len(result.by_subgroup):
         _strata(page, result, "subgroup", result.by_subgroup, "subgroup")
-    shown = pd.DataFrame(
-        {
-            "Check for": [sentence(_check_name(page, *key)) for key in tests.index],
-            "χ²": tests["statistic"].map(fixed),
-            "df": tests["df"],
-            "p": tests["p_value"].map(p_value),
-            "Holm's p": tests["p_holm"].map(p_value),
-            "Flagged": tests["flagged"],
-        }
-    ).reset_index(drop=True)
     if len(result.proportionality):
         page.record.table("proportionality", result.proportionality)
-        changes = result.proportionality["change"]
-        shown.insert(1, "Change", [changes[of] if check == "proportionality" else None for check, of in tests.index])
-    caption = "All checks. Change is about how much a coefficient moves from the first event to the last."
-    page.table("diagnosis", tests, caption, shown, "Every check, with proportionality for each term")
+    page.record.table("diagnosis", result.tests)
 
 
 def _strata(page: Page, result: Diagnosis, by: str, table: pd.DataFrame, noun: str) -> None:
     name = f"by_{by}"
     labels = stratum_names(result, by, page.labels)
     if len(table) <= _MOST_PLOTTED:
-        off = ((table["ratio_lower"] > 1) | (table["ratio_upper"] < 1)).sum()
-        finding = f"Intervals that exclude 1: {off} of {len(table)}."
-        caption = f"Observed against expected events in each {noun}. Above 1, predictions were too low. {finding}"
-        alt = f"A ratio with its 95% interval for each {noun}. {finding}"
+        caption = f"Observed against expected events in each {noun}. Above 1, predictions were too low."
+        alt = f"A ratio with its 95% interval for each {noun}."
         with page.drawing(name, caption, alt, height=forest_height(len(table))) as (ax,):
             plots.diagnosis(result, ax, by=by, labels=page.labels)
     shown = pd.DataFrame(

@@ -1,0 +1,240 @@
+"""The total error of individual risks: a posterior of each patient's true risk, from all possible faults together.
+
+The outcome "event by time t" is regressed on the terms of `terms.py`, on the cloglog scale, with the prediction as an
+offset and the scores' censoring weights:
+
+    cloglog(true risk) = cloglog(predicted risk) + level + sum over the terms of basis @ coefficients.
+
+A horseshoe prior shrinks the terms. The weighted likelihood is divided by its design effect, and replaced by its normal
+approximation. For a model that learned from these patients, the chance error of its own coefficients is added.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from analysis.data.cohort import Cohort
+from analysis.measures.form.frailty import GroupSums
+from analysis.measures.form.horseshoe import Horseshoe, NormalLikelihood
+from analysis.measures.form.size import DRAWS, Errors, Sample, bounded_risk
+from analysis.measures.form.suspects import fitted_columns
+from analysis.measures.form.terms import Covariate, Term, centre_term, covariate, error_terms
+from analysis.model.fitted import Model
+from analysis.model.solver.links import LINKS
+from analysis.model.solver.newton import Point, maximise
+from analysis.weights.outcome import Outcome
+
+_CLOGLOG = LINKS["cloglog"]
+FEWEST_CASES = 5
+# The regression takes at most this many cases, and as many others. Its draws are summed over a smaller sample.
+_MOST_OF_A_SIDE = 20_000
+_MOST_CENTRES = 100
+_WARM_UP = 150
+_FIRST_PRIOR_VARIANCE = 0.05**2
+# The terms only approximate the true shape, so each draw's errors are scaled by a lognormal factor with this standard
+# deviation. Without it, the 95% interval covered in 90% of the studies on which the method was tuned.
+_APPROXIMATION = 0.12
+# Of a model that learned here, these kinds of term keep only what its own columns cannot express.
+_BEYOND_THE_FIT = ("curve", "bend", "pair")
+
+
+class Scope(NamedTuple):
+    """What to look at. `suspected` are pairs of columns that must be among the terms.
+
+    `learned_here` says that the predictions were fitted to these patients, by `model` if that is subcal's own.
+    """
+
+    columns: list[str]
+    suspected: Sequence[set[str]] = ()
+    learned_here: bool = False
+    model: Model | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorPosterior:
+    """Posterior draws at one time. The terms' bases, and `own_error` (draws x patients), are for the `sample` only."""
+
+    sample: Sample
+    terms: list[Term]
+    coefficients: list[np.ndarray]
+    own_error: np.ndarray
+    approximation: np.ndarray
+
+    def of_terms(self, is_chosen: Callable[[Term], bool]) -> Errors:
+        """The errors that the chosen terms make alone."""
+        return self._errors(self._shift(is_chosen))
+
+    def total(self) -> Errors:
+        return self._errors(self._shift(lambda term: True) + self.own_error)
+
+    def systematic(self) -> Errors:
+        """The errors that more patients to learn from would not remove."""
+        learned_here = self.own_error.any()
+        return self.of_terms(lambda term: not (learned_here and term.kind == "level"))
+
+    def _shift(self, is_chosen: Callable[[Term], bool]) -> np.ndarray:
+        chosen = [position for position, term in enumerate(self.terms) if is_chosen(term)]
+        if not chosen:
+            return np.zeros(self.own_error.shape)
+        coefficients = np.hstack([self.coefficients[position] for position in chosen])
+        basis = np.hstack([self.terms[position].basis for position in chosen])
+        return coefficients @ basis.T
+
+    def _errors(self, shift: np.ndarray) -> Errors:
+        predicted = self.sample.predicted
+        true_risk = _CLOGLOG.hazard(_CLOGLOG.predictor(predicted) + shift * self.approximation[:, None])
+        return Errors(self.sample, np.log(true_risk / predicted))
+
+
+class _Regression(NamedTuple):
+    """The weighted binary regression. Its `weight` is already divided by the design effect."""
+
+    design: np.ndarray
+    offset: np.ndarray
+    is_case: np.ndarray
+    weight: np.ndarray
+
+    def by_patient(self, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each patient's weighted log-likelihood, score and expected information."""
+        predictor = self.offset + self.design @ beta
+        terms = np.array(_CLOGLOG.no_event(predictor))
+        terms[:, self.is_case] = _CLOGLOG.event(predictor[self.is_case])
+        return self.weight * terms[0], self.weight * terms[1], self.weight * _CLOGLOG.expected(predictor)
+
+    def evaluate(self, beta: np.ndarray) -> Point:
+        values, scores, information = self.by_patient(beta)
+        scaled = self.design * np.sqrt(information)[:, None]
+        return Point(beta, float(values.sum()), scores @ self.design, scaled.T @ scaled)
+
+    def with_design_effect(self) -> "_Regression":
+        """Weights w make a score u vary by sum (w u)^2, where the weighted likelihood takes it for sum w u^2."""
+        unweighted = self._replace(weight=np.ones(len(self.weight)))
+        _, scores, _ = unweighted.by_patient(np.zeros(self.design.shape[1]))
+        design_effect = np.sum((self.weight * scores) ** 2) / np.sum(self.weight * scores**2)
+        return self._replace(weight=self.weight / design_effect)
+
+
+def error_posterior(outcome: Outcome, risk: np.ndarray, scope: Scope, seed: int) -> ErrorPosterior | None:
+    """The posterior at the outcome's time, or None with too few cases or controls."""
+    if min(map(len, outcome.cases_and_controls)) < FEWEST_CASES:
+        return None
+    rng = np.random.default_rng([seed, outcome.time])
+    rows, stands_for = _case_control_rows(outcome.is_case, rng)
+    cohort = outcome.cohort.subset(rows)
+    predicted = bounded_risk(risk[rows], outcome.incidence)
+    offset = _CLOGLOG.predictor(predicted)
+    population_share = outcome.population_share[rows] * stands_for
+    sample = Sample.of(population_share, predicted)
+
+    covariates = [covariate(cohort, name) for name in scope.columns if name != cohort.centre]
+    terms = [Term("level", (), np.ones((len(rows), 1))), *error_terms(risk[rows], covariates, scope.suspected)]
+    clusters = cohort.design.cluster
+    if cohort.centre is not None:
+        centre = cohort.data[cohort.centre].factorize()[0]
+        if 0 < centre.max() < _MOST_CENTRES:
+            terms.append(centre_term(cohort, cohort.centre))
+        elif clusters is None:
+            clusters = centre
+
+    own_error = np.zeros((DRAWS, len(sample.rows)))
+    if scope.learned_here:
+        information = _CLOGLOG.expected(offset) * population_share * len(outcome.cohort)
+        own = _OwnFit.of(scope.model, cohort, covariates, information)
+        terms = own.beyond(terms)
+        own_error = own.errors(sample.rows, rng)
+
+    design = np.hstack([term.basis for term in terms])
+    weight = outcome.weight[rows] * stands_for * len(outcome.cohort)
+    regression = _Regression(design, offset, outcome.is_case[rows], weight).with_design_effect()
+    return ErrorPosterior(
+        sample=sample._replace(rows=rows[sample.rows]),
+        terms=[term._replace(basis=term.basis[sample.rows]) for term in terms],
+        coefficients=_draw_coefficients(regression, terms, clusters, rng),
+        own_error=own_error,
+        approximation=rng.lognormal(0, _APPROXIMATION, DRAWS),
+    )
+
+
+def _draw_coefficients(
+    regression: _Regression, terms: list[Term], clusters: np.ndarray | None, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """For each term, draws x its coefficients.
+
+    The likelihood is approximated twice: at a mildly penalised fit for the warm-up, and then at the fit whose prior
+    variances the warm-up has found.
+    """
+    sizes = [term.basis.shape[1] for term in terms]
+    term_of_coefficient = np.repeat(np.arange(len(terms) - 1), sizes[1:])
+    kind_of_term = np.unique([term.kind for term in terms[1:]], return_inverse=True)[1]
+    sampler = Horseshoe(term_of_coefficient, kind_of_term, rng)
+
+    prior_variance = np.full(sum(sizes), _FIRST_PRIOR_VARIANCE)
+    point = regression.evaluate(np.zeros(sum(sizes)))
+    for draws in (_WARM_UP, DRAWS):
+        prior_variance[0] = sampler.prior_variance[0]
+        point = maximise(regression.evaluate, point, 1 / prior_variance, tolerance=1).point
+        likelihood = NormalLikelihood(point.gradient + point.information @ point.beta, point.information)
+        if clusters is not None:
+            _, scores, information = regression.by_patient(point.beta)
+            sums = GroupSums(clusters, scores, information)
+            likelihood = sums.integrated_out(likelihood, regression.design, point.beta)
+        chain = sampler.draw(likelihood, draws)
+        prior_variance = np.mean(chain[draws // 3 :] ** 2, axis=0)
+    return np.split(chain, np.cumsum(sizes)[:-1], axis=1)
+
+
+class _OwnFit(NamedTuple):
+    """What a model has learned from these patients.
+
+    Its predictor is `columns` (patients x columns) times coefficients with this `covariance`. It has left no error
+    along the columns of `fitted`. `information` is each patient's, on a shift of the predictor.
+    """
+
+    columns: np.ndarray
+    covariance: np.ndarray
+    fitted: np.ndarray
+    information: np.ndarray
+
+    @classmethod
+    def of(cls, model: Model | None, cohort: Cohort, covariates: list[Covariate], information: np.ndarray) -> "_OwnFit":
+        """Without a model to ask, a learner is taken to have fitted a straight line in each column."""
+        level = np.ones((len(cohort), 1))
+        if model is None:
+            straight = np.hstack([level, *(each.straight for each in covariates)])
+            covariance = np.linalg.pinv(straight.T * information @ straight, hermitian=True, rcond=1e-10)
+            return cls(straight, covariance, straight, information)
+        size = len(model.design.columns)
+        steady = slice(model.baseline_form.size, model.baseline_form.size + size)
+        fitted = np.hstack([level, fitted_columns(model, cohort)])
+        return cls(model.centred(cohort)[:size].T, model.covariance[steady, steady], fitted, information)
+
+    def beyond(self, terms: list[Term]) -> list[Term]:
+        """The terms, with what the fit has already expressed regressed out of the bends and products."""
+        root = np.sqrt(self.information)[:, None]
+        projection = np.linalg.pinv(self.fitted * root, rcond=1e-6) * root.T
+        remaining = []
+        for term in terms:
+            if term.kind in _BEYOND_THE_FIT:
+                term = term._replace(basis=term.basis - self.fitted @ (projection @ term.basis))
+            remaining.append(term)
+        return remaining
+
+    def errors(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draws of the predictor's chance error, draws x rows. The level has a term of its own, so they are centred."""
+        std_errors = np.sqrt(np.maximum(np.diag(self.covariance), 1e-300))
+        eigenvalues, eigenvectors = np.linalg.eigh(self.covariance / np.outer(std_errors, std_errors))
+        root = std_errors[:, None] * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+        centred = self.columns[rows] - np.average(self.columns, axis=0, weights=self.information)
+        return rng.standard_normal((DRAWS, len(root))) @ (centred @ root).T
+
+
+def _case_control_rows(is_case: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The patients of the regression, and for how many each stands. But for a registry, those are all patients."""
+    stands_for = np.zeros(len(is_case))
+    for side in (np.flatnonzero(is_case), np.flatnonzero(~is_case)):
+        chosen = rng.choice(side, _MOST_OF_A_SIDE, replace=False) if len(side) > _MOST_OF_A_SIDE else side
+        stands_for[chosen] = len(side) / len(chosen)
+    rows = np.flatnonzero(stands_for)
+    return rows, stands_for[rows]

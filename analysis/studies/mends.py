@@ -1,0 +1,133 @@
+"""Which mends help: each is tried by cross-validation, on patients who took no part in choosing it."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from analysis.base.errors import InputError
+from analysis.data.cohort import Cohort
+from analysis.measures.form.search import ERROR_RATE
+from analysis.measures.form.suspects import smoothing_edit, variables_of_model
+from analysis.measures.predictions import Predictions
+from analysis.model.fitted import Model
+from analysis.model.fitting import FineGray
+from analysis.model.formula.editing import Edit
+from analysis.studies.checks import Check, FormSearch
+from analysis.studies.cross_validation import assign_folds
+from analysis.weights.outcome import Outcome
+from analysis.weights.periods import Weights
+from analysis.weights.variance import variance_of
+
+_FOLDS = 5
+# A fold has a fifth fewer patients to choose with, so its error rate is larger.
+_FOLD_ERROR_RATE = 4 * ERROR_RATE
+# No further fold is needed once the gain is this many standard errors from 0.
+_CLEAR = 2.5
+_MOST_PATIENTS = 50_000
+_MOST_SMOOTHED = 8
+# One patient with a risk of nearly 0 or 1 must not decide.
+_RISK_BOUND = 1e-3
+
+
+class Mend(NamedTuple):
+    """Edits of the formula and arguments of `fit`. `check` is the finding that it is for."""
+
+    edits: tuple[Edit, ...] = ()
+    options: tuple[tuple[str, str], ...] = ()
+    check: Check | None = None
+
+    @classmethod
+    def of(cls, check: Check) -> "Mend | None":
+        """The check's mend, if it is a change of the fit."""
+        if isinstance(check.mend, Edit):
+            return cls(edits=(check.mend,), check=check)
+        if check.kind in ("baseline", "overfitting") and not isinstance(check.mend, str):
+            return cls(options=tuple((name, str(value)) for name, value in check.mend.items()), check=check)
+        return None
+
+    @classmethod
+    def smoothing_all(cls, model: Model, cohort: Cohort) -> "Mend | None":
+        """For an error that is spread so thinly over the measurements that no test finds it."""
+        edits = [smoothing_edit(variable, cohort) for variable in variables_of_model(model, cohort)]
+        smooths = tuple(edit for edit in edits if edit and edit.term.startswith("s("))
+        return cls(edits=smooths) if 0 < len(smooths) <= _MOST_SMOOTHED else None
+
+    def settings(self, formula: str) -> dict[str, str]:
+        """As arguments of `fit`."""
+        settings = dict(self.options)
+        for edit in self.edits:
+            formula = edit.applied_to(formula)
+            settings["formula"] = formula
+        return settings
+
+    def applied_to(self, learner: FineGray) -> FineGray:
+        return replace(learner, **self.settings(learner.formula))  # type: ignore[arg-type]
+
+
+def helpful(
+    mends: Sequence[Mend], learner: FineGray, cohort: Cohort, times: list[int], subgroups: Sequence[str], seed: int
+) -> list[Mend]:
+    """The mends that raise the held-out log-likelihood of "event by t", summed over the times.
+
+    In each of five folds, the model is fitted to the other patients with and without a mend. A mend that a test chose
+    is used in a fold only if that test chooses it again in those other patients.
+    """
+    if len(cohort) > _MOST_PATIENTS:
+        rows = np.random.default_rng(seed).choice(len(cohort), _MOST_PATIENTS, replace=False)
+        cohort = cohort.subset(np.sort(rows))
+    weights = Weights(cohort)
+    outcomes = [Outcome(weights, time) for time in times]
+    fold = assign_folds(cohort, seed) % _FOLDS
+    gains = np.zeros((len(mends), len(cohort)))
+    undecided = list(range(len(mends)))
+    for number in np.unique(fold):
+        if not undecided:
+            break
+        is_held_out = fold == number
+        learning = cohort.subset(~is_held_out)
+        try:
+            model = learner(learning)
+            before = _log_likelihoods(model, outcomes, is_held_out)
+            chosen = _chosen_again([mends[position] for position in undecided], model, learning, subgroups)
+        except InputError:
+            continue
+        for position, is_chosen in zip(undecided, chosen, strict=True):
+            if is_chosen:
+                with contextlib.suppress(InputError):
+                    mended = mends[position].applied_to(learner)(learning)
+                    gains[position] += _log_likelihoods(mended, outcomes, is_held_out) - before
+        undecided = [position for position in undecided if not _is_clear(gains[position], cohort)]
+    return [mend for mend, gain in zip(mends, gains, strict=True) if gain.sum() > 0]
+
+
+def _chosen_again(mends: list[Mend], model: Model, learning: Cohort, subgroups: Sequence[str]) -> list[bool]:
+    """Only a finding's edit is chosen by a test. A ridge or a discrete baseline is the same whatever the outcomes."""
+    checks = [mend.check for mend in mends if mend.check and mend.edits]
+    found = set()
+    if checks:
+        search = FormSearch(Predictions.of(model, learning), model, subgroups, learned_here=True)
+        found = {(check.kind, check.term) for check in search.retested(checks) if check.p_adjusted < _FOLD_ERROR_RATE}
+    return [not (mend.check and mend.edits) or (mend.check.kind, mend.check.term) in found for mend in mends]
+
+
+def _log_likelihoods(model: Model, outcomes: list[Outcome], is_held_out: np.ndarray) -> np.ndarray:
+    """Each held-out patient's weighted binomial log-likelihood, summed over the times. The others have 0."""
+    cohort = outcomes[0].cohort
+    predictions = Predictions.of(model, cohort.subset(is_held_out))
+    if predictions.excluded:
+        raise InputError("A mend must not lose patients.")
+    risks = predictions.risks([outcome.time for outcome in outcomes])
+    total = np.zeros(len(cohort))
+    for outcome, risk in zip(outcomes, np.clip(risks, _RISK_BOUND, 1 - _RISK_BOUND), strict=True):
+        is_case = outcome.is_case[is_held_out]
+        log_likelihood = special.xlogy(is_case, risk) + special.xlog1py(~is_case, -risk)
+        total[is_held_out] += outcome.weight[is_held_out] * log_likelihood
+    return total
+
+
+def _is_clear(gain: np.ndarray, cohort: Cohort) -> bool:
+    return bool(abs(gain.sum()) > _CLEAR * variance_of(gain, cohort).std_error)
