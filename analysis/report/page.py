@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from analysis.base.errors import ColumnWarning, InputError, SubcalWarning
 from analysis.data.cohort import Cohort
-from analysis.model.fitted import Model
+from analysis.model.cause_specific.fitted import CauseSpecificModel, OwnModel
 from analysis.plots.labels import Labels
 from analysis.plots.panels import report_style
 from analysis.report import figures, markup, numbers
@@ -136,9 +136,13 @@ class Page:
             self.record.write(f"figures/{name}.{ending}", content)
         self._add(Picture(name, caption, alt, figure.get_figwidth(), files["png"], files.get("pdf")))
 
-    def save_model(self, model: Model, name: str = "model.json") -> None:
+    def save_model(self, model: OwnModel, name: str = "model.json") -> None:
         learning = replace(model.learning, synthetic=self.synthetic)
-        self.record.write(name, replace(model, learning=learning).save)
+        if isinstance(model, CauseSpecificModel):
+            marked: OwnModel = model.with_learning(learning)
+        else:
+            marked = replace(model, learning=learning)
+        self.record.write(name, marked.save)
 
     @contextmanager
     def folded(self, title: str) -> Iterator[None]:

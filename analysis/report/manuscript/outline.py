@@ -54,6 +54,7 @@ PATIENTS = Section(
             "the characteristics of the development cohort",
             is_supplement=True,
         ),
+        Exhibit(Picture, "cohorts", "cohorts", "the incidence and censoring in both cohorts", is_supplement=True),
         Exhibit(Table, "learning_flow", "flow", "the flow of patients in the development cohort", is_supplement=True),
     ],
 )
@@ -73,6 +74,7 @@ EQUATION = Section(
     [
         Exhibit(Table, "model_equation", "equation", "the model's equation"),
         Exhibit(Table, "equation", "equation", "the published equation"),
+        Exhibit(Table, "earlier_update", "earlier_update", "the earlier recalibration that was applied"),
         Exhibit(Table, "worked_example", "worked_example", "the worked example", is_supplement=True),
     ],
 )
@@ -99,8 +101,17 @@ CENTRES = Section(
         Exhibit(Picture, "centres", "centres", "the performance in each centre"),
     ],
 )
-COMPARISON = Section("Comparison of models", [], [])
-UPDATING = Section("Updating", [], [Exhibit(Table, "recalibrated_risks", "updating", "the update of the risks")])
+COMPARISON = Section(
+    "Comparison of the models",
+    ["sources"],
+    [
+        Exhibit(Table, "compared_scores", "comparison", "the performance of each model"),
+        Exhibit(Table, "source_differences", "differences", "the paired differences between the models"),
+        Exhibit(Picture, "compared_calibration", "comparison", "the calibration of each model"),
+        Exhibit(Picture, "compared_decisions", "compared_decision_curves", "the net benefit of each model"),
+    ],
+)
+UPDATING = Section("Updating", [], [Exhibit(Table, "recalibrated_risks*", "updating", "the update of the risks")])
 SPLITS = Section(
     "Calibration of the hazards",
     ["paper"],

@@ -7,11 +7,13 @@ from types import SimpleNamespace
 import pandas as pd
 
 from analysis.data.cohort import Cohort
+from analysis.model.cause_specific.fitted import CauseSpecificModel, OwnModel, regression_of
 from analysis.model.fitted import Model
 from analysis.plots.labels import Labels
 from analysis.report.blocks import Table
 from analysis.report.numbers import count, percent
 from analysis.report.page import Page
+from analysis.report.sections.cause_specific import cause_specific_words
 from analysis.report.sections.clusters import cluster_methods
 from analysis.report.sections.cohort import design_words
 from analysis.report.sections.missing import multiple_imputation_words
@@ -23,7 +25,7 @@ _CRITERIA = {"ubre": "the unbiased risk estimator (UBRE)", "reml": "restricted m
 
 
 def methods(
-    page: Page, settings: SimpleNamespace, cohort: Cohort, model: Model, result: Assessment, study: pd.DataFrame
+    page: Page, settings: SimpleNamespace, cohort: Cohort, model: OwnModel, result: Assessment, study: pd.DataFrame
 ) -> None:
     """Of the calibration report."""
     parts = [
@@ -78,15 +80,13 @@ def _missing_words(page: Page, cohort: Cohort) -> str:
     return "No predictor had a missing value." if knows_predictors else "Every patient had a prediction."
 
 
-def model_words(page: Page, model: Model, smoothing: str | float | None) -> str:
+def model_words(page: Page, own_model: OwnModel, smoothing: str | float | None) -> str:
     """`smoothing` is the rule or value that this run fitted with, and None for a saved model."""
-    is_fine_gray = model.link == "cloglog" and not model.design.varying
-    sentences = [
-        f"The subdistribution hazard of {page.event} was modelled in discrete time, with the {LINK_NAMES[model.link]} "
-        f"link and {BASELINE_NAMES[model.baseline]}.",
-    ]
-    if is_fine_gray:
-        sentences.append("This is the discrete form of Fine and Gray's model.")
+    model = regression_of(own_model)
+    if isinstance(own_model, CauseSpecificModel):
+        sentences = [cause_specific_words(page, own_model)]
+    else:
+        sentences = [_subdistribution_words(page, model)]
     sentences.append(predictor_words(model, page.labels))
     if model.baseline == "pspline":
         size = model.baseline_form.size
@@ -99,6 +99,15 @@ def model_words(page: Page, model: Model, smoothing: str | float | None) -> str:
     if model.recalibration:
         sentences.append("The model had been recalibrated earlier.")
     return " ".join(sentences)
+
+
+def _subdistribution_words(page: Page, model: Model) -> str:
+    text = (
+        f"The subdistribution hazard of {page.event} was modelled in discrete time, with the {LINK_NAMES[model.link]} "
+        f"link and {BASELINE_NAMES[model.baseline]}."
+    )
+    is_fine_gray = model.link == "cloglog" and not model.design.varying
+    return f"{text} This is the discrete form of Fine and Gray's model." if is_fine_gray else text
 
 
 def _smoothing_words(smoothing: str | float) -> str:
@@ -146,7 +155,7 @@ def hazard_words(groups: int, censoring: str, source: str, is_robust: bool = Fal
     )
 
 
-def split_words(settings: SimpleNamespace, model: Model, study: pd.DataFrame) -> str:
+def split_words(settings: SimpleNamespace, model: OwnModel, study: pd.DataFrame) -> str:
     sentences = [
         f"We also split the cohort at random {count(len(study), 'time')} (seed {settings.seed}), into a learning "
         f"sample with {percent(settings.learning_fraction)} of the patients, to which the model was fitted anew, and "
@@ -156,7 +165,9 @@ def split_words(settings: SimpleNamespace, model: Model, study: pd.DataFrame) ->
     if failed:
         sentences.append(f"In {count(failed, 'split')} the model could not be fitted or validated.")
     has_design = bool(model.learning.design)
-    source = "validation" if has_design else settings.censoring_from or "learning"
+    # Only a Fine-Gray model hands its censoring curve on to the validation sample.
+    uses_own_curve = has_design or isinstance(model, CauseSpecificModel)
+    source = "validation" if uses_own_curve else settings.censoring_from or "learning"
     sentences += [
         hazard_words(settings.groups, model.censoring, source, is_robust=has_design),
         "To allow for the chance errors of the fit, the test statistics were also divided by 1 + N/n, where N and n "
