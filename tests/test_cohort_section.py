@@ -32,7 +32,7 @@ def cohort():
 
 def test_table_1(cohort):
     table = characteristics_table(cohort, ["age", "sex", "smoker"], LABELS)
-    assert list(table) == [
+    assert [" ".join(title.split()) for title in table] == [
         "Characteristic",
         "All patients (n = 10)",
         "Relapse (n = 6)",

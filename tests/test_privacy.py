@@ -75,11 +75,12 @@ def test_a_report_names_only_the_values_that_it_uses(tmp_path):
 
 
 def test_a_validation_names_no_id_and_no_row_name(tmp_path):
-    frame = messy(1).drop(columns="mrn")
+    families = ["ZQFAMILY 0", "zqfamily 0.", *(f"zqfamily {number // 4}" for number in range(2, SIZE))]
+    frame = messy(1).drop(columns="mrn").assign(family=families)
     frame.to_csv(tmp_path / "cohort.csv", index=False)
     risks = pd.DataFrame({"risk": (frame["age"].fillna(60) / 200).clip(0.01, 0.99)})
     risks.set_axis([f"zqrow{number}" for number in range(SIZE)]).to_csv(tmp_path / "risks.csv")
-    options = [str(tmp_path / "cohort.csv"), "--predictions", str(tmp_path / "risks.csv")]
+    options = [str(tmp_path / "cohort.csv"), "--predictions", str(tmp_path / "risks.csv"), "--cluster", "family"]
     assert main(["validate", *QUICK, *options, "--prediction-times", "10", "--out", str(tmp_path / "out")]) == 0
     assert found_in(tmp_path / "out") == set()
 

@@ -120,7 +120,8 @@ def _titles(cohort: Cohort, labels: Labels) -> list[str]:
         "competing": outcome_title(labels.competing),
         "neither": "Neither",
     }
-    return [f"{names[outcome]} (n = {members.sum():,})" for outcome, members in _groups(cohort).items()]
+    # The spaces round = do not break, so that a narrow column keeps the count on one line.
+    return [f"{names[outcome]} (n\xa0=\xa0{members.sum():,})" for outcome, members in _groups(cohort).items()]
 
 
 def outcome_title(words: str) -> str:

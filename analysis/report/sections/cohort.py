@@ -11,16 +11,8 @@ from analysis.model.formula.terms import formula_columns, formula_factors
 from analysis.plots.labels import Labels, LabelsLike, sentence
 from analysis.report.numbers import count, percent1
 from analysis.report.page import Page
-from analysis.report.sections.characteristics import (
-    QUARTILES,
-    as_shown,
-    characteristics,
-    characteristics_table,
-    outcome_title,
-)
+from analysis.report.sections.characteristics import QUARTILES, as_shown, characteristics, outcome_title
 from analysis.weights.censoring import departures
-
-__all__ = ["characteristics_table", "cohort", "design_words", "flow_table", "incidence"]
 
 _UNFOLDED_ROWS = 25
 _MOST_TIMES_SHOWN = 12
