@@ -51,6 +51,9 @@ def test_times_that_end_no_period(clock, time, message):
         (Clock(7, "days"), 12, "12 weeks"),
         (Clock(24, "hours"), 3, "3 days"),
         (Clock(0.25, "days"), 3, "18 hours"),
+        (Clock(0.75, "days"), 40, "30 days"),
+        (Clock(0.125, "days"), 487, "2 months"),
+        (Clock(1, "hours"), 48, "48 hours"),
         (Clock(365, "days"), 5, "1825 days"),
         (Clock(0.1, "years"), 3, "0.3 years"),
         (Clock(0.25), 6, "period 6"),
@@ -93,6 +96,12 @@ def test_a_label_that_would_misstate_the_time(clock, label, is_wrong):
     assert bool(clock.label_cautions(label)) == is_wrong
 
 
+def test_a_list_in_one_text():
+    assert QUARTERS.periods("6 months,\xa01 year") == [2, 4]
+    with pytest.raises(InputError, match="decimal point"):
+        QUARTERS.periods("1,5 years")
+
+
 def test_round_periods():
     assert QUARTERS.round_periods(22) == [4, 8, 12, 16, 20]
     assert Clock(1, "days").round_periods(4) == Clock().round_periods(4) == [1, 2, 3, 4]
@@ -124,6 +133,8 @@ def test_the_same_cohort_in_any_unit():
         (DAYS, "days", "30 years", None, "4 months"),
         (DAYS, "days", None, ["30 days", "90 days"], "1 day"),
         (DAYS, "days", "1 year", ["30 days"], "18 hours"),
+        (DAYS, "days", "26 weeks", ["4 wk"], "1 week"),
+        (DAYS, "days", "182 days", ["28 days"], "2 days"),
         (DAYS, "days", 400, ["30 days"], "1 day"),
         (DAYS // 365 + 1, "years", "10 years", None, "1 year"),
         ((DAYS // 182 + 1) / 2, "years", "5 years", None, "6 months"),

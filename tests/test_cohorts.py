@@ -56,6 +56,11 @@ def test_faulty_clusters(family, message):
         analysis.read_cohort(people().assign(family=family), cluster="family")
 
 
+def test_the_outcome_is_no_cluster():
+    with pytest.raises(InputError, match="which is the outcome"):
+        analysis.read_cohort(people(), cluster="status")
+
+
 ORIGINAL = people(60).astype({"age": float})
 ORIGINAL.loc[[3, 7], "age"] = np.nan
 ORIGINAL.loc[[7, 9], "sex"] = None

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Real
@@ -10,6 +9,7 @@ from numbers import Real
 import numpy as np
 
 from analysis.base.errors import InputError, listing, require_count
+from analysis.data.files.cells import tidy
 from analysis.data.files.codes import several
 
 Time = int | str
@@ -32,9 +32,6 @@ _DECIMAL = r"(?:\d{1,12}(?:\.\d{0,20})?|\.\d{1,20})(?:e[+-]?\d{1,2})?"
 _QUANTITY = re.compile(rf"(?P<number>{_DECIMAL})(?: */ *(?P<divisor>{_DECIMAL}))?[ -]*(?P<unit>[a-z]*)\.?", re.ASCII)
 _COUNTS_A_PART = re.compile(r"\d|\b(half|quarter|two|three|four|five|six|ten)\b")
 _TOLERANCE = 1e-6
-# Periods that are picked are about this many: fine enough for any baseline, and few enough to be quick.
-_IDEAL_PERIODS = 100
-_FEW_PERIODS = 12
 
 
 def _unit(word: str) -> str | None:
@@ -52,7 +49,7 @@ def unit_named(word: object, name: str = "time_unit") -> str:
 
 def _parse(text: str, name: str) -> tuple[Fraction, str | None]:
     """The number in a text such as "5 years" or "1/12", and its unit if it has one."""
-    parts = _QUANTITY.fullmatch(text.strip().lower())
+    parts = _QUANTITY.fullmatch(tidy(text).lower())
     if parts is None or Fraction(parts["number"]) == 0 or Fraction(parts["divisor"] or 1) == 0:
         raise InputError(
             f"{name} cannot be {text!r}. Write a number above 0, with a decimal point or as a fraction such as 1/12, "
@@ -67,7 +64,22 @@ def is_spoken(time: object) -> bool:
     return isinstance(time, str) and time.strip().rstrip(".")[-1:].isalpha()
 
 
-def _exact_days(text: str, name: str) -> Fraction:
+def unit_of(text: str) -> str | None:
+    """The unit of a time such as "5 yrs", as in DAYS_IN."""
+    return _parse(text, "times")[1]
+
+
+def each_time(times: object) -> list[object]:
+    """One time or several, as a list. Commas divide a text only between times with units, since 1,5 may be 1.5."""
+    if isinstance(times, np.ndarray):
+        return times.ravel().tolist()
+    if isinstance(times, str) and all(map(is_spoken, times.split(","))):
+        return list(times.split(","))
+    return several(times)
+
+
+def exact_days(text: str, name: str) -> Fraction:
+    """As `in_days`, but as a fraction."""
     number, unit = _parse(text, name)
     if unit is None:
         raise InputError(f"{name} needs a unit, as in '{text} days'.")
@@ -76,7 +88,7 @@ def _exact_days(text: str, name: str) -> Fraction:
 
 def in_days(text: str, name: str = "times") -> float:
     """The days in a time such as "5 years". A year has 365.25, and a month is a twelfth of it."""
-    return float(_exact_days(text, name))
+    return float(exact_days(text, name))
 
 
 def _is_whole(number: float) -> bool:
@@ -150,9 +162,7 @@ class Clock:
 
     def periods(self, times: object, name: str = "times") -> list[int]:
         """As `period`, for one time or several, in their order."""
-        if isinstance(times, np.ndarray):
-            times = times.ravel().tolist()
-        return [self.period(time, name) for time in several(times)]
+        return [self.period(time, name) for time in each_time(times)]
 
     def _natural_unit(self) -> str | None:
         """The largest unit of which a period is a whole number. Nobody counts a long period in hours."""
@@ -163,11 +173,20 @@ class Clock:
         return None
 
     def _unit_for(self, period: float) -> str:
+        """The unit in which people would give the end of this period."""
+        own_unit = str(self.time_unit)
         natural_unit = self._natural_unit()
-        for unit in ["years", natural_unit] if natural_unit else ["years", "months", "days"]:
+        if natural_unit is None:
+            candidates = ["years", "months", "days"]
+        elif DAYS_IN[natural_unit] < min(DAYS_IN["days"], DAYS_IN[own_unit]):
+            # Periods of 18 hours end at both 30 days and 1 year, which nobody counts in hours.
+            candidates = ["years", "months", "days", natural_unit]
+        else:
+            candidates = ["years", natural_unit]
+        for unit in candidates:
             if period and _is_whole(period * self._length_in(unit)):
                 return unit
-        return natural_unit or str(self.time_unit)
+        return natural_unit or own_unit
 
     def label(self, period: float) -> str:
         """The end of a period in words: "5 years" or "15 months", and without a unit "period 6"."""
@@ -227,39 +246,3 @@ class Clock:
             f"period_label is {period_label!r}, but a period is {length}, so that label would misstate every time. "
             f"{mend}, and times are given in words such as '15 months'."
         ]
-
-
-def _common_divisor(lengths: Iterable[Fraction]) -> Fraction:
-    """The longest length of which each of these is a whole multiple."""
-    lengths = list(lengths)
-    numerator = math.gcd(*(length.numerator for length in lengths))
-    return Fraction(numerator, math.lcm(*(length.denominator for length in lengths)))
-
-
-def _round_parts(step: Fraction) -> list[Fraction]:
-    """The lengths in days that divide a step, and are whole months, or failing that whole days or whole hours."""
-    for unit in ("months", "days", "hours"):
-        amount = step / DAYS_IN[unit]
-        if amount.denominator == 1 and amount < 100_000:
-            whole = amount.numerator
-            return [part * DAYS_IN[unit] for part in range(1, whole + 1) if whole % part == 0]
-    return [step]
-
-
-def clock_for(times: Sequence[object], time_unit: str, resolution: float = 0) -> Clock:
-    """A clock whose periods end at each of these times, and are no shorter than the follow-up's `resolution`.
-
-    A bare number counts periods, so with one among the times a period is one `time_unit`.
-    """
-    if not all(map(is_spoken, times)):
-        return Clock(1.0, time_unit)
-    days = [_exact_days(str(time), "times") for time in times]
-    step = _common_divisor(days)
-    lengths = _round_parts(step)
-    if max(days) / lengths[0] < _FEW_PERIODS:
-        lengths += [lengths[0] / 2, lengths[0] / 4]
-    # Months that were rounded to 0.08 years must not seem coarser than a month.
-    shortest = 0.95 * resolution * DAYS_IN[time_unit]
-    lengths = [length for length in lengths if length >= shortest] or [step]
-    best = min(lengths, key=lambda length: abs(math.log(max(days) / length / _IDEAL_PERIODS)))
-    return Clock(float(best / DAYS_IN[time_unit]), time_unit)

@@ -71,6 +71,8 @@ def _centre(cohort: Cohort, name: str) -> str:
 
 
 def _clusters(cohort: Cohort, name: str, centre: str | None) -> np.ndarray:
+    if name in cohort.outcome_columns:
+        raise InputError(f"cluster names {name!r}, which is the outcome. Name the column of sites, families or people.")
     cells = cohort.table.categories(name)
     mend = "Fill it in. A patient who belongs to no cluster needs a value that nobody else has."
     cohort.table.refuse(cells.isna(), f"The cluster in column {name!r} is missing", mend)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from analysis.base.errors import ColumnWarning, InputError, listing, warn_all
 from analysis.base.limits import MAX_HORIZON
-from analysis.data.clock import DAYS_IN, Clock, Time, clock_for, is_spoken, unit_named
+from analysis.data.clock import DAYS_IN, Clock, Time, each_time, is_spoken, unit_named
 from analysis.data.cohort import Cohort
 from analysis.data.dates import time_between
 from analysis.data.design import read_design
@@ -18,6 +18,7 @@ from analysis.data.files.codes import MissingCodes, codes_by_column, is_code, se
 from analysis.data.files.doubts import likely_missing_codes
 from analysis.data.files.rows import last_row_cautions
 from analysis.data.files.table import Source, Table, read_table
+from analysis.data.intervals import clock_for
 from analysis.data.outcomes import CENSORED, EVENT, classify, event_codes, first_event
 from analysis.data.patients import id_columns, repeated_patient_cautions, require_distinct_ids
 from analysis.data.repeats import FollowUp
@@ -86,7 +87,7 @@ def _split_at_commas(names: list[str]) -> list[str]:
 def _clock_and_horizon(
     endings: _Endings, interval: float | str | None, horizon: Time | None, times: Time | Sequence[Time] | None
 ) -> tuple[Clock, int]:
-    asked = [] if times is None else several(times)
+    asked = [] if times is None else each_time(times)
     if horizon is None and not asked:
         raise InputError("Set horizon: how long to follow the patients, such as '5 years', or a number of periods.")
     if interval is None and endings.unit is not None:
@@ -360,7 +361,7 @@ def read_cohort(
         id=id,
         longest_follow_up=float(exact_time.max()),
         time_unit=clock.time_unit,
-        in_spoken_time=time_unit is not None or any(map(is_spoken, [horizon, interval, *several(times)])),
+        in_spoken_time=time_unit is not None or any(map(is_spoken, [horizon, interval, *each_time(times)])),
         causes=outcomes.causes,
         cause_numbers=outcomes.cause_numbers,
         imputations=imputations,

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 
-from analysis.base.errors import InputError, listing
+from analysis.base.errors import InputError
 from analysis.base.limits import MAX_FILE_BYTES, check_size
 from analysis.data.files.raw import choose
 
@@ -28,7 +28,7 @@ def unzipped(file: Path, sheet: str | None) -> Iterator[tuple[Path, str | None]]
             if not member.is_dir() and not _NO_TABLE.fullmatch(PurePosixPath(member.filename).name):
                 members[member.filename] = member
         if not members:
-            raise InputError(f"{file.name} holds no table, only {listing(archive.namelist(), 5) or 'nothing'}.")
+            raise InputError(f"{file.name} holds no table. Pack the cohort's file into it, or name that file itself.")
         sheet_names_member = len(members) > 1 or sheet in members
         member = members[choose(members, sheet if sheet_names_member else None, file)]
         if member.flag_bits & 1:
