@@ -106,6 +106,17 @@ class Table:
             cells = self._converted(cells, name)
         return np.asarray(cells.values, dtype=float)
 
+    def measurements(self, names: Iterable[str]) -> dict[str, np.ndarray]:
+        """Those of these columns that simply hold numbers."""
+        is_numeric = [dtype.kind == "f" for dtype in self.frame.dtypes.to_numpy()]
+        usable = [name for name in names if name not in self.problems and name not in self.unusable]
+        positions = {name: self.frame.columns.get_loc(self.check(name)) for name in usable}
+        if all(is_numeric):
+            # pandas hands out a whole table of numbers far more quickly than a single column.
+            columns = self.frame.to_numpy(dtype=float).T
+            return {name: np.ascontiguousarray(columns[position]) for name, position in positions.items()}
+        return {name: self.numbers(name) for name, position in positions.items() if is_numeric[position]}
+
     def _converted(self, cells: pd.Series, name: str) -> pd.Series:
         words = cells.astype("str")
         numbers = pd.to_numeric(words, errors="coerce")
