@@ -54,33 +54,44 @@ def pooled_table(tables: Sequence[pd.DataFrame], complete_df: float = np.inf) ->
 
 
 def _rubin(name: str, values: np.ndarray, std_errors: np.ndarray, complete_df: float) -> dict[str, np.ndarray]:
-    """The arrays are copies x rows. A row that any copy cannot give has no pooled value."""
+    """The arrays are copies x rows. A row has no interval unless every copy gives it one."""
     scale = SCALES.get(name, LINEAR)
     with np.errstate(all="ignore"):
+        transformed = scale.transform(values)
         variances = (scale.derivative(values) * std_errors) ** 2
-        covariances = variances[:, :, None] * np.eye(values.shape[1])
-        # A NaN in one row must not spread to the others through their covariance.
-        is_known = np.isfinite(scale.transform(values) + variances).all(axis=0)
-        pooled = pool_estimates(np.where(is_known, scale.transform(values), 0), np.nan_to_num(covariances), complete_df)
-        std_error = np.where(is_known, np.sqrt(np.diag(pooled.covariance)), np.nan)
-        margin = np.array([quantile_95(df) for df in pooled.df]) * std_error
-        value = np.where(is_known, scale.inverse(pooled.estimates), values.mean(axis=0))
-        return {
-            name: value,
-            f"{name}_std_error": std_error / scale.derivative(value),
-            f"{name}_lower": scale.inverse(pooled.estimates - margin),
-            f"{name}_upper": scale.inverse(pooled.estimates + margin),
-        }
+
+    rows = []
+    for row, plain_mean in enumerate(values.mean(axis=0)):
+        estimates = transformed[:, row]
+        if not np.isfinite(estimates + variances[:, row]).all():
+            rows.append([plain_mean, np.nan, np.nan, np.nan])
+            continue
+        pooled = pool_estimates(estimates.reshape(-1, 1), variances[:, row].reshape(-1, 1, 1), complete_df)
+        std_error = np.sqrt(pooled.covariance.item())
+        margin = quantile_95(pooled.df.item()) * std_error
+        value, lower, upper = scale.inverse(pooled.estimates + np.array([0, -margin, margin]))
+        rows.append([value, std_error / scale.derivative(value), lower, upper])
+    names = [name, f"{name}_std_error", f"{name}_lower", f"{name}_upper"]
+    return dict(zip(names, np.transpose(rows), strict=True))
 
 
 def _widened(name: str, values: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> dict[str, np.ndarray]:
     """Rubin's total variance, for each side of an interval that need not be symmetric. Such measures lie in 0 to 1."""
     copies = len(values)
     mean = values.mean(axis=0)
-    between = quantile_95(copies - 1) ** 2 * (1 + 1 / copies) * values.var(axis=0, ddof=1)
-    below = np.sqrt(np.mean((values - lower) ** 2, axis=0) + between)
-    above = np.sqrt(np.mean((upper - values) ** 2, axis=0) + between)
-    return {name: mean, f"{name}_lower": np.maximum(mean - below, 0), f"{name}_upper": np.minimum(mean + above, 1)}
+    between_variance = (1 + 1 / copies) * values.var(axis=0, ddof=1)
+    between_margin = quantile_95(copies - 1) * np.sqrt(between_variance)
+    margin_below = np.hypot(_root_mean_square(values - lower), between_margin)
+    margin_above = np.hypot(_root_mean_square(upper - values), between_margin)
+    return {
+        name: mean,
+        f"{name}_lower": np.maximum(mean - margin_below, 0),
+        f"{name}_upper": np.minimum(mean + margin_above, 1),
+    }
+
+
+def _root_mean_square(margins: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.mean(margins**2, axis=0))
 
 
 def pooled_scores(predictions: Predictions, times: Sequence[int], quick: bool = False) -> pd.DataFrame:
@@ -132,10 +143,13 @@ def pooled_tests(tests: Sequence[Tests]) -> Tests:
     pooled = tests[0].copy()
     if len(tests) == 1:
         return pooled
-    for column in [name for name in pooled if name.startswith("p_value")]:
+    p_columns = [name for name in pooled if name.startswith("p_value")]
+    for column in p_columns:
         p_values = np.array([table[column] for table in tests], dtype=float)
-        pooled[column] = np.array([pool_p_values(*test) for test in zip(p_values.T, pooled["df"], strict=True)])
-        pooled[column.replace("p_value", "statistic")] = special.chdtri(pooled["df"], pooled[column])
+        pooled_p_values = np.array(list(map(pool_p_values, p_values.T, pooled["df"])))
+        statistic_column = column.replace("p_value", "statistic")
+        pooled[column] = pooled_p_values
+        pooled[statistic_column] = special.chdtri(pooled["df"], pooled_p_values)
     return pooled
 
 

@@ -206,7 +206,9 @@ class RiskPredictions(Predictions):
         offered = sorted(times or range(1, cohort.horizon + 1))
         known = tuple(time for time in offered if time <= cohort.horizon)
         if not known:
-            raise InputError(f"The risks are for period {listing(offered)}. Raise horizon to {offered[0]}.")
+            first = cohort.clock.label(offered[0])
+            needed = _as_argument(cohort, offered[0])
+            raise InputError(f"The risks begin with {first}, after the horizon. Raise horizon to {needed}.")
         risks = _checked(predictor.predict_incidence(cohort, list(known)), len(cohort), len(known))
         return cls.without_gaps(cohort, risks, known)
 
@@ -228,8 +230,8 @@ class RiskPredictions(Predictions):
     def hazards(self, rows: slice) -> np.ndarray:
         if not self.has_hazards:
             raise InputError(
-                f"This needs a prediction for every period, and the risks are for {listing(self.known)} only. Use "
-                "assess, score, calibrate_risk or decision_curve."
+                f"This needs a prediction for every period, and the risks are for {self._in_words(self.known)} only. "
+                "Use assess, score, calibrate_risk or decision_curve."
             )
         return hazards_from_incidence(self.values[rows])
 
@@ -237,9 +239,19 @@ class RiskPredictions(Predictions):
         unknown = sorted(set(times.tolist()) - set(self.known))
         if unknown:
             raise InputError(
-                f"There are no risks for period {listing(unknown)}. Choose times from {listing(self.known)}."
+                f"There are no risks for {self._in_words(unknown)}. Choose times from {self._in_words(self.known)}."
             )
         return self.values[rows, np.searchsorted(self.known, times)]
+
+    def _in_words(self, periods: Times) -> str:
+        if self.cohort.time_unit is None:
+            return f"period {listing(periods)}"
+        return ", ".join(map(self.cohort.clock.label, periods))
+
+
+def _as_argument(cohort: Cohort, period: int) -> str:
+    """A time as the user would type it."""
+    return f'"{cohort.clock.label(period)}"' if cohort.time_unit else str(period)
 
 
 def _completed_copies(cohort: Cohort, offers: Capabilities) -> list[Cohort]:
@@ -264,7 +276,7 @@ def _require_same_horizon(model: Model, cohort: Cohort) -> None:
     if model.horizon != cohort.horizon:
         raise InputError(
             f"The model predicts {model.horizon} periods, but the cohort was read with a horizon of "
-            f"{cohort.horizon}. Read it with horizon {model.horizon}."
+            f"{cohort.horizon}. Read it with horizon {_as_argument(cohort, model.horizon)}."
         )
 
 

@@ -5,7 +5,6 @@ import sys
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
 # A module's name in a release, and where its contents are now.
 FORWARDS = {
@@ -23,7 +22,7 @@ FORWARDS = {
 
 
 class _Forwarder(MetaPathFinder, Loader):
-    def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
+    def find_spec(self, name: str, *_: object, **__: object) -> ModuleSpec | None:
         return ModuleSpec(name, self, is_package=True) if name in FORWARDS else None
 
     def exec_module(self, module: ModuleType) -> None:

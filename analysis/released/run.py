@@ -1,14 +1,12 @@
 """`analysis.report.run` of release 0.1, whose `Run` was also the page."""
 
-from typing import Any
-
 from analysis.command import run
 from analysis.data.cohort import Cohort
 from analysis.model.missing.usable import usable_patients
 
 
 class Run(run.Run):
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return getattr(vars(self).get("page"), name)
 
     def check(self, cohort: Cohort) -> None:

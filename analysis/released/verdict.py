@@ -1,4 +1,4 @@
-"""The verdict in plain words. docs/reading.md states the rules."""
+"""The verdict of the first release, from the paper's tests. Only copies of that release's notebooks show it."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,9 @@ from analysis.report.sections.splits import split_rejections
 from analysis.studies.diagnosis import Diagnosis
 
 # Factors, either way from 1, up to which the level and the slope count as close and as tolerable.
-_CLOSE, _TOLERABLE_LEVEL, _TOLERABLE_SLOPE = 1 / 0.9, 1.25, 4 / 3
+_CLOSE = 1 / 0.9
+_TOLERABLE_LEVEL = 1.25
+_TOLERABLE_SLOPE = 4 / 3
 # The sum of the normal quantiles for a two-sided 5% test and 80% power.
 _DETECTABLE = 2.8
 _FEW_SPLITS = 20
@@ -46,7 +48,8 @@ def grade_splits(level: float, slope: float, rejected: float, events: float, fla
 
 
 def grade_external(result: Calibration, flagged: bool) -> str:
-    p_values, estimates = result.tests["p_value"], result.estimates
+    p_values = result.tests["p_value"]
+    estimates = result.estimates
     # Constant predictions have only the test in the large.
     if p_values.dropna().iloc[0] < SIGNIFICANCE_LEVEL and _is_large(np.exp(result.offset_intercept), result.slope):
         return "poor"
@@ -81,7 +84,8 @@ def _announce(page: Page, grade: str, sentences: list[str], found: list[str]) ->
     page.summary["verdict"] = grade
     if found:
         sentences.append(f"The diagnosis found {'; '.join(found)}.")
-    if cautions := len(page.record.content["warnings"]):
+    cautions = len(page.blocks.cautions())
+    if cautions:
         sentences.append(f"The report has {count(cautions, 'caution')}, marked in orange.")
     if page.synthetic:
         page.say(
@@ -94,13 +98,16 @@ def _announce(page: Page, grade: str, sentences: list[str], found: list[str]) ->
 
 
 def split_verdict(page: Page, study: pd.DataFrame, diagnosis: Diagnosis | None) -> None:
-    fitted, found = study[study["failure"] == ""], findings(page, diagnosis)
+    fitted = study[study["failure"] == ""]
+    found = findings(page, diagnosis)
     if len(fitted) <= len(study) / 2:
         text = f"Only {len(fitted):,} of {count(len(study), 'split')} could be fitted; the report says why."
         _announce(page, "none", [text], found)
         return
-    level, slope = np.exp(fitted["offset_intercept"].mean()), fitted["slope"].mean()
-    rates, events = split_rejections(fitted), fitted["validation_events"].median()
+    level = np.exp(fitted["offset_intercept"].mean())
+    slope = fitted["slope"].mean()
+    rates = split_rejections(fitted)
+    events = fitted["validation_events"].median()
     adjusted = rates["rejected_adjusted"].max()
     grade = grade_splits(level, slope, adjusted, events, bool(found))
     sentences = [
@@ -119,8 +126,10 @@ def split_verdict(page: Page, study: pd.DataFrame, diagnosis: Diagnosis | None) 
 
 
 def external_verdict(page: Page, result: Calibration, diagnosis: Diagnosis) -> None:
-    found, estimates = findings(page, diagnosis), result.estimates[["estimate", "lower", "upper"]]
-    level, slope = np.exp(estimates.loc["offset_intercept"]), estimates.loc["slope"]
+    found = findings(page, diagnosis)
+    estimates = result.estimates[["estimate", "lower", "upper"]]
+    level = np.exp(estimates.loc["offset_intercept"])
+    slope = estimates.loc["slope"]
     p_values = result.tests["p_value"].dropna()
     rejected = int((p_values < SIGNIFICANCE_LEVEL).sum())
     sentences = [
