@@ -6,6 +6,7 @@ names columns, events or periods, `labels` is a `Labels`, or a mapping from colu
 
 from analysis.plots.classification import roc
 from analysis.plots.comparison import compared_calibration, compared_decisions
+from analysis.plots.findings import finding, instability
 from analysis.plots.forests import centres
 from analysis.plots.hazards import calibration, diagnosis
 from analysis.plots.labels import Labels
@@ -31,7 +32,9 @@ __all__ = [
     "compared_decisions",
     "decision_curve",
     "diagnosis",
+    "finding",
     "incidence",
+    "instability",
     "level",
     "power",
     "risk_calibration",

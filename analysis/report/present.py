@@ -1,6 +1,7 @@
 """The sections of the reports. Each takes a page and results that a notebook computed, and shows them."""
 
 from analysis.report.sections.calibration import calibration, calibration_plot
+from analysis.report.sections.cause_specific import own_model as model
 from analysis.report.sections.centres import centres
 from analysis.report.sections.claims import claims, simulation_verdict
 from analysis.report.sections.classification import classification
@@ -12,7 +13,7 @@ from analysis.report.sections.external import cohort_comparison, external_method
 from analysis.report.sections.manuscript import manuscript
 from analysis.report.sections.methods import methods
 from analysis.report.sections.missing import missing
-from analysis.report.sections.model import engine_agreement, model
+from analysis.report.sections.model import engine_agreement
 from analysis.report.sections.model_equation import model_equation
 from analysis.report.sections.origin import origin, updates
 from analysis.report.sections.published import earlier_update, equation, few_horizons, recalibrated_risks
