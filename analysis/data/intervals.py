@@ -1,10 +1,14 @@
-"""The length of a period, where the user leaves it to subcal."""
+"""The length and number of a cohort's periods, which subcal chooses unless the user does."""
 
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 
-from analysis.data.clock import DAYS_IN, Clock, exact_days, is_spoken, unit_of
+from analysis.base.errors import InputError
+from analysis.base.limits import MAX_HORIZON
+from analysis.data.clock import DAYS_IN, Clock, Time, each_time, exact_days, is_spoken, unit_of
+from analysis.data.endings import Endings
+from analysis.data.times import resolution
 
 # About this many periods are fine enough for any baseline, and few enough to be quick.
 _IDEAL_PERIODS = 100
@@ -41,8 +45,8 @@ def _round_lengths(step: Fraction, last_day: Fraction, in_weeks: bool) -> list[F
     return lengths
 
 
-def clock_for(times: Sequence[object], time_unit: str, resolution: float = 0) -> Clock:
-    """A clock whose periods end at each of these times, and if possible are as long as the follow-up's `resolution`.
+def clock_for(times: Sequence[object], time_unit: str, smallest_step: float = 0) -> Clock:
+    """A clock whose periods end at each of these times, and if possible no shorter than the `smallest_step`.
 
     A bare number counts periods, so with one among the times a period is one `time_unit`.
     """
@@ -53,7 +57,7 @@ def clock_for(times: Sequence[object], time_unit: str, resolution: float = 0) ->
     last_day = max(days)
 
     # Months that were rounded to 0.08 years must not seem coarser than a month.
-    shortest = 0.95 * resolution * DAYS_IN[time_unit]
+    shortest = 0.95 * smallest_step * DAYS_IN[time_unit]
     in_weeks = all(unit_of(str(time)) == "weeks" for time in times)
     lengths = [length for length in _round_lengths(step, last_day, in_weeks) if length >= shortest]
 
@@ -63,3 +67,29 @@ def clock_for(times: Sequence[object], time_unit: str, resolution: float = 0) ->
 
     best = min(lengths, key=distance_from_ideal, default=step)
     return Clock(float(best / DAYS_IN[time_unit]), time_unit)
+
+
+def clock_and_horizon(
+    endings: Endings, interval: float | str | None, horizon: Time | None, times: Time | Sequence[Time] | None
+) -> tuple[Clock, int]:
+    """The clock and the number of periods that `read_cohort`'s arguments ask for."""
+    asked = [] if times is None else each_time(times)
+    if horizon is None and not asked:
+        raise InputError("Set horizon: how long to follow the patients, such as '5 years', or a number of periods.")
+    if interval is None and endings.unit is not None:
+        ends = asked if horizon is None else [horizon, *asked]
+        clock = clock_for(ends, endings.unit, resolution(endings.time))
+    else:
+        clock = Clock.of(interval, endings.unit)
+    periods = max(clock.periods(asked)) if horizon is None else clock.period(horizon, "horizon")
+    if periods > MAX_HORIZON and clock.time_unit is not None:
+        raise InputError(
+            f"The horizon is {periods:,} periods of {clock.label(1)}, which is above the limit of {MAX_HORIZON:,}. "
+            "Set a longer interval, or give the horizon and all times in one unit, such as '1 year' and '5 years'."
+        )
+    if periods > MAX_HORIZON:
+        raise InputError(
+            f"A horizon of {periods:,} periods is above the limit of {MAX_HORIZON:,}. The horizon counts "
+            "periods, not units of time: set interval to the length of a period (30 turns days into months)."
+        )
+    return clock, periods

@@ -2,111 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from analysis.base.errors import ColumnWarning, InputError, listing, warn_all
-from analysis.base.limits import MAX_HORIZON
-from analysis.data.clock import DAYS_IN, Clock, Time, each_time, is_spoken, unit_named
+from analysis.base.errors import ColumnWarning, InputError, warn_all
+from analysis.data.clock import Clock, Time, each_time, is_spoken, unit_named
 from analysis.data.cohort import Cohort
-from analysis.data.dates import time_between
 from analysis.data.design import read_design
+from analysis.data.endings import OutcomeColumns, read_endings
 from analysis.data.files.cells import label
-from analysis.data.files.codes import MissingCodes, codes_by_column, is_code, several
+from analysis.data.files.codes import MissingCodes, codes_by_column, is_code
 from analysis.data.files.doubts import likely_missing_codes
 from analysis.data.files.rows import last_row_cautions
 from analysis.data.files.table import Source, Table, read_table
-from analysis.data.intervals import clock_for
-from analysis.data.outcomes import CENSORED, EVENT, classify, event_codes, first_event
+from analysis.data.intervals import clock_and_horizon
+from analysis.data.outcomes import CENSORED, EVENT, classify
 from analysis.data.patients import id_columns, repeated_patient_cautions, require_distinct_ids
 from analysis.data.repeats import FollowUp
-from analysis.data.stacked import Unstacked, copy_column, unstack
-from analysis.data.times import in_periods, required_numbers, resolution, rounded_interval_cautions, shortfall_advice
-
-
-class _OutcomeColumns(NamedTuple):
-    """The columns of the times and of the events. With `are_dates`, the times are a start and an end."""
-
-    times: list[str]
-    events: list[str]
-    are_dates: bool
-
-    @classmethod
-    def named(cls, time: object, event: object, start: str | None, end: str | None) -> "_OutcomeColumns":
-        if (start is None) != (end is None):
-            raise InputError("start and end go together. Name both date columns, or use time alone.")
-        are_dates = start is not None
-        times = [label(name) for name in ([start, end] if are_dates else several(time))]
-        events = [label(name) for name in several(event)]
-        if not times or not events or len(set(events)) < len(events):
-            raise InputError("time and event must each name a column, or several different ones.")
-        return cls(times, events, are_dates)
-
-    def possible_times(self) -> list[str]:
-        return [*self.times, *_split_at_commas(self.times)]
-
-    def possible_names(self) -> list[str]:
-        return [*self.possible_times(), *self.events, *_split_at_commas(self.events)]
-
-    def found_in(self, table: Table) -> "_OutcomeColumns":
-        """A text such as "a,b" is a list, unless the table has a column of that very name."""
-        times = self.times if self.times[0] in table.frame else _split_at_commas(self.times)
-        events = self.events if self.events[0] in table.frame else _split_at_commas(self.events)
-        return self._replace(times=times, events=events)
-
-    def barred_from_formulas(self) -> tuple[str, ...]:
-        """All but the start date, which is known at baseline."""
-        times = self.times[1:] if self.are_dates else self.times
-        return tuple(dict.fromkeys([*times, *self.events]))
-
-
-class _Endings(NamedTuple):
-    """Each patient's `time` and event `code`, `words` for where the time is from, and its `unit` if that is known."""
-
-    time: np.ndarray
-    code: pd.Series
-    words: str
-    unit: str | None
-
-    def in_unit(self, time_unit: str | None) -> "_Endings":
-        """Plain numbers are declared to be in this unit. Dates and durations know their own, and are converted."""
-        if time_unit is None:
-            return self
-        factor = float(DAYS_IN[self.unit or time_unit] / DAYS_IN[time_unit])
-        return self._replace(time=self.time * factor, unit=time_unit)
-
-
-def _split_at_commas(names: list[str]) -> list[str]:
-    if len(names) != 1:
-        return names
-    return list(dict.fromkeys(label(part) for part in names[0].split(",")))
-
-
-def _clock_and_horizon(
-    endings: _Endings, interval: float | str | None, horizon: Time | None, times: Time | Sequence[Time] | None
-) -> tuple[Clock, int]:
-    asked = [] if times is None else each_time(times)
-    if horizon is None and not asked:
-        raise InputError("Set horizon: how long to follow the patients, such as '5 years', or a number of periods.")
-    if interval is None and endings.unit is not None:
-        ends = asked if horizon is None else [horizon, *asked]
-        clock = clock_for(ends, endings.unit, resolution(endings.time))
-    else:
-        clock = Clock.of(interval, endings.unit)
-    periods = max(clock.periods(asked)) if horizon is None else clock.period(horizon, "horizon")
-    if periods > MAX_HORIZON and clock.time_unit is not None:
-        raise InputError(
-            f"The horizon is {periods:,} periods of {clock.label(1)}, which is above the limit of {MAX_HORIZON:,}. "
-            "Set a longer interval, or give the horizon and all times in one unit, such as '1 year' and '5 years'."
-        )
-    if periods > MAX_HORIZON:
-        raise InputError(
-            f"A horizon of {periods:,} periods is above the limit of {MAX_HORIZON:,}. The horizon counts "
-            "periods, not units of time: set interval to the length of a period (30 turns days into months)."
-        )
-    return clock, periods
+from analysis.data.stacked import read_imputations
+from analysis.data.times import in_periods, rounded_interval_cautions, shortfall_advice
 
 
 def _require_events(table: Table, event_periods: np.ndarray, clock: Clock, horizon: int) -> None:
@@ -122,50 +36,6 @@ def _require_events(table: Table, event_periods: np.ndarray, clock: Clock, horiz
         f"{table.name} has no events of interest within the horizon of {clock.label(horizon)}; the first is by "
         f"{clock.label(first)}. Raise horizon, or check that the times are in {clock.time_unit}."
     )
-
-
-def _unstack(
-    table: Table, imputation: str | None, id: str | None, fixed: Sequence[str], notes: list[str], warnings: list[str]
-) -> Unstacked:
-    column = copy_column(table) if imputation is None else label(imputation)
-    if column is None:
-        return Unstacked(table, ())
-    unstacked = unstack(table, column, id, fixed)
-    found = (
-        f"{table.name} holds {len(unstacked.imputations)} stacked copies of {len(unstacked.table.frame):,} patients, "
-        f"numbered in column {column!r}. They were read as multiple imputations, so each patient counts once."
-    )
-    notes.append(found)
-    if imputation is None:
-        warnings.append(f"{found} To confirm that, set imputation to {column!r}.")
-    return unstacked
-
-
-def _read_endings(
-    table: Table,
-    columns: _OutcomeColumns,
-    event_of_interest: object,
-    date_order: str | None,
-    notes: list[str],
-    warnings: list[str],
-) -> _Endings:
-    durations = [name for name in columns.times if name in table.durations]
-    if durations and len(durations) < len(columns.times):
-        raise InputError(f"Of the columns {listing(columns.times)}, only some are durations. Store them all alike.")
-    unit = "days" if durations else None
-    if durations:
-        notes.append(f"The durations in {listing(durations)} carry their own unit, and were converted to days.")
-    if columns.are_dates:
-        start, end = columns.times
-        time, unit = time_between(table, start, end, date_order, notes, warnings)
-        words = f"The time from {start!r} to {end!r}"
-    elif len(columns.times) > 1:
-        time, code = first_event(table, columns.times, columns.events, notes)
-        return _Endings(time, code, f"The time in columns {listing(columns.times)}", unit)
-    else:
-        words = f"The time in column {columns.times[0]!r}"
-        time = required_numbers(table, columns.times[0], words)
-    return _Endings(time, event_codes(table, columns.events, event_of_interest), words, unit)
 
 
 def _kept_code_cautions(table: Table, names: Sequence[str], missing_codes: MissingCodes) -> list[str]:
@@ -302,7 +172,7 @@ def read_cohort(
 
     In `time`, `event` and `censored`, a text such as "a,b" is a list unless the source has that very name.
     """
-    columns = _OutcomeColumns.named(time, event, start, end)
+    columns = OutcomeColumns.named(time, event, start, end)
     time_unit = None if time_unit is None else unit_named(time_unit)
     id = None if id is None else label(id)
     cluster = None if cluster is None else label(cluster)
@@ -326,16 +196,16 @@ def read_cohort(
     notes = list(table.notes)
     warnings: list[str] = []
     never_imputed = [*columns.times, *columns.events, *code_columns, *number_columns]
-    table, imputations = _unstack(table, imputation, id, never_imputed, notes, warnings)
+    table, imputations = read_imputations(table, imputation, id, never_imputed, notes, warnings)
     if id is not None:
         table.check(id, as_codes=True)
     if id is not None and cluster is None:
         require_distinct_ids(table, id, centre)
 
-    endings = _read_endings(table, columns, event_of_interest, date_order, notes, warnings).in_unit(time_unit)
+    endings = read_endings(table, columns, event_of_interest, date_order, notes, warnings).in_unit(time_unit)
     if columns.are_dates and endings.unit is None and interval is None:
         interval = 1
-    clock, last_period = _clock_and_horizon(endings, interval, horizon, times)
+    clock, last_period = clock_and_horizon(endings, interval, horizon, times)
     exact_time = in_periods(endings.time, clock.interval, table, endings.words, notes)
     period = np.maximum(1, np.ceil(exact_time))
     outcomes = classify(table, endings.code, columns.events, event_of_interest, censored)

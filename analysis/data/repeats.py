@@ -94,7 +94,8 @@ def _possible_keys(columns: dict[str, np.ndarray], centre: np.ndarray | None) ->
         count = int(codes.max()) + 1
         has_small_groups = rows <= count * min(count, _MOST_ROWS_OF_A_PERSON)
         if has_small_groups and rows - count >= _FEWEST_PAIRS:
-            keys.append(_Key(name, codes, count, could_be_id=bool(np.all(distinct == np.round(distinct)))))
+            are_whole = np.array_equal(distinct, np.round(distinct))
+            keys.append(_Key(name, codes, count, could_be_id=are_whole))
     keys.sort(key=lambda key: (key.could_be_id, key.values), reverse=True)
     return keys[:_MOST_KEYS]
 
@@ -102,8 +103,9 @@ def _possible_keys(columns: dict[str, np.ndarray], centre: np.ndarray | None) ->
 def _pairs(key: _Key, rng: np.random.Generator) -> _Pairs:
     order = np.argsort(key.codes, kind="stable")
     codes = key.codes[order]
-    starts = np.flatnonzero((codes[:-1] == codes[1:]) & (codes[1:] >= 0))
-    starts = rng.permutation(starts)[:_MOST_PAIRS]
+    next_is_same = codes[:-1] == codes[1:]
+    is_known = codes[:-1] >= 0
+    starts = rng.permutation(np.flatnonzero(next_is_same & is_known))[:_MOST_PAIRS]
     second = order[starts + 1]
     return _Pairs(order[starts], second, stranger=np.roll(second, 1))
 
@@ -139,14 +141,16 @@ def _share_an_outcome(follow_up: FollowUp, pairs: _Pairs, key_values: np.ndarray
 
     def agreement(others: np.ndarray) -> np.ndarray:
         has_event = (status[pairs.first] != CENSORED) | (status[others] != CENSORED)
-        agree = (time[pairs.first] == time[others]) & (status[pairs.first] == status[others])
-        return agree[has_event]
+        same_time = time[pairs.first] == time[others]
+        same_status = status[pairs.first] == status[others]
+        return (same_time & same_status)[has_event]
 
     within = agreement(pairs.second)
     if not len(within) or within.mean() < _CONSTANT:
         return False
     between = agreement(pairs.stranger)
     chance = (between.sum() + 1) / (len(between) + 2)
+    # The binomial chance of this many agreements or more.
     p_value = special.bdtrc(within.sum() - 1, len(within), chance)
     with_event = pairs.first[status[pairs.first] != CENSORED]
     return p_value < 1e-4 and not _is_derived(time[with_event], key_values[with_event])
@@ -174,7 +178,10 @@ class _Search:
             return None
         if likeness < (_CONSTANT_AGE if name == self.age else _CONSTANT):
             return False
-        return None if _is_derived(values[pairs.first], self.columns[key.name][pairs.first]) else True
+        key_values = self.columns[key.name]
+        if _is_derived(values[pairs.first], key_values[pairs.first]):
+            return None
+        return True
 
     def _continues(self, pairs: _Pairs) -> bool:
         """Whether some column starts the second row where the first one stops, as in a counting process."""
@@ -188,6 +195,7 @@ class _Search:
         return False
 
     def names_people(self, key: _Key, pairs: _Pairs) -> bool:
+        """Whether rows that share the key are one person. Rows of different sex never are."""
         same_sex = self._is_constant(self.sex, key, pairs)
         if same_sex is False:
             return False
@@ -204,7 +212,7 @@ class _Search:
         if same_outcome:
             return bool(same_sex) or constant > 0 or varying <= 1
         if same_age and constant >= 2:
-            # Matched sets agree on sex and age too, but their members have ids of their own.
+            # Matched sets agree on age and more too, but their members have ids of their own.
             return constant >= varying or not self.has_own_ids
         return constant >= 2 and constant > 2 * varying
 

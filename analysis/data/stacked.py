@@ -15,6 +15,7 @@ from analysis.data.patients import id_columns
 # The column that numbers the copies, and the one that numbers the patients: from mice, Stata's mi and ice, SPSS, SAS.
 _KNOWN_COLUMNS = {".imp": ".id", "_mi_m": "_mi_id", "_mj": "_mi", "Imputation_": None, "_Imputation_": None}
 _ORIGINAL = "0"
+_SAME_PATIENTS = "Every copy must hold the same patients. If their order differs, name their id."
 
 
 class Unstacked(NamedTuple):
@@ -24,7 +25,7 @@ class Unstacked(NamedTuple):
     imputations: tuple[Table, ...]
 
 
-def copy_column(table: Table) -> str | None:
+def _copy_column(table: Table) -> str | None:
     """The column that numbers imputed copies, if it has one of the usual names and there are several copies."""
     for name in _KNOWN_COLUMNS:
         if name in table.frame and table.frame[name].nunique() > 1:
@@ -62,49 +63,83 @@ def _refuse_rows(table: Table, rows: pd.Index, problem: str, mend: str) -> None:
         raise InputError(f"In the stacked imputations of {table.name}, {problem} ({rows_named(rows)}). {mend}")
 
 
-def unstack(table: Table, column: str, id: str | None, fixed_columns: Collection[str]) -> Unstacked:
-    """Separate the copies that `column` numbers. The `fixed_columns`, such as the outcome, must agree among them.
-
-    Copy 0, if there is one, holds the data before imputation. The other copies may then leave out the patients who
-    had no gaps, as Stata's style mlong does.
-    """
+def _copy_numbers(table: Table, column: str) -> tuple[np.ndarray, int | None]:
+    """Each row's copy, counted from 0, and which of them holds the data before imputation."""
     cells = table.column(column, as_codes=True)
     table.refuse(cells.isna(), f"The imputation's number in column {column!r} is missing", "Fill it in.")
     copy, distinct = pd.factorize(cells, sort=True)
     names = [label(name) for name in distinct]
-    imputed_copies = [number for number, name in enumerate(names) if name != _ORIGINAL]
-    if len(imputed_copies) < 2:
+    if len(set(names) - {_ORIGINAL}) < 2:
         raise InputError(
             f"Column {column!r} of {table.name} numbers fewer than two imputed copies, which cannot be pooled. Export "
             "all the imputations, or keep the rows of one copy and drop that column."
         )
+    return copy, names.index(_ORIGINAL) if _ORIGINAL in names else None
+
+
+def _matched_rows(table: Table, keys: pd.MultiIndex, first_rows: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """For each patient of the first copy, the position of that patient among another copy's `rows`, or else -1."""
+    patient = keys[first_rows].get_indexer(keys[rows])
+    strangers = table.frame.index[rows[patient < 0]]
+    _refuse_rows(table, strangers, "some patients are not in the first copy", _SAME_PATIENTS)
+    positions = np.full(len(first_rows), -1)
+    positions[patient] = rows
+    return positions
+
+
+def _with_gaps(table: Table, is_imputed: pd.DataFrame) -> Table:
+    written = {name: digits.mask(is_imputed[name]) for name, digits in table.written.items() if name in is_imputed}
+    return replace(table, frame=table.frame.mask(is_imputed), written=written)
+
+
+def _unstack(table: Table, column: str, id: str | None, fixed_columns: Collection[str]) -> Unstacked:
+    copy, original_copy = _copy_numbers(table, column)
     keys = _patient_keys(table, copy, _patient_column(table, column, id))
     table = replace(table, frame=table.frame.drop(columns=[column, "_mi_miss"], errors="ignore"))
-    first_rows = np.flatnonzero(copy == (names.index(_ORIGINAL) if _ORIGINAL in names else 0))
+    first_rows = np.flatnonzero(copy == (original_copy or 0))
     row_numbers = table.frame.index[first_rows]
-    original = _rows_as(table, first_rows, row_numbers)
-    mend = "Every copy must hold the same patients. If their order differs, name their id."
+    first = _rows_as(table, first_rows, row_numbers)
 
     imputations = []
-    is_imputed = pd.DataFrame(False, row_numbers, original.frame.columns)
+    is_imputed = pd.DataFrame(False, row_numbers, first.frame.columns)
     is_left_out = np.zeros(len(first_rows), dtype=bool)
-    for number in imputed_copies:
-        rows = np.flatnonzero(copy == number)
-        patient = keys[first_rows].get_indexer(keys[rows])
-        _refuse_rows(table, table.frame.index[rows[patient < 0]], "some patients are not in the first copy", mend)
-        positions = first_rows.copy()
-        positions[patient] = rows
-        imputations.append(_rows_as(table, positions, row_numbers))
-        is_imputed |= _differs(original.frame, imputations[-1].frame)
-        is_left_out |= ~np.isin(np.arange(len(first_rows)), patient)
+    for number in range(copy.max() + 1):
+        if number == original_copy:
+            continue
+        positions = _matched_rows(table, keys, first_rows, np.flatnonzero(copy == number))
+        is_absent = positions < 0
+        completed = _rows_as(table, np.where(is_absent, first_rows, positions), row_numbers)
+        imputations.append(completed)
+        is_imputed |= _differs(first.frame, completed.frame)
+        is_left_out |= is_absent
 
     for name in is_imputed.columns.intersection(list(fixed_columns)):
-        advice = f"Outcomes and the design cannot be imputed: remove those patients. {mend}"
-        _refuse_rows(table, row_numbers[is_imputed[name]], f"column {name!r} differs between the copies", advice)
-    if _ORIGINAL in names:
-        has_gap = original.frame.loc[:, is_imputed.any()].isna().any(axis="columns")
-        is_left_out &= has_gap.to_numpy()
-    _refuse_rows(table, row_numbers[is_left_out], "some patients are absent from a copy", mend)
+        mend = f"Outcomes and the design cannot be imputed: remove those patients. {_SAME_PATIENTS}"
+        _refuse_rows(table, row_numbers[is_imputed[name]], f"column {name!r} differs between the copies", mend)
+    if original_copy is not None:
+        imputed_columns = first.frame.loc[:, is_imputed.any()]
+        is_left_out &= imputed_columns.isna().any(axis="columns").to_numpy()
+    _refuse_rows(table, row_numbers[is_left_out], "some patients are absent from a copy", _SAME_PATIENTS)
+    return Unstacked(_with_gaps(first, is_imputed), tuple(imputations))
 
-    written = {name: digits.mask(is_imputed[name]) for name, digits in original.written.items() if name in is_imputed}
-    return Unstacked(replace(original, frame=original.frame.mask(is_imputed), written=written), tuple(imputations))
+
+def read_imputations(
+    table: Table, imputation: str | None, id: str | None, fixed: Collection[str], notes: list[str], warnings: list[str]
+) -> Unstacked:
+    """Separate the copies, if the table has any. The `fixed` columns, such as the outcome, must agree among them.
+
+    Copy 0, if there is one, holds the data before imputation. The other copies may then leave out the patients who
+    had no gaps, as Stata's style mlong does.
+    """
+    column = _copy_column(table) if imputation is None else label(imputation)
+    if column is None:
+        return Unstacked(table, ())
+    unstacked = _unstack(table, column, id, fixed)
+    found = (
+        f"{table.name} holds {len(unstacked.imputations)} stacked copies of {len(unstacked.table.frame):,} patients, "
+        f"numbered in column {column!r}. They were read as multiple imputations, so each patient counts once."
+    )
+    notes.append(found)
+    if imputation is None:
+        warnings.append(f"{found} To confirm that, set imputation to {column!r}.")
+    return unstacked

@@ -78,7 +78,8 @@ def _rounding_allowance(times: np.ndarray, interval: float) -> float:
         return 0
     allowance = last_digit / 2 * (1 + 1e-6)
     near_an_end = np.count_nonzero(np.abs(_distance_from_period_end(distinct, interval)) <= allowance)
-    p_value = special.bdtrc(near_an_end - 1, len(distinct), last_digit / interval)
+    chance = last_digit / interval
+    p_value = special.bdtrc(near_an_end - 1, len(distinct), chance)
     return allowance if p_value < 1e-5 else 0
 
 
@@ -110,10 +111,11 @@ def rounded_interval_cautions(periods: np.ndarray, interval: float | None) -> li
     is_just_after = (overshoot > 0) & (overshoot < np.minimum(0.005 * distinct, 0.2))
     if interval is None or is_just_after.sum() < max(5, 0.75 * len(distinct)):
         return []
-    stretch = np.median((distinct / np.round(distinct))[is_just_after])
+    late = distinct[is_just_after]
+    true_interval = interval * np.median(late / np.round(late))
     return [
         f"Most times lie just after the end of a period, and so count in the next one. The interval of {interval:g} "
-        f"seems to be rounded: the times suggest {interval * stretch:.6g}. Give it exactly, such as 1/12."
+        f"seems to be rounded: the times suggest {true_interval:.6g}. Give it exactly, such as 1/12."
     ]
 
 
