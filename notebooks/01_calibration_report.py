@@ -158,20 +158,23 @@ result = analysis.assess(
     settings.times,
     settings.resamples,
     subgroups=settings.subgroups or [],
+    thresholds=settings.thresholds,
     **run.workers,
 )
 
 # %%
 present.performance(page, result)
+present.classification(page, result)
 if result.centres:
     present.centres(page, result.centres)
 
 # %% [markdown]
 # ## Are the risks right for each kind of patient?
 #
-# A model can be calibrated, and still give some patients too high a risk and others too low a one. All patients are
-# searched for non-linear effects, interactions, effects that change over time, a wrong baseline, subgroups that differ,
-# and censoring that depends on the patient. Together these checks raise a false alarm about one time in twenty.
+# A model can be calibrated and still be far off for many patients, because errors in opposite directions cancel. The
+# verdict estimates that error as a whole. The checks here look for its reasons: non-linear effects, interactions,
+# effects that change over time, a wrong baseline, subgroups, and censoring that depends on the patient. Together they
+# raise a false alarm about one time in twenty.
 
 # %%
 present.checks(page, result)
