@@ -21,6 +21,7 @@ SHIPPED_NOTEBOOKS = (
     "05_fitting",
     "06_reading_calibration",
     "07_mending",
+    "08_comparing_models",
 )
 SYNTHETIC_COHORTS = ("synthetic_external.csv", "synthetic_icu.csv")
 SHIPPED_DATA = (
