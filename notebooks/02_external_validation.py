@@ -86,9 +86,6 @@ from subcal import analysis
 from analysis.command.run import Run
 from analysis.command.validated import read_sources
 from analysis.report import present
-from analysis.report.sections.comparison import comparison_verdict, side_by_side
-from analysis.report.sections.manuscript import manuscript
-from analysis.report.sections.origin import updates
 
 run = Run("validate", globals())
 settings = run.settings  # the parameters, checked, and with the example's filled in
@@ -148,7 +145,7 @@ with page.without_cautions():  # they are shown below, with the source's name
 
 # %%
 if comparison:
-    side_by_side(page, comparison, assessments)
+    present.side_by_side(page, comparison, assessments)
 present.performance(page, result)
 
 # %% [markdown]
@@ -201,7 +198,7 @@ else:
 # that concerns only some patients.
 
 # %%
-updates(page, sources, cohort, result.times)
+present.updates(page, sources, cohort, result.times)
 if source.model:
     with page.folded("The paper's update of the hazards"):
         present.recalibrated_models(page, source.model, calibration)
@@ -211,7 +208,7 @@ if source.model:
 
 # %% tags=["verdict"]
 if comparison:
-    comparison_verdict(page, comparison, assessments)
+    present.comparison_verdict(page, comparison, assessments)
 present.verdict(page, result)
 
 # %% [markdown]
@@ -221,6 +218,6 @@ present.verdict(page, result)
 
 # %%
 present.external_methods(page, settings, cohort, source.fitted, result.times, result, source.has_hazards, comparison)
-manuscript(page, settings, result)
+present.manuscript(page, settings, result)
 run.provenance()
 run.finish()

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import analysis
+from analysis.report import present
 from analysis.report.page import Page
-from analysis.report.sections.model_equation import model_equation
 from scripts.measure_external import draw, read
 
 TIMES = [5, 20]
@@ -66,7 +66,7 @@ def test_a_model_without_such_a_form_points_to_its_file(cohort, formula, options
     with pytest.raises(analysis.InputError, match=f"{reason}.*model.json"):
         model.equation(TIMES)
     page = Page(str(tmp_path))
-    model_equation(page, model, cohort, TIMES)
+    present.model_equation(page, model, cohort, TIMES)
     assert reason in page.record.content["text"]["model_equation"]
     assert not (tmp_path / "equation.yaml").exists()
 
@@ -103,7 +103,7 @@ def on_a_calculator(term, patient):
 def test_the_printed_figures_give_the_models_risk(cohort, formula):
     model = analysis.fit(cohort, formula)
     page = Page()
-    model_equation(page, model, cohort, [20])
+    present.model_equation(page, model, cohort, [20])
     *terms, centring, survival = page.record.content["tables"]["model_equation"]
     assert all(len(repr(row["figure"]).strip("-0.")) <= 13 for row in [*terms, centring, survival])
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from analysis.data.clock import Clock
 from analysis.data.cohort import Cohort
 from analysis.data.hazards import incidence_from_hazards
 from analysis.data.outcomes import CENSORED, EVENT
@@ -48,20 +49,20 @@ class Doubt(NamedTuple):
         other = float(np.average(self.other, weights=cohort.design.weight))
         if not _is_much_nearer(other, taken, observed):
             return []
-        return [self._caution(taken, f"where about {observed:.1%} had the event")]
+        return [self._caution(taken, f"where about {observed:.1%} had the event", cohort.clock)]
 
     def cautions_without_outcomes(self, usual_risk: float | None = None) -> list[str]:
         """A caution if the mean risk is far from the `usual_risk` of such predictions, or implausible anywhere."""
         taken = float(self.taken.mean())
         if usual_risk is not None and _is_much_nearer(float(self.other.mean()), taken, usual_risk):
-            return [self._caution(taken, f"where the update was made for risks of about {usual_risk:.1%}")]
+            return [self._caution(taken, f"where the update was made for risks of about {usual_risk:.1%}", Clock())]
         if usual_risk is None and taken > _HIGHEST_PLAUSIBLE_RISK:
-            return [self._caution(taken, "which is implausibly high")]
+            return [self._caution(taken, "which is implausibly high", Clock())]
         return []
 
-    def _caution(self, taken: float, contrast: str) -> str:
+    def _caution(self, taken: float, contrast: str, clock: Clock) -> str:
         return (
-            f"Taken as {self.kind}s, the predictions give a mean risk of {taken:.1%} by period {self.time}, "
+            f"Taken as {self.kind}s, the predictions give a mean risk of {taken:.1%} by {clock.label(self.time)}, "
             f"{contrast}. They look like {self.looks_like}"
         )
 

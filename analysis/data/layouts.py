@@ -19,7 +19,7 @@ _UNNAMED = ("", "Unnamed: 0", "...1")
 # With fewer patients, their count says nothing about a table's layout.
 _FEWEST_PATIENTS = 8
 _ONE_ROW = "Keep one row for each. If the table holds several causes, keep the rows of the event of interest."
-_FEW_HORIZONS = "For risks at a few horizons, name their periods with prediction_times (in Python, times)."
+_FEW_HORIZONS = "For risks at a few horizons, name their times with prediction_times (in Python, times)."
 
 
 class Grid(NamedTuple):
@@ -96,7 +96,7 @@ def from_wide(table: Table, columns: list[str], cohort: Cohort, kind: str, times
     if times is None:
         headers = _one_for_each_period(table, columns, cohort, kind)
     else:
-        headers = _one_for_each_time(table, columns, times)
+        headers = _one_for_each_time(table, columns, times, cohort)
     values = np.column_stack([table.numbers(name) for name in headers])
     return Grid(values, headers, np.arange(len(values)))
 
@@ -116,7 +116,7 @@ def from_long(
     if not fits:
         raise InputError(
             f"The predictions have the wrong shape: column {time!r} of {table.name} holds {listing(headers, 6)}. "
-            f"It must hold the periods {listing(periods, 6)}. {_FEW_HORIZONS}"
+            f"It must hold one time for each of the periods {listing(periods, 6)}. {_FEW_HORIZONS}"
         )
 
     patient = _occurrence(column) if ids is None else pd.factorize(ids)[0]
@@ -183,10 +183,11 @@ def _one_for_each_period(table: Table, columns: list[str], cohort: Cohort, kind:
     return ordered
 
 
-def _one_for_each_time(table: Table, columns: list[str], times: list[int]) -> list[str]:
+def _one_for_each_time(table: Table, columns: list[str], times: list[int], cohort: Cohort) -> list[str]:
     if len(columns) != len(times):
+        named = ", ".join(cohort.clock.label(time) for time in times)
         raise InputError(
-            f"prediction_times is {listing(times)}, but the columns of values in {table.name} are "
+            f"prediction_times names {named}, but the columns of values in {table.name} are "
             f"{listing(columns, 6)}. Name one period for each column, and an id column with the option id. "
             f"{CHOOSE_COLUMNS}"
         )

@@ -235,7 +235,7 @@ def _checked(found: _Found, request: _Request, cautions: list[str]) -> np.ndarra
     values = check_probabilities(found.values, cohort, "predictions", periods)
     dips = []
     if kind == "incidence":
-        _require_rising(values, periods)
+        _require_rising(values, request)
         dips = dip_cautions(values)
     warn_all(cautions + dips + kind_cautions(values, kind, cohort, periods[-1]))
 
@@ -298,7 +298,7 @@ def _as_table(source: PathLike | ArrayLike) -> PathLike | pd.DataFrame:
 
 def _first_place(is_faulty: np.ndarray, cohort: Cohort, times: Sequence[int]) -> str:
     patient, column = np.argwhere(is_faulty)[0]
-    return f"for the patient in row {cohort.data.index[patient]} of the cohort, period {times[column]}"
+    return f"for the patient in row {cohort.data.index[patient]} of the cohort, {cohort.clock.label(times[column])}"
 
 
 def _checked_kind(kind: str | None, has_times: bool) -> str:
@@ -319,11 +319,12 @@ def _checked_times(times: Sequence[Time] | Time | None, cohort: Cohort) -> list[
     return periods
 
 
-def _require_rising(incidence: np.ndarray, periods: list[int]) -> None:
+def _require_rising(incidence: np.ndarray, request: _Request) -> None:
     column = falling_column(incidence)
     if column is not None:
+        time = request.cohort.clock.label(request.periods[column])
         raise InputError(
-            f"A cumulative incidence cannot fall, but these values do in period {periods[column]}, and by more than a "
+            f"A cumulative incidence cannot fall, but these values do at {time}, and by more than a "
             "model's noise. If they are hazards, set prediction_kind to hazard; if they are survival probabilities, "
             "give 1 minus them. Otherwise check the order of the columns."
         )

@@ -212,8 +212,9 @@ def _risk_as_survival(trial: _Trial) -> list[str]:
     if not (gap_as_taken > np.log(_TOO_HIGH) and abs(trial.log_odds_ratio(other)) < gap_as_taken):
         return []
     return [
-        f"The equation's baseline_survival looks like a baseline risk. As given, the mean risk by period {trial.time} "
-        f"is {taken:.1%}, where about {trial.observed:.1%} had the event. With 1 minus that figure it is {other:.1%}."
+        f"The equation's baseline_survival looks like a baseline risk. As given, the mean risk by "
+        f"{trial.cohort.clock.label(trial.time)} is {taken:.1%}, where about {trial.observed:.1%} had the event. With "
+        f"1 minus that figure it is {other:.1%}."
     ]
 
 
