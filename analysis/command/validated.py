@@ -45,8 +45,8 @@ def read_sources(run: Run) -> tuple[Cohort, list[PredictionSource]]:
     for file, equation in equations:
         timed = equation.on_clock(cohort.clock)
         sources.append(PredictionSource(file.stem, file, timed, cohort.horizon, settings.censoring, equation=timed))
-    for file in files_of(run.parameters, "predictions"):
-        sources += _tables(run, Path(file), cohort)
+    for table in files_of(run.parameters, "predictions"):
+        sources += _tables(run, Path(table), cohort)
 
     if settings.recalibration:
         sources = [_recalibrated(sources, settings.recalibration, cohort)]

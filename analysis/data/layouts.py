@@ -42,7 +42,8 @@ class PatientsInRows:
     has_turned: bool = False
 
     def __call__(self, frame: pd.DataFrame) -> pd.DataFrame:
-        has_times = len(frame.columns) > 0 and (frame.columns[0] in _UNNAMED or frame.columns[0].lower() in _TIME_NAMES)
+        corner = frame.columns[0] if len(frame.columns) else "V1"
+        has_times = corner in _UNNAMED or corner.lower() in _TIME_NAMES
         cells = frame.iloc[:, 1:] if has_times else frame
         self.has_turned = self._has_patients_in_columns(*cells.shape)
         if not self.has_turned:
@@ -51,10 +52,7 @@ class PatientsInRows:
         headers = frame.iloc[:, 0] if has_times else range(1, len(frame) + 1)
         row_numbers = pd.RangeIndex(1, len(cells.columns) + 1)
         turned = pd.DataFrame(cells.to_numpy().T, row_numbers, [label(header) for header in headers])
-        # R calls unnamed columns V1, V2, ... or X1, X2, ...
-        names = cells.columns.str.replace(r"^[VX](?=\d+$)", "", regex=True)
-        only_count = names.tolist() == [str(number) for number in row_numbers] and not names.equals(cells.columns)
-        if not only_count:
+        if not _are_default_names(cells.columns):
             turned.insert(0, "", cells.columns, allow_duplicates=True)
         return turned
 
@@ -64,6 +62,15 @@ class PatientsInRows:
         if rows == self.times:
             return columns == self.patients or columns > max(self.times, self.patients / 2)
         return rows < self.patients == columns
+
+
+def _are_default_names(names: pd.Index) -> bool:
+    """R calls columns without a name V1, V2, ... or X1, X2, ..."""
+    for letter in "VX":
+        defaults = [f"{letter}{number + 1}" for number in range(len(names))]
+        if names.tolist() == defaults:
+            return True
+    return False
 
 
 def time_column(table: Table, columns: list[str], cohort: Cohort) -> str | None:

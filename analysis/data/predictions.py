@@ -1,8 +1,7 @@
 """Predictions made by other software, as hazards or risks in the cohort's row order."""
 
 import os
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +12,15 @@ from analysis.base.disk import PathLike
 from analysis.base.errors import InputError, listing, require_choice, require_count, warn_all
 from analysis.data.clock import Time
 from analysis.data.cohort import Cohort, require_cohort
-from analysis.data.files.cells import label
-from analysis.data.files.table import Table, read_table
+from analysis.data.files.table import read_table
 from analysis.data.hazards import hazards_from_incidence
 from analysis.data.kinds import dip_cautions, falling_column, kind_cautions
-from analysis.data.layouts import PatientsInRows, from_long, from_wide, rows_at_times, time_column, unlike_times
-from analysis.data.matching import Key, checked_row_order, cohort_order, find_matching
+from analysis.data.layouts import PatientsInRows, time_column, unlike_times
+from analysis.data.matching import find_matching
+from analysis.data.prediction_tables import Found, Request, in_long_table, in_wide_table
 from analysis.data.risks import Risks
-from analysis.data.value_columns import CHOOSE_COLUMNS, by_model, value_columns
 
 KINDS = ("hazard", "incidence")
-_SURVIVAL_NAMES = (".pred_survival", "survival", "surv")
 _SURVIVAL_NOTE = (
     "They are survival probabilities, so each risk is 1 minus the value. That overstates the risk if the model "
     "treated competing events as censoring."
@@ -35,27 +32,6 @@ class Reading(NamedTuple):
 
     values: np.ndarray | Risks
     note: str
-
-
-class _Request(NamedTuple):
-    """What the table is said to hold. Without `times` that is a value of the `kind` for every period."""
-
-    cohort: Cohort
-    kind: str
-    times: list[int] | None
-
-    @property
-    def periods(self) -> list[int]:
-        return sorted(self.times or range(1, self.cohort.horizon + 1))
-
-
-class _Found(NamedTuple):
-    """One model's `values`, patients x times in the cohort's order, and what the table calls those times."""
-
-    name: str
-    values: np.ndarray
-    headers: list[str]
-    is_survival: bool = False
 
 
 def read_predictions(
@@ -139,7 +115,7 @@ def read_each_model(
 ) -> dict[str, Reading]:
     """As `read_predictions`, for each model in the table, by its name there. A lone model's name is empty."""
     require_cohort(cohort)
-    request = _Request(cohort, _checked_kind(kind, times is not None), _checked_times(times, cohort))
+    request = Request(cohort, _checked_kind(kind, times is not None), _checked_times(times, cohort))
     chosen = [columns] if isinstance(columns, str) else list(columns or [])
 
     layout = PatientsInRows(len(cohort), len(request.periods))
@@ -151,11 +127,11 @@ def read_each_model(
     time = time_column(table, candidates, cohort)
 
     if time is None:
-        found = list(_in_wide_table(table, key, candidates, chosen, request))
+        found = list(in_wide_table(table, key, candidates, chosen, request))
         shape = "The table has a row for each time." if layout.has_turned else "The table is wide."
     else:
         candidates.remove(time)
-        found = list(_in_long_table(table, key, time, candidates, chosen, request))
+        found = list(in_long_table(table, key, time, candidates, chosen, request))
         shape = "The table is long."
     if not isinstance(source, str | os.PathLike | pd.DataFrame | pd.Series):
         # An array can have no ids, so it was made for this cohort's rows.
@@ -171,65 +147,7 @@ def read_each_model(
     return readings
 
 
-def _in_wide_table(
-    table: Table, key: Key | None, candidates: list[str], chosen: list[str], request: _Request
-) -> Iterator[_Found]:
-    cohort = request.cohort
-    columns = value_columns(table, candidates, cohort, len(request.periods), chosen)
-    for name, own in by_model(columns, len(request.periods)).items():
-        grid = from_wide(table, own, cohort, request.kind, request.times)
-        if key:
-            order = cohort_order(key, grid.first_rows, table, cohort)
-        else:
-            shared = [column for column in candidates if column in cohort.data.columns and column not in columns]
-            order = checked_row_order(table, shared, cohort)
-        yield _Found(name, grid.values[order], grid.headers)
-
-
-def _in_long_table(
-    table: Table, key: Key | None, time: str, candidates: list[str], chosen: list[str], request: _Request
-) -> Iterator[_Found]:
-    cohort = request.cohort
-    model_column = next((name for name in candidates if name.lower() == "model" and len(candidates) > 1), None)
-    others = [name for name in candidates if name != model_column]
-    columns = value_columns(table, others, cohort, 1, chosen)
-    models = by_model(columns, 1)
-    if len(models) < len(columns) or (model_column and len(columns) > 1):
-        raise InputError(
-            f"Beside the times in column {time!r}, {table.name} has the columns {listing(columns, 6)}. A long table "
-            f"needs one column of values. Name an id column with the option id. {CHOOSE_COLUMNS}"
-        )
-    if key is None and not chosen:
-        _require_no_ids(table, [name for name in others if name not in columns], cohort)
-
-    is_wanted = rows_at_times(table, time, cohort, request.times)
-    selections = {name: (own[0], is_wanted) for name, own in models.items()}
-    if model_column and table.frame[model_column].nunique() > 1:
-        codes, names = pd.factorize(table.frame[model_column])
-        selections = {label(name): (columns[0], is_wanted & (codes == code)) for code, name in enumerate(names)}
-
-    for name, (value, rows) in selections.items():
-        part = replace(table, frame=table.frame[rows])
-        own_key = key._replace(rows=key.rows[rows]) if key else None
-        grid = from_long(part, time, value, own_key.rows if own_key else None, cohort, request.times)
-        values = grid.values
-        if own_key:
-            values = values[cohort_order(own_key, grid.first_rows, part, cohort)]
-        is_survival = value.lower() in _SURVIVAL_NAMES and request.kind == "incidence"
-        yield _Found(name, 1 - values if is_survival else values, grid.headers, is_survival)
-
-
-def _require_no_ids(table: Table, shared: list[str], cohort: Cohort) -> None:
-    """A long table is not matched by row order while one of its columns tells the patients apart."""
-    for name in shared:
-        if name in cohort.data.columns and cohort.data[name].is_unique:
-            raise InputError(
-                f"Column {name!r} of {table.name} may identify the patients. If so, name it with the option id. "
-                "If not, name the column of values with prediction_columns (in Python, columns)."
-            )
-
-
-def _checked(found: _Found, request: _Request, cautions: list[str]) -> np.ndarray | Risks:
+def _checked(found: Found, request: Request, cautions: list[str]) -> np.ndarray | Risks:
     cohort, kind, times = request
     periods = request.periods
     values = check_probabilities(found.values, cohort, "predictions", periods)
@@ -319,7 +237,7 @@ def _checked_times(times: Sequence[Time] | Time | None, cohort: Cohort) -> list[
     return periods
 
 
-def _require_rising(incidence: np.ndarray, request: _Request) -> None:
+def _require_rising(incidence: np.ndarray, request: Request) -> None:
     column = falling_column(incidence)
     if column is not None:
         time = request.cohort.clock.label(request.periods[column])
@@ -330,7 +248,7 @@ def _require_rising(incidence: np.ndarray, request: _Request) -> None:
         )
 
 
-def _values_note(found: _Found, request: _Request) -> str:
+def _values_note(found: Found, request: Request) -> str:
     if request.times is None:
         note = f"Its values were taken as the {request.kind} in each period."
     else:

@@ -75,7 +75,7 @@ def compared_decisions(
         ax.plot(curve.index, curve["net_benefit"], label=panels.short(name), **style)
     first = next(iter(curves.values()))
     ax.plot(first.index, first["treat_all"], label="Treat all", **panels.REFERENCE)
-    ax.plot(first.index, first["treat_none"], label="Treat none", **panels.REFERENCE | {"linestyle": ":"})
+    ax.plot(first.index, first["treat_none"], label="Treat none", color=panels.GREY, linestyle=":")
     top = max(1e-3, pd.concat(curves)[["net_benefit", "treat_all"]].max(axis=None))
     ax.set_ylim(-0.3 * top, 1.05 * top)
     panels.name_axes(ax, title=names.by_time(period), xlabel="Risk threshold", ylabel="Net benefit")
