@@ -122,10 +122,13 @@ present.origin(page, sources, cohort, settings.times)
 #
 # Decisions rest on a patient's risk by a given time. These measures judge that risk.
 #
-# - **Calibration.** Observed/expected and the risk slope are ideally 1, and the risk intercept 0. ICI, E50 and E90
-#   are the mean, median and 90th percentile of the gap between predicted and observed risk.
-# - **Discrimination.** AUC and concordance tell how well risks rank patients: 0.5 is a coin toss, 1 is perfect.
-# - **Error.** The Brier score is the mean squared error. IPA is the share of it that the covariates remove.
+# - **Calibration.** Observed/expected and the risk slope are ideally 1, and the risk intercept 0. The integrated
+#   calibration index (ICI), E50 and E90 are the mean, the median and the 90th percentile of the gap between predicted
+#   and observed risk.
+# - **Discrimination.** The area under the ROC curve (AUC) and the concordance tell how well the risks rank patients:
+#   0.5 is a coin toss, and 1 is perfect.
+# - **Error.** The Brier score is the mean squared error. The index of prediction accuracy (IPA) is the share of it that
+#   the covariates remove.
 
 # %%
 scored_times = settings.times or source.default_times
@@ -136,7 +139,9 @@ if len(sources) > 1:
     scored_times = comparison.times
 
 subgroup_columns = settings.subgroups or []
-result = analysis.assess(everyone, source.predictor, scored_times, subgroups=subgroup_columns)
+result = analysis.assess(
+    everyone, source.predictor, scored_times, subgroups=subgroup_columns, thresholds=settings.thresholds
+)
 
 assessments = {source.name: result}
 with page.without_cautions():  # they are shown below, with the source's name
@@ -147,14 +152,17 @@ with page.without_cautions():  # they are shown below, with the source's name
 if comparison:
     present.side_by_side(page, comparison, assessments)
 present.performance(page, result)
+present.classification(page, result)
 
 # %% [markdown]
 # ## Are they right for everyone?
 #
-# Predictions can be right on average and wrong at some times, for some patients or in some centres.
+# Predictions can be calibrated and still be far off for many patients, because errors in opposite directions cancel.
+# The verdict estimates that error as a whole. The checks here look for its reasons: some covariates, some times, some
+# subgroups or some centres.
 
 # %%
-diagnosis = analysis.diagnose(source.predictor, cohort, settings.subgroups or [], censoring=source.censoring)
+diagnosis = analysis.diagnose(source.predictor, cohort, subgroup_columns, censoring=source.censoring)
 
 # %%
 present.checks(page, result)
@@ -173,8 +181,8 @@ if len(source.times) > 1 or settings.subgroups:
 #
 # $$\operatorname{logit} \lambda = a + b \, \operatorname{logit} \hat\lambda.$$
 #
-# Perfect calibration means $a = 0$ and $b = 1$. Their tests notice faults of any size, while the verdict also asks
-# whether a fault is large enough to matter.
+# Perfect calibration means an intercept $a = 0$ and a slope $b = 1$. Their tests notice faults of any size, while the
+# verdict also asks whether a fault is large enough to matter.
 
 # %%
 calibration = None

@@ -3,17 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 from analysis.base.errors import InputError, listing
 from analysis.command.parameters import files_of
 from analysis.command.run import Run
 from analysis.data.cohort import Cohort
 from analysis.data.predictions import read_each_model
+from analysis.model.cause_specific.fitted import OwnModel, regression_of
+from analysis.model.fitted import Model
 from analysis.model.predictor import as_predictor, capabilities
 from analysis.model.published.equation import read_equation
 from analysis.model.published.recalibrated import without_update
 from analysis.model.published.update import read_recalibration
-from analysis.model.storage import load_model
+from analysis.model.storage import Saved, load_model
 from analysis.report.sections.origin import PredictionSource
 
 _FITTED_NAME = "Fitted model"
@@ -35,12 +38,14 @@ def read_sources(run: Run) -> tuple[Cohort, list[PredictionSource]]:
         file = Path(settings.learning)
         sources.append(PredictionSource(_FITTED_NAME, file, fitted, cohort.horizon, censoring, learning=learning))
     elif models:
-        cohort = run.read_for(without_update(models[0][1]))
+        cohort = run.read_for(_regression(models[0][1]))
     else:
         cohort = run.read()
 
     for file, model in models:
-        censoring = capabilities(without_update(model)).censoring
+        regression = _regression(model)
+        run.page.synthetic |= regression.learning.synthetic
+        censoring = regression.censoring
         sources.append(PredictionSource(file.stem, file, model, cohort.horizon, censoring))
     for file, equation in equations:
         timed = equation.on_clock(cohort.clock)
@@ -51,6 +56,11 @@ def read_sources(run: Run) -> tuple[Cohort, list[PredictionSource]]:
     if settings.recalibration:
         sources = [_recalibrated(sources, settings.recalibration, cohort)]
     return cohort, _named(sources, settings.source_names)
+
+
+def _regression(saved: Saved) -> Model:
+    """The part of any saved model that knows its periods and its learning sample."""
+    return regression_of(cast(OwnModel, without_update(saved)))
 
 
 def _tables(run: Run, file: Path, cohort: Cohort) -> Iterator[PredictionSource]:

@@ -44,13 +44,11 @@ def other_units(learned: dict[str, list[float]], table: Table) -> list[str]:
 
 def _numeric_columns(table: Table, names: Iterable[str]) -> Iterator[_Column]:
     """Each numeric column that has any value. This runs twice in every split, so it makes few passes."""
-    for name in names:
-        values = table.frame[name].values
-        if not isinstance(values, np.ndarray) or values.dtype.kind != "f":
-            continue
+    for name, with_gaps in table.measurements(names).items():
+        values = with_gaps
         total = float(values.sum())
         if math.isnan(total):
-            values = values[~np.isnan(values)]
+            values = with_gaps[~np.isnan(with_gaps)]
             total = float(values.sum())
         if len(values):
             mean = total / len(values)

@@ -9,6 +9,7 @@ from analysis.data.cohort import Cohort
 from analysis.data.outcomes import COMPETING
 from analysis.measures.cautions import compare_censoring
 from analysis.measures.hazards.calibration import Calibration, recalibrate
+from analysis.model.cause_specific.fitted import OwnModel
 from analysis.model.fitted import Model
 from analysis.plots import panels
 from analysis.report.numbers import fixed, p_equals, percent1, significant, three
@@ -88,7 +89,9 @@ def _case_mix(page: Page, model: Model, cohort: Cohort) -> None:
 
 def _term_means(model: Model, cohort: Cohort) -> pd.DataFrame:
     plain = model.design.plain
-    values = model.design.matrix(cohort.table)[plain]
+    # Over imputed copies, each patient counts with the mean of the imputed values.
+    tables = cohort.imputations or (cohort.table,)
+    values = sum(model.design.matrix(table)[plain] for table in tables) / len(tables)
     in_learning = model.learning.covariate_means[plain]
     in_validation = np.average(values, axis=1, weights=cohort.design.weight)
     variance = np.average((values - in_validation[:, None]) ** 2, axis=1, weights=cohort.design.weight)
@@ -122,7 +125,7 @@ def external_methods(
     page: Page,
     settings: SimpleNamespace,
     cohort: Cohort,
-    model: Model | None,
+    model: OwnModel | None,
     times: list[int],
     result: Assessment | None = None,
     has_hazards: bool = True,
@@ -146,7 +149,7 @@ def external_methods(
     paragraph(page, cohort, *parts, censoring=censoring)
 
 
-def _origin_words(page: Page, settings: SimpleNamespace, model: Model | None) -> str:
+def _origin_words(page: Page, settings: SimpleNamespace, model: OwnModel | None) -> str:
     if model:
         smoothing = settings.smoothing if settings.learning else None
         words = (

@@ -6,6 +6,7 @@ from pathlib import Path
 from analysis.data.clock import Time
 from analysis.data.cohort import Cohort
 from analysis.measures.risks.scores import check_times
+from analysis.model.cause_specific.fitted import OwnModel, regression_of
 from analysis.model.fitted import Model
 from analysis.model.fitting import complete_cases
 from analysis.model.predictor import Capabilities, Predictor, capabilities
@@ -15,9 +16,9 @@ from analysis.model.published.update import RiskUpdate
 from analysis.report.page import Page
 from analysis.report.sections import cohort as cohort_section
 from analysis.report.sections import published
+from analysis.report.sections.cause_specific import own_model
 from analysis.report.sections.external import cohort_comparison
 from analysis.report.sections.missing import missing
-from analysis.report.sections.model import model
 from analysis.report.sections.model_equation import model_equation
 
 # Risks at up to this many times are all scored, unless the run names its times.
@@ -68,9 +69,10 @@ class PredictionSource:
         return self._offers.model
 
     @property
-    def fitted(self) -> Model | None:
+    def fitted(self) -> OwnModel | None:
         """subcal's own model, even if an update has moved its risks since."""
-        return capabilities(without_update(self.predictor)).model
+        original = without_update(self.predictor)
+        return original if isinstance(original, OwnModel) else None
 
     @property
     def formula(self) -> str:
@@ -115,17 +117,16 @@ def origin(page: Page, sources: list[PredictionSource], cohort: Cohort, times: l
 def _in_full(page: Page, source: PredictionSource, cohort: Cohort, prefix: str, times: list[Time] | None) -> None:
     if source.note:
         page.say("predictions", source.note, f"{prefix}Predictions from {source.file.name}.")
-    if source.learning:
-        page.save_model(without_update(source.predictor))
+    if source.learning and source.fitted:
+        page.save_model(source.fitted)
         used = complete_cases(source.learning, source.formula, source.missing)
         cohort_section.cohort(page, source.learning, used, source.formula, "learning")
         missing(page, source.learning, used, source.formula, name="learning_missing")
     if source.fitted:
-        model(page, source.fitted)
-        cohort_comparison(page, source.fitted, cohort)
-    if source.learning or source.model:
+        own_model(page, source.fitted)
+        cohort_comparison(page, regression_of(source.fitted), cohort)
         periods = check_times([*(times or []), cohort.horizon], cohort)
-        model_equation(page, without_update(source.predictor), cohort, periods)
+        model_equation(page, source.fitted, cohort, periods)
     if source.equation:
         published.equation(page, source.equation, cohort)
     update = source.predictor.update if isinstance(source.predictor, Recalibrated) else source.update
