@@ -13,6 +13,7 @@ from analysis.data.outcomes import CENSORED, COMPETING, EVENT
 from analysis.data.times import shortfall_advice
 from analysis.weights.arrays import ratio
 from analysis.weights.censoring import estimate_censoring, sampling_weights
+from analysis.weights.exposure import share_at_risk
 from analysis.weights.variance import few_clusters
 
 Rows = slice | np.ndarray
@@ -43,8 +44,8 @@ class Weights:
     paper's weight: 1 up to T, and G(t - 1) / G(T - 1) after a competing event. Strata of censoring have their own G
     in the denominator, and with delayed entry G becomes the K of `Curve`.
 
-    With `cause_specific`, a patient leaves the risk set after the period of a competing event. The fitted hazard is
-    then the chance of the event in a period, among those who are free of every event at its start.
+    With `cause_specific`, a patient with a competing event is at risk for about half of its period (see
+    `share_at_risk`), and not afterwards.
 
     Attributes
     ----------
@@ -87,6 +88,8 @@ class Weights:
         self.followed_weight = ratio(estimate.in_period, estimate.at_end, otherwise=1) * estimate.reached
         self.exit_weight = ratio(self.sampling_weight, estimate.at_exit) * ~is_censored
         self.competing_weight = self.exit_weight * (cohort.status == COMPETING)
+        if cause_specific:
+            self.competing_weight *= share_at_risk(cohort, estimate)
 
         events = np.flatnonzero(cohort.status == EVENT)
         self.event_rows = events[estimate.reached[cohort.period[events] - 1]]
