@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from analysis.base.limits import HAZARD_FLOOR
-from analysis.data.clock import Clock
 from analysis.data.cohort import Cohort
 from analysis.measures.hazards.person_periods import Cells
 from analysis.measures.predictions import Predictions
@@ -97,7 +96,7 @@ def sparse_periods(model: Model) -> list[str]:
     sparse = np.flatnonzero(variance > 1 / _SPARSE_PERIOD) + 1
     if not sparse.size:
         return []
-    named = period_list(sparse, Clock())
+    named = period_list(sparse, model.clock)
     return [
         f"The discrete baseline rests on very few events in the sparse periods {named}. Its noise lowers the slope "
         "and makes the tests reject a correct model; the P-spline baseline is steadier."

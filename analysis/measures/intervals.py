@@ -17,8 +17,8 @@ _NO_ERROR = 1e-10
 class Estimate(NamedTuple):
     """A measure's value, and how to get each patient's influence on it, which resampling does not need.
 
-    The interval is symmetric on the `scale`. Without a scale, a table shows the value alone. `ddof` is as in
-    `variance_of`. An estimate that knows more about the clusters' leverage brings its `own_variance`.
+    The interval is symmetric on the `scale`. Without a scale, a table shows the value alone. `ddof` and `share`
+    are as in `variance_of`. A regression's coefficient brings its `own_variance`, which knows the clusters' leverage.
     """
 
     value: float
@@ -26,6 +26,7 @@ class Estimate(NamedTuple):
     scale: Scale | None
     cohort: Cohort
     ddof: int = 0
+    share: Callable[[], np.ndarray] | None = None
     own_variance: Callable[[], Variance] | None = None
 
     @classmethod
@@ -44,7 +45,8 @@ class Estimate(NamedTuple):
     def variance(self) -> Variance:
         if self.own_variance:
             return self.own_variance()
-        return variance_of(self.influence(), self.cohort, self.ddof)
+        share = self.share() if self.share else None
+        return variance_of(self.influence(), self.cohort, self.ddof, share=share)
 
     def columns(self, name: str) -> dict[str, float]:
         """The value, its standard error and its limits, as cells of a table's row."""

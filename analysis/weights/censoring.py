@@ -123,6 +123,8 @@ class KaplanMeier(Censoring):
         return censorings_in(self.curves, len(self.time))
 
     def influence(self, by_exit: np.ndarray, by_end: np.ndarray) -> np.ndarray:
+        if len(self.curves) == 1 and isinstance(self.curves[0].members, slice):
+            return self.curves[0].influence(by_exit, by_end[0])
         influence = np.empty(len(by_exit))
         for curve, by_own_end in zip(self.curves, by_end, strict=True):
             influence[curve.members] = curve.influence(by_exit[curve.members], by_own_end)

@@ -1,5 +1,6 @@
 """The chance of being under observation, in one stratum of patients, on their exact times."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ class TimeGrid(NamedTuple):
         exits = cohort.exit_time[members]
         at_time_zero = np.zeros(len(exits), dtype=np.intp)
         if design.time is None and design.entry is None:
-            return cls(whole_times, at_time_zero, exits)
+            return cls(whole_times, at_time_zero, exits.astype(np.intp))
 
         entries = np.empty(0) if design.entry is None else design.entry[members]
         _, positions = np.unique(np.concatenate([whole_times, exits, entries]), return_inverse=True)
@@ -92,16 +93,19 @@ class Curve:
         self.members = members
         self._grid = grid = TimeGrid.of(cohort, members)
         self._is_censored = cohort.status[members] == CENSORED
-        self._weight = np.ones(len(grid.exit)) if cohort.design.weight is None else cohort.design.weight[members]
+        self._has_delayed_entry = cohort.design.entry is not None
+        self._weight = None if cohort.design.weight is None else cohort.design.weight[members]
+        censored_weight = self._is_censored if self._weight is None else self._weight * self._is_censored
 
         entering = np.bincount(grid.entry, self._weight, grid.size)
-        exiting = np.bincount(grid.exit, self._weight, grid.size)
-        self._censored = np.bincount(grid.exit, self._weight * self._is_censored, grid.size)
+        exiting = np.bincount(grid.exit, self._weight, grid.size).astype(float)
+        self._censored = np.bincount(grid.exit, censored_weight, grid.size)
         events = exiting - self._censored
 
-        nobody_remains = self._nobody_remains()
-        remaining = np.where(nobody_remains, 0, np.cumsum(entering - exiting))
-        self._at_risk = np.append(0, remaining[:-1])
+        remaining = (entering - exiting).cumsum()
+        nobody_remains = remaining == 0 if self._weight is None else self._nobody_remains()
+        remaining[nobody_remains] = 0
+        self._at_risk = np.concatenate([[0], remaining[:-1]])
         self._survivors = self._at_risk - events
         self._survivors[self._survivors < _ROUNDING * self._at_risk] = 0
         survival = np.cumprod(ratio(self._survivors, self._at_risk, otherwise=1))
@@ -180,13 +184,22 @@ class Curve:
         per_survivor = ratio(after_here - through_entrants, self._survivors)
         per_patient_at_risk = ratio(through_entrants - from_here_on, self._at_risk)
         cumulative = np.cumsum(per_survivor + per_patient_at_risk)
-        while_at_risk = cumulative[grid.exit] - cumulative[grid.entry]
-        # A patient with an event is at risk at the exit, but is no survivor of it.
-        while_at_risk -= per_survivor[grid.exit] * ~self._is_censored
+        through_population = total * self._inverse_survival / self.population
+        through_population[grid.horizon :] = 0
 
-        stands_for = self._inverse_survival[grid.entry] * (grid.entry < grid.horizon)
-        through_population = total * stands_for / self.population
-        return self._weight * (while_at_risk + through_population)
+        # A patient gets the sum up to the exit, less that up to the entry. One with an event is no survivor of it.
+        if_censored_or_not = np.concatenate([cumulative, cumulative - per_survivor])
+        by_entry = through_population - cumulative
+        influence = if_censored_or_not.take(self._exit_and_status)
+        influence += by_entry[grid.entry] if self._has_delayed_entry else by_entry[0]
+        if self._weight is not None:
+            influence *= self._weight
+        return influence
+
+    @cached_property
+    def _exit_and_status(self) -> np.ndarray:
+        """The exit's position in two grids laid end to end: that of censored patients, and that of the others."""
+        return self._grid.exit + self._grid.size * ~self._is_censored
 
 
 def _require_estimable(entering: np.ndarray, survival: np.ndarray) -> None:

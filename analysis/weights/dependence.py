@@ -11,6 +11,7 @@ from analysis.base.errors import listing
 from analysis.base.limits import MAX_CATEGORIES
 from analysis.data.cohort import Cohort
 from analysis.data.design import with_censoring_by
+from analysis.data.files.table import Table
 from analysis.data.outcomes import EVENT
 from analysis.weights.arrays import ratio
 from analysis.weights.censoring import KaplanMeier, sampling_weights
@@ -19,7 +20,6 @@ from analysis.weights.variance import degrees_of_freedom, variance_of, wald_p_va
 
 # The chance that any column is linked with censoring when none should be.
 FALSE_ALARM_RATE = 0.005
-LEVEL = FALSE_ALARM_RATE  # ALIAS
 RISK = "the predicted risk"
 # The relative change of the incidence from which dependent censoring matters.
 NOTABLE_CHANGE = 0.03
@@ -62,30 +62,49 @@ class Dependence(NamedTuple):
 
 
 class _Contrasts(NamedTuple):
-    """`values` are patients x contrasts, and `columns` names the column behind each contrast."""
+    """`values` are contrasts x patients, and `columns` names the column behind each contrast."""
 
     columns: list[str]
     values: np.ndarray
 
 
-def _contrasts(frame: pd.DataFrame, names: list[str]) -> _Contrasts:
+def _contrasts(table: Table, names: list[str]) -> _Contrasts:
     """For a number, its deviation from the mean and the size of that. For a category, a flag for each level."""
-    dtypes = frame.dtypes.to_dict()
-    numeric = [name for name in names if dtypes[name].kind == "f"]
-    numbers = frame.take(frame.columns.get_indexer(numeric), axis=1).to_numpy(dtype=float)
-    is_known = ~np.isnan(numbers)
-    means = ratio(np.sum(numbers, axis=0, where=is_known), is_known.sum(axis=0))
-    deviations = np.where(is_known, numbers - means, 0)
-
-    columns = numeric + numeric
-    values = [deviations, np.abs(deviations)]
+    measurements = table.measurements(names)
+    columns = []
+    values = []
     for name in names:
-        if isinstance(dtypes[name], pd.CategoricalDtype) and len(dtypes[name].categories) <= MAX_CATEGORIES:
-            codes = frame[name].cat.codes.to_numpy()
-            levels = np.unique(codes)
-            columns += [name] * len(levels)
-            values.append(codes[:, None] == levels)
-    return _Contrasts(columns, np.hstack(values))
+        own = []
+        if name in measurements:
+            deviations = _deviations(measurements[name])
+            own = [deviations, np.abs(deviations)]
+        else:
+            cells = table.frame[name].array
+            if isinstance(cells, pd.Categorical) and len(cells.categories) <= MAX_CATEGORIES:
+                own = [cells.codes == level for level in np.unique(cells.codes)]
+        columns += [name] * len(own)
+        values += own
+    return _Contrasts(columns, np.array(values, dtype=float).reshape(len(columns), len(table.frame)))
+
+
+def _deviations(values: np.ndarray) -> np.ndarray:
+    """From the mean of the known values, and 0 where a value is missing."""
+    total = values.sum()
+    if not np.isnan(total):
+        return values - total / len(values)
+    is_known = ~np.isnan(values)
+    return np.where(is_known, values - ratio(values[is_known].sum(), is_known.sum()), 0)
+
+
+def _too_few_to_tell(censored: np.ndarray, expected: np.ndarray) -> bool:
+    """Whether no contrast at all could be significant, which spares the test where hardly anyone is censored.
+
+    The score is a sum over the censored patients alone. By Cauchy and Schwarz, the statistic is therefore at most
+    their sum of 1 / (1 - e)².
+    """
+    residual = 1 - expected[censored > 0]
+    largest_statistic = ratio(1, residual**2, otherwise=np.inf).sum()
+    return bool(wald_p_value(largest_statistic, 1) >= FALSE_ALARM_RATE)
 
 
 def related_to_censoring(cohort: Cohort, censoring: KaplanMeier, names: Iterable[str]) -> dict[str, float]:
@@ -104,27 +123,28 @@ def related_to_censoring(cohort: Cohort, censoring: KaplanMeier, names: Iterable
     tested = [name for name in dict.fromkeys(names) if name not in allowed_for]
     censored, expected = censoring.censorings()
     if len(cohort) > _MOST_TESTED:
-        rows = np.random.default_rng(0).choice(len(cohort), _MOST_TESTED, replace=False)
+        rows = np.sort(np.random.default_rng(0).choice(len(cohort), _MOST_TESTED, replace=False))
         cohort = cohort.subset(rows)
         censored = censored[rows]
         expected = expected[rows]
     weight = sampling_weights(cohort)
     exposure = weight * expected
-    if not (tested and exposure.any()):
+    if not (tested and exposure.any()) or _too_few_to_tell(censored, expected):
         return {}
 
-    contrasts = _contrasts(cohort.data, tested)
-    centred = contrasts.values - exposure @ contrasts.values / exposure.sum()
+    contrasts = _contrasts(cohort.table, tested)
+    centred = contrasts.values
+    centred -= (centred @ exposure / exposure.sum())[:, None]
     residual = weight * (censored - expected)
-    score = residual @ centred
-    squares = centred**2
-    variance = np.maximum(residual**2 @ squares, weight * exposure @ squares)
+    score = centred @ residual
+    squares = centred * centred
+    variance = np.maximum(squares @ residual**2, squares @ (weight * exposure))
     df = degrees_of_freedom(cohort)
     if np.isfinite(df):
         # Residuals about each contrast's own effect, so that a real effect does not count as variance.
-        effect = ratio(score, exposure @ squares)
-        influence = residual[:, None] * centred - exposure[:, None] * squares * effect
-        variance = np.maximum(variance, variance_of(influence, cohort).std_errors ** 2)
+        effect = ratio(score, squares @ exposure)
+        influence = residual * centred - exposure * squares * effect[:, None]
+        variance = np.maximum(variance, variance_of(influence.T, cohort).std_errors ** 2)
     variance[variance <= _NO_VARIANCE] = 0
     p_values = wald_p_value(ratio(score**2, variance), 1, df) * len(contrasts.columns)
 
@@ -166,7 +186,7 @@ def _columns_related_to(rank: pd.Series, cohort: Cohort) -> list[str]:
     options = cohort.design.options
     not_covariates = (*cohort.outcome_columns, cohort.id, cohort.cluster, options.get("entry"), options.get("weight"))
     covariates = [name for name in cohort.data if name not in not_covariates]
-    contrasts = _contrasts(cohort.data.iloc[:_MOST_TESTED], covariates)
-    varies = np.ptp(contrasts.values, axis=0) > 0
-    correlation = pd.DataFrame(contrasts.values[:, varies]).corrwith(rank.reset_index(drop=True))
+    contrasts = _contrasts(cohort.subset(slice(_MOST_TESTED)).table, covariates)
+    varies = np.ptp(contrasts.values, axis=1) > 0
+    correlation = pd.DataFrame(contrasts.values[varies].T).corrwith(rank.reset_index(drop=True))
     return np.array(contrasts.columns)[varies][correlation.abs() > _NOTABLE_CORRELATION].tolist()

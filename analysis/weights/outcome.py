@@ -63,6 +63,13 @@ class Outcome:
         return self.weights.sampling_weight / self.weights.sampling_weight.sum()
 
     @cached_property
+    def pair_share(self) -> np.ndarray:
+        """Each patient's part in a measure that pairs cases with controls. The rarer side decides most of it."""
+        as_case = ratio(1 - self.incidence, np.array(self.incidence))
+        as_control = ratio(self.incidence, np.array(1 - self.incidence))
+        return self.weight * np.where(self.is_case, as_case, as_control)
+
+    @cached_property
     def cases_and_controls(self) -> tuple[np.ndarray, np.ndarray]:
         """The positions of those that have weight."""
         is_control = (self.weight > 0) & ~self.is_case
@@ -74,10 +81,16 @@ class Outcome:
         The direct influence is the measure's derivative in the log of the patient's `weight`. That weight divides
         by G at t or at the exit, so the same numbers are the derivatives that `Curve.influence` takes.
         """
-        by_exit = direct * ~self._is_followed
-        by_end = np.zeros(self.weights.followed_weight.shape)
-        by_end[:, self.time - 1] = np.bincount(self.weights.stratum, direct * self._is_followed, len(by_end))
-        return direct + self.weights.censoring.influence(by_exit, by_end)
+        censoring = self.weights.censoring
+        if_followed = direct * self._is_followed
+        by_end = np.zeros(censoring.at_end.shape)
+        if len(by_end) == 1:
+            by_end[0, self.time - 1] = if_followed.sum()
+        else:
+            by_end[:, self.time - 1] = np.bincount(censoring.stratum, if_followed, len(by_end))
+        influence = censoring.influence(direct - if_followed, by_end)
+        influence += direct
+        return influence
 
     def mean(self, values: np.ndarray) -> float:
         """The weighted mean of something that depends on the outcome."""

@@ -255,7 +255,7 @@ def quantile_95(df: float = np.inf) -> float:
     return float(special.stdtrit(df, 0.975))
 
 
-def wald_p_value(statistic: float | np.ndarray, rank: int | np.ndarray, df: float = np.inf) -> np.ndarray:
+def wald_p_value(statistic: float | np.ndarray, rank: float | np.ndarray, df: float = np.inf) -> np.ndarray:
     """The p-value of a statistic W on `rank` degrees of freedom, whose variance has `df` degrees of freedom.
 
     With a known variance W is chi-squared. Otherwise it is Hotelling's T², so that

@@ -28,18 +28,15 @@ def hazard_groups(cells: Cells, groups: int) -> pd.DataFrame:
     ----------
     Berger and Schmid, arXiv 2001.11240, section 4.
     """
-    limits = merge_limits(percentiles(cells, groups))
+    limits, lumps = percentiles(cells, groups)
+    limits = merge_limits(limits)
     inner_limits = limits[1:-1]
     size = len(limits) - 1
 
-    weight = np.zeros(size)
-    expected = np.zeros(size)
-    person_periods = np.zeros(size, dtype=int)
-    for block in cells:
-        group = np.searchsorted(inner_limits, block.hazard)
-        weight += np.bincount(group, block.weight, size)
-        expected += np.bincount(group, block.weight * block.hazard, size)
-        person_periods += np.bincount(group, minlength=size)
+    group = np.searchsorted(inner_limits, lumps.hazard)
+    weight = np.bincount(group, lumps.weight, size)
+    expected = np.bincount(group, lumps.weight * lumps.hazard, size)
+    person_periods = np.bincount(group, lumps.person_periods, size).astype(int)
 
     event_group = np.searchsorted(inner_limits, cells.event_hazard)
     event_weight = cells.weights.event_weight

@@ -1,50 +1,22 @@
 """The validation sample's person-periods with weight above 0, in memory if few and recomputed if many."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from analysis.base.limits import HAZARD_FLOOR
+from analysis.measures.hazards.histogram import POOL_BITS, Block, Histogram, Logits
 from analysis.measures.predictions import Predictions
 from analysis.weights.periods import Weights
 
-# HAZARD_FLOOR lies above 2**-40.
-DOUBLINGS_BELOW_ONE = 40
-_MOST_KEPT = 2**22
-_POOL_BITS = 6
-_MANTISSA_BITS = 52
-_EXPONENT_BIAS = 1023
-
-
-def log_bins(values: np.ndarray, bits: int) -> np.ndarray:
-    """Numbers from 2**-40 up in ordered bins, 2**bits to each doubling.
-
-    Positive floats sort as their bits do, so the exponent and the mantissa's first bits are a quick logarithm.
-    """
-    leading_bits = values.view(np.int64) >> (_MANTISSA_BITS - bits)
-    first_bin = (_EXPONENT_BIAS - DOUBLINGS_BELOW_ONE) << bits
-    return leading_bits - first_bin
+_MOST_KEPT = 2**20
+# With more person-periods, finer bins leave fewer hazards to sort for a percentile.
+_FINE_BITS = 10
 
 
 def bounded(hazards: np.ndarray) -> np.ndarray:
     """Hazards that have a logit."""
     return np.clip(hazards, HAZARD_FLOOR, 1 - HAZARD_FLOOR)
-
-
-class Block(NamedTuple):
-    """Some person-periods' predicted hazards and weights. `sampling_weight` is None if the cohort has none."""
-
-    hazard: np.ndarray
-    weight: np.ndarray
-    sampling_weight: np.ndarray | None
-
-
-class Logits(NamedTuple):
-    """Logits of predicted hazards, and their weights."""
-
-    logit: np.ndarray
-    weight: np.ndarray
 
 
 class Cells:
@@ -60,31 +32,33 @@ class Cells:
         The predicted hazards where events happened.
     are_equal : bool
         Whether all predicted hazards are the same.
+    histogram : Histogram
     """
 
     def __init__(self, predictions: Predictions, weights: Weights) -> None:
         self.predictions = predictions
         self.weights = weights
-        self.count = 0
         self.bounded = 0
-        self.expected = 0.0
         self.event_hazard = np.empty(len(weights.event_rows))
         self._kept: list[Block] = []
         fits_in_memory = len(predictions.cohort) * predictions.cohort.horizon <= _MOST_KEPT
+        self.histogram = Histogram(POOL_BITS if fits_in_memory else _FINE_BITS)
         lowest = 1.0
         highest = 0.0
         for rows, hazards in predictions.blocks():
             events, event_cells = weights.events_in(rows)
             self.event_hazard[events] = bounded(hazards[event_cells])
             block = self._block(rows, hazards)
-            is_at_bound = (block.hazard == HAZARD_FLOOR) | (block.hazard == 1 - HAZARD_FLOOR)
-            self.count += len(block.hazard)
-            self.bounded += int(np.count_nonzero(is_at_bound))
-            self.expected += float(block.hazard @ block.weight)
+            self.histogram.add(block)
             lowest = block.hazard.min(initial=lowest)
             highest = block.hazard.max(initial=highest)
+            if lowest == HAZARD_FLOOR or highest == 1 - HAZARD_FLOOR:
+                is_at_bound = (block.hazard == HAZARD_FLOOR) | (block.hazard == 1 - HAZARD_FLOOR)
+                self.bounded += int(np.count_nonzero(is_at_bound))
             if fits_in_memory:
                 self._kept.append(block)
+        self.count = int(self.histogram.person_periods.sum())
+        self.expected = float(self.histogram.expected.sum())
         self.are_equal = bool(highest <= lowest * (1 + 1e-9))
 
     def __iter__(self) -> Iterator[Block]:
@@ -94,28 +68,7 @@ class Cells:
 
     def logits(self) -> Iterator[Logits]:
         for block in self:
-            yield Logits(np.log(block.hazard / (1 - block.hazard)), block.weight)
-
-    def pooled_logits(self) -> Logits:
-        """All logits, with odds within 1.6% pooled into two points of the same total weight, mean and variance."""
-        pools = (2 * DOUBLINGS_BELOW_ONE) << _POOL_BITS
-        weight = np.zeros(pools)
-        sum_of_odds = np.zeros(pools)
-        sum_of_squares = np.zeros(pools)
-        for block in self:
-            odds = block.hazard / (1 - block.hazard)
-            pool = log_bins(odds, _POOL_BITS)
-            weighted_odds = block.weight * odds
-            weight += np.bincount(pool, block.weight, pools)
-            sum_of_odds += np.bincount(pool, weighted_odds, pools)
-            sum_of_squares += np.bincount(pool, weighted_odds * odds, pools)
-
-        used = weight > 0
-        mean = sum_of_odds[used] / weight[used]
-        variance = sum_of_squares[used] / weight[used] - mean**2
-        deviation = np.sqrt(np.maximum(variance, 0))
-        points = np.concatenate([mean - deviation, mean + deviation])
-        return Logits(np.log(points), np.tile(weight[used] / 2, 2))
+            yield Logits(np.log(block.odds), block.weight)
 
     def _block(self, rows: slice, hazards: np.ndarray) -> Block:
         weights, _ = self.weights.table(rows)

@@ -17,7 +17,8 @@ import pandas as pd
 from scipy import special
 
 from analysis.base.errors import InputError
-from analysis.measures.hazards.person_periods import Cells, Logits, bounded
+from analysis.measures.hazards.histogram import Logits
+from analysis.measures.hazards.person_periods import Cells, bounded
 from analysis.model.solver.newton import DivergenceError, Optimum, Point, maximise
 from analysis.weights.periods import Rows
 from analysis.weights.variance import Leverage, Variance, variance_of, wald_p_value
@@ -71,7 +72,7 @@ def fit_recalibration(cells: Cells) -> Recalibration:
         raise InputError("The validation sample has no event of interest. Validate on more patients.")
     fitted = None
     if cells.count > _MOST_UNPOOLED:
-        pooled = [cells.pooled_logits()]
+        pooled = [cells.histogram.pooled_logits()]
         with suppress(InputError):
             fitted = _fit(cells, lambda: pooled)
     if fitted is None or abs(fitted.estimates[1]) > _STEEPEST_POOLED:

@@ -62,9 +62,6 @@ def _band_name(first: int, last: int) -> str:
     return f"{first}–{last}" if last > first else f"{last}"
 
 
-stretches = time_bands  # ALIAS
-
-
 def subgroups(cohort: Cohort, name: str) -> Strata:
     """A column's categories or, for a measurement, its quarters. Missing values form a group of their own."""
     if label(name) in cohort.outcome_columns:

@@ -50,4 +50,4 @@ def auc(outcome: Outcome, rank: np.ndarray) -> Estimate:
         as_control = of_controls * (cases_above - value)
         return outcome.influence(as_case + as_control)
 
-    return Estimate(value, influence, "logit", outcome.cohort, ddof=1)
+    return Estimate(value, influence, "logit", outcome.cohort, ddof=1, share=lambda: outcome.pair_share)

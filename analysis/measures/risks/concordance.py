@@ -60,7 +60,7 @@ def concordance(outcome: Outcome, rank: np.ndarray) -> Estimate:
     value = pairs.concordance_by(outcome.time)
     if np.isnan(value):
         return Estimate.unknown(outcome.cohort)
-    return Estimate(value, pairs.influence, "logit", outcome.cohort, ddof=1)
+    return Estimate(value, pairs.influence, "logit", outcome.cohort, ddof=1, share=lambda: outcome.pair_share)
 
 
 class Pairs:

@@ -6,7 +6,6 @@ import numpy as np
 
 from analysis.measures.intervals import Estimate
 from analysis.weights.outcome import Outcome
-from analysis.weights.variance import Variance, variance_of
 
 
 def observed_expected(outcome: Outcome, risk: np.ndarray) -> dict[str, Estimate]:
@@ -27,10 +26,10 @@ def observed_expected(outcome: Outcome, risk: np.ndarray) -> dict[str, Estimate]
             return np.full(len(cohort), np.nan)
         return (observed.influence() - expected.influence() * observed.value / expected.value) / expected.value
 
-    def variance() -> Variance:
-        return variance_of(influence(), cohort, share=outcome.population_share * risk)
+    def share_of_expected() -> np.ndarray:
+        return outcome.population_share * risk
 
     ratio = Estimate.unknown(cohort)
     if expected.value:
-        ratio = Estimate(observed.value / expected.value, influence, "log", cohort, own_variance=variance)
+        ratio = Estimate(observed.value / expected.value, influence, "log", cohort, share=share_of_expected)
     return {"observed": observed, "expected": expected, "observed_expected": ratio}

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -26,6 +26,7 @@ _TOLERANCE = 1e-6
 _LONGEST_LAST_STEP = 0.01
 # With more patients the overhead no longer matters, and a batch would not fit in the processor's cache.
 _MOST_BATCHED_PATIENTS = 5000
+_CACHED_PATIENTS = 2**14
 
 
 def transformed(risk: np.ndarray, link: str) -> np.ndarray:
@@ -74,13 +75,16 @@ class Regression:
     def beta(self) -> np.ndarray:
         if self.has_enough_patients:
             with suppress(DivergenceError):
-                return _Batch([self]).fit()[0]
+                return _fit([self])[0]
         return np.full(len(self.basis), np.nan)
 
     @cached_property
     def _terms(self) -> Terms:
         """Each patient's weighted terms at the estimate."""
-        return Terms(*(values[0] * self.weight for values in _Batch([self]).terms(self.beta)))
+        terms = np.empty((3, len(self.weight)))
+        for rows in _cached_blocks(len(self.weight)):
+            terms[:, rows] = np.concatenate(_Batch([self], rows).terms(self.beta)) * self.weight[rows]
+        return Terms(*terms)
 
     def _information_of(self, rows: Rows) -> np.ndarray:
         basis = self.basis[:, rows]
@@ -112,18 +116,15 @@ class Regression:
 
 
 class _Batch:
-    """Regressions of one link and one shape, as a single likelihood: the sum of theirs."""
+    """Regressions of one link and one shape, as a single likelihood: the sum of theirs, over the patients `rows`."""
 
-    def __init__(self, regressions: list[Regression]) -> None:
+    def __init__(self, regressions: list[Regression], rows: slice = slice(None)) -> None:
         self._link = regressions[0].link
-        self._start = np.concatenate([each.start for each in regressions])
-        self._basis = _stack([each.basis for each in regressions])
-        self._offset = _stack([each.offset for each in regressions])
-        self._weight = _stack([each.weight for each in regressions])
-        self._cases = np.flatnonzero(_stack([each.outcome.is_case for each in regressions]))
+        self._basis = _stack([each.basis[:, rows] for each in regressions])
+        self._offset = _stack([each.offset[rows] for each in regressions])
+        self._weight = _stack([each.weight[rows] for each in regressions])
+        self._cases = np.flatnonzero(_stack([each.outcome.is_case[rows] for each in regressions]))
         self._weighted_basis = self._basis * self._weight[:, None]
-        count, size, _ = self._basis.shape
-        self._diagonal_blocks = np.flatnonzero(np.eye(count).repeat(size, axis=0).repeat(size, axis=1))
 
     def terms(self, beta: np.ndarray) -> Terms:
         """Regressions x patients: the unweighted log-likelihood and its derivatives in the predictor."""
@@ -134,20 +135,36 @@ class _Batch:
             of_all.put(self._cases, of_cases)
         return terms
 
-    def __call__(self, beta: np.ndarray) -> Point:
+    def sums(self, beta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The log-likelihood, and each regression's gradient and information."""
         terms = self.terms(beta)
         gradient = self._weighted_basis @ terms.score[:, :, None]
-        blocks = (self._weighted_basis * terms.information[:, None]) @ self._basis.transpose(0, 2, 1)
-        information = np.zeros((len(beta), len(beta)))
-        information.put(self._diagonal_blocks, blocks)
-        return Point(beta, np.vdot(self._weight, terms.value), gradient.ravel(), information)
+        information = (self._weighted_basis * terms.information[:, None]) @ self._basis.transpose(0, 2, 1)
+        return float(np.vdot(self._weight, terms.value)), gradient, information
 
-    def fit(self) -> np.ndarray:
-        """Regressions x coefficients. It fails if any one of them does."""
-        optimum = maximise(self, self(self._start), np.zeros(len(self._start)), _TOLERANCE)
-        if np.abs(optimum.step).max() >= _LONGEST_LAST_STEP:
-            raise DivergenceError
-        return optimum.beta.reshape(len(self._basis), -1)
+
+def _fit(regressions: list[Regression]) -> np.ndarray:
+    """Regressions x coefficients. It fails if any one of the regressions does."""
+    count = len(regressions)
+    size, patients = regressions[0].basis.shape
+    batches = [_Batch(regressions, rows) for rows in _cached_blocks(patients)]
+    diagonal_blocks = np.flatnonzero(np.eye(count).repeat(size, axis=0).repeat(size, axis=1))
+
+    def evaluate(beta: np.ndarray) -> Point:
+        values, gradients, informations = zip(*(batch.sums(beta) for batch in batches), strict=True)
+        information = np.zeros((count * size, count * size))
+        information.put(diagonal_blocks, reduce(np.add, informations))
+        return Point(beta, sum(values), reduce(np.add, gradients).ravel(), information)
+
+    start = np.concatenate([each.start for each in regressions])
+    optimum = maximise(evaluate, evaluate(start), np.zeros(len(start)), _TOLERANCE)
+    if np.abs(optimum.step).max() >= _LONGEST_LAST_STEP:
+        raise DivergenceError
+    return optimum.beta.reshape(count, size)
+
+
+def _cached_blocks(patients: int) -> list[slice]:
+    return [slice(first, first + _CACHED_PATIENTS) for first in range(0, patients, _CACHED_PATIENTS)]
 
 
 def _stack(arrays: list[np.ndarray]) -> np.ndarray:
@@ -166,7 +183,7 @@ def fit_together(regressions: Iterable[Regression]) -> None:
             batches[regression.link, regression.basis.shape].append(regression)
     for batch in batches.values():
         with suppress(DivergenceError):
-            for regression, beta in zip(batch, _Batch(batch).fit(), strict=True):
+            for regression, beta in zip(batch, _fit(batch), strict=True):
                 regression.beta = beta
 
 

@@ -35,7 +35,7 @@ class RiskCalibration(Shown):
 
 def risk_calibration(outcome: Outcome, risk: np.ndarray, groups: int) -> RiskCalibration:
     group = risk_groups(outcome, risk, groups)
-    rows = [_group_row(outcome, risk, group == number) for number in np.unique(group)]
+    rows = [group_row(outcome, risk, group == number) for number in np.unique(group)]
     by_group = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="group"))
 
     counts, limits = np.histogram(risk, bins=_HISTOGRAM_BINS, range=(0, max(risk.max(), 1e-9)))
@@ -49,7 +49,8 @@ def risk_groups(outcome: Outcome, risk: np.ndarray, groups: int) -> np.ndarray:
     return np.searchsorted(limits[1:-1], risk)
 
 
-def _group_row(outcome: Outcome, risk: np.ndarray, is_member: np.ndarray) -> dict[str, float]:
+def group_row(outcome: Outcome, risk: np.ndarray, is_member: np.ndarray) -> dict[str, float]:
+    """A group's mean predicted risk, and its Aalen-Johansen incidence with a 95% interval."""
     observed, variance = outcome.incidence_among(is_member)
     lower, upper = proportion_limits(observed, variance, int(np.count_nonzero(outcome.weight[is_member])))
     share = outcome.population_share[is_member]
@@ -61,3 +62,6 @@ def _group_row(outcome: Outcome, risk: np.ndarray, is_member: np.ndarray) -> dic
         "patients": is_member.sum(),
         "events": outcome.is_case[is_member].sum(),
     }
+
+
+_group_row = group_row  # ALIAS

@@ -11,9 +11,6 @@ def cluster_methods(page: Page, cohort: Cohort) -> list[str]:
     if cohort.cluster is None or df == float("inf"):
         return []
     return [
-        f"Patients were not assumed to be independent within the {df + 1:,.0f} clusters defined by "
-        f"{page.label(cohort.cluster)}.",
         "Standard errors came from a one-step jackknife that left out each cluster in turn, and intervals and tests "
-        f"used t and F distributions with {df:,.0f} degrees of freedom.",
-        "Resamples and splits kept clusters whole.",
+        f"used t and F distributions with {df:,.0f} degrees of freedom."
     ]
