@@ -10,6 +10,11 @@ from scipy import special
 from scipy.interpolate import CubicSpline
 
 import analysis
+from analysis.measures.risks.scores import score_values
+from analysis.weights.outcome import Outcome
+from analysis.weights.periods import Weights
+from scripts.known_truth import DESIGNS, draw_study, true_hazards
+from scripts.measure_designs import read
 
 RISKS = np.array([0.1, 0.6, 0.9, 0.5, 0.4, 0.4])
 # By day 4: patient 3 is censored early, and 4, 5 and 6 stand in for them.
@@ -170,3 +175,87 @@ def test_risks_are_not_invented_between_their_horizons(validation):
         analysis.score(risks, validation, [5])
     with pytest.raises(analysis.InputError, match="every period"):
         analysis.calibrate_hazards(risks, validation)
+
+
+def too_extreme_risks(patients=20_000):
+    """A cohort, its true risks, and risks with the slope 2/3 of which a random 7% are 0 and 1% are 1."""
+    frame = draw_study(patients, 1, "exact times")
+    truth = true_hazards(frame, 1)[:, 0]
+    risk = -np.expm1(-2 * (-np.log1p(-truth)) ** 1.5)
+    lot = np.random.default_rng(1).random(len(frame))
+    return read(frame, 1), truth, np.select([lot < 0.07, lot > 0.99], [0, 1], risk)
+
+
+@pytest.mark.parametrize("floor", [0, 1e-12, 1e-6])
+def test_risks_of_zero_and_one_leave_the_slope_to_the_others_and_get_a_caution(floor):
+    cohort, _, risk = too_extreme_risks()
+    is_zero = risk == 0
+    caution = (
+        f"almost 0, for {is_zero.sum():,} of 20,000 patients, and {np.sum(is_zero & (cohort.status == 1))} of them"
+    )
+    with pytest.warns(analysis.SubcalWarning, match=f"{caution}.*almost 1, for {np.sum(risk == 1)} of"):
+        row = analysis.score(analysis.Risks([1], np.clip(risk, floor, 1 - floor)), cohort).iloc[0]
+    assert row["risk_slope"] == pytest.approx(2 / 3, abs=0.06)
+
+    outcome = Outcome(Weights(cohort), 1)
+    used = (outcome.weight > 0) & ~is_zero & (risk < 1)
+    family = sm.families.Binomial(sm.families.links.CLogLog())
+    matrix = sm.add_constant(np.log(-np.log1p(-risk[used])))
+    peer = sm.GLM(outcome.is_case[used], matrix, family, var_weights=outcome.weight[used]).fit(tol=1e-12)
+    assert row["risk_slope"] == pytest.approx(peer.params[1], abs=1e-5)
+    assert row["expected"] == pytest.approx(risk.mean(), abs=1e-6)
+
+
+def test_the_curve_ignores_risks_of_zero_and_one_but_its_distances_count_them():
+    cohort, truth, risk = too_extreme_risks()
+    risks = analysis.Risks([1], risk)
+    curve = analysis.calibrate_risk(risks, cohort, 1).curve.query("predicted < 0.8")
+    true_curve = -np.expm1(-((-np.log1p(-curve["predicted"]) / 2) ** (2 / 3)))
+    assert_allclose(curve["observed"], true_curve, atol=0.03)
+    assert analysis.score(risks, cohort)["ici"].item() == pytest.approx(np.abs(truth - risk).mean(), abs=0.006)
+
+
+def test_recalibration_mends_risks_of_which_some_are_zero():
+    cohort, truth, risk = too_extreme_risks()
+    risks = analysis.Risks([1], risk)
+    update = analysis.recalibrate_risk(risks, cohort)
+    assert_allclose(update.table[["intercept", "slope"]].iloc[0], [-np.log(2) * 2 / 3, 2 / 3], atol=0.06)
+    updated = update.apply(risks).values[:, 0]
+    assert np.abs(updated - truth).mean() < np.abs(risk - truth).mean() / 2
+
+
+def test_a_classifier_that_gives_only_zero_and_one_has_no_slope():
+    cohort, truth, _ = too_extreme_risks(1000)
+    row = analysis.score(analysis.Risks([1], 1.0 * (truth > 0.3)), cohort).iloc[0]
+    assert row[["risk_slope", "risk_intercept", "ici"]].isna().all()
+    assert row["auc"] > 0.55
+
+
+@pytest.mark.parametrize("design", ["exact times", "all at once"])
+def test_values_scored_together_are_those_scored_one_by_one(design):
+    frame = draw_study(1500, 1, design)
+    cohort = read(frame, 5, **DESIGNS[design])
+    risks = 1 - np.cumprod(1 - true_hazards(frame, 5), axis=1)
+    # One time ranks the patients differently, one has ties that the others lack, and one has no slope.
+    risks[:, 0] = risks[:, 0].mean()
+    risks[:, 1] = risks[::-1, 1]
+    risks[:, 2] = risks[:, 2].round(2)
+    weights = Weights(cohort)
+    together = score_values([(Outcome(weights, time), risks[:, time - 1]) for time in range(1, 6)])
+    for time, scored in enumerate(together, start=1):
+        alone = analysis.score(analysis.Risks([time], risks[:, time - 1]), cohort).iloc[0]
+        assert_allclose(list(scored.values.values()), alone[list(scored.values)], atol=1e-5)
+
+
+def test_times_and_cautions_are_in_the_users_unit():
+    frame = draw_study(1500, 1, "exact times")
+    cohort = analysis.read_cohort(frame, "years", time_unit="years", interval="3 months", horizon="5 years")
+    hazards = true_hazards(frame, 20)
+    assert analysis.score(hazards, cohort, ["18 months", "5 years", 6]).index.tolist() == [6, 20]
+    default = analysis.score(hazards, cohort).index
+    assert default[-1] == 20
+    assert not any(default % 4)
+    with pytest.raises(analysis.InputError, match=r"asks for 6 years.*horizon of 5 years"):
+        analysis.score(hazards, cohort, "6 years")
+    with pytest.warns(analysis.SubcalWarning, match="By 3 months there are too few cases"):
+        analysis.score(hazards[:60], cohort.subset(slice(60)), "3 months")
