@@ -89,3 +89,98 @@ def test_a_plot_without_axes_makes_its_own_and_leaves_the_style_alone(model):
 def test_a_figure_that_a_result_cannot_give_is_refused(ax, model, validation):
     with pytest.raises(analysis.InputError, match="Give diagnose the subgroups"):
         plots.diagnosis(analysis.diagnose(model, validation), ax, by="subgroup")
+
+
+@pytest.fixture(scope="module")
+def in_years(learning):
+    """The learning cohort, whose periods are now half-years."""
+    frame = learning.data.assign(years=learning.data["period"] / 2)
+    return analysis.read_cohort(frame, "years", "status", time_unit="years", interval="6 months", horizon=8)
+
+
+@pytest.fixture(scope="module")
+def assessment(in_years):
+    return analysis.assess(in_years, FORMULA, ["2 years", "4 years"], resamples=3, n_jobs=1, progress=False)
+
+
+def test_plots_take_an_assessment_and_name_its_time(ax, assessment):
+    assert plots.risk_calibration(assessment, ax).get_title() == "By 4 years"
+    assert has_line(ax, *assessment.risk_calibration[8].groups[["predicted", "observed"]].T.to_numpy())
+    assert plots.decision_curve(assessment, ax, time="2 years").get_title() == "By 2 years"
+    curve = assessment.decision_curves[4]
+    assert has_line(ax, curve.index, curve["net_benefit"])
+    assert has_line(plots.scores(assessment, ax), [2, 4], assessment.scores["auc"])
+    ax.clear()
+    ratios = np.exp(assessment.model.coefficients["estimate"] * assessment.model.steps)
+    assert has_line(plots.coefficients(assessment, ax), ratios, range(4))
+
+
+def test_an_axis_of_time_is_in_the_users_unit(ax, in_years, assessment):
+    assert plots.incidence(in_years, ax).get_xlabel() == "Years"
+    assert has_line(ax, np.arange(9) / 2, [0, *analysis.aalen_johansen(in_years)["event"]])
+    assert has_line(plots.baseline(assessment, ax), np.arange(1, 9) / 2, assessment.model.baseline_curve()["hazard"])
+
+
+@pytest.mark.parametrize("name", [name for name in plots.__all__ if name != "Labels"])
+def test_every_plot_refuses_a_wrong_result_and_says_what_it_takes(ax, name, learning):
+    for wrong in ("a text", pd.DataFrame({"x": [1.0]}), learning.data["x1"].to_numpy()):
+        with pytest.raises(analysis.InputError, match=r"takes|Give"):
+            getattr(plots, name)(wrong, ax=ax) if name != "finding" else plots.finding(wrong, "x1", ax=ax)
+
+
+def test_a_time_that_a_result_lacks_is_refused_with_those_it_has(ax, assessment):
+    with pytest.raises(analysis.InputError, match=r"nothing for 3 years.*'2 years', '4 years'"):
+        plots.risk_calibration(assessment, ax, time="3 years")
+    with pytest.raises(analysis.InputError, match="by name"):
+        plots.risk_calibration(assessment, 4)
+    with pytest.raises(analysis.InputError, match=r"plots\.risk_calibration"):
+        plots.calibration(assessment, ax)
+
+
+@pytest.mark.parametrize(
+    ("term", "label"),
+    [
+        ("saps_ii", "SAPS II"),
+        ("sex[T.m:f]", "Sex: m:f"),
+        ("C(sex, levels=['a', 'b'])[T.b]", "Sex: b"),
+        ("saps_ii:sex[T.male]", "SAPS II × Sex: male"),
+        ("log(saps_ii + 1)", "log(SAPS II + 1)"),
+        ("I(sex == 'saps_ii')", "Sex == 'saps_ii'"),
+        ("varying(`dose (mg)`)", "Dose"),
+        ("log(`dose (mg)`)", "log(Dose)"),
+        ("Note: sex at birth", "Note: sex at birth"),
+    ],
+)
+def test_a_term_is_named_by_its_columns_labels(term, label):
+    columns = {"saps_ii": "SAPS II", "sex": "Sex", "dose (mg)": "Dose", "log": "Not the function"}
+    assert plots.Labels(columns).term(term) == label
+
+
+def test_a_stretch_of_time_begins_where_the_period_before_it_ends(in_years):
+    labels = plots.Labels.of(None, in_years)
+    assert [labels.stretch(1, 2), labels.stretch(3, 6), labels.stretch(2, 4)] == [
+        "up to 1 year",
+        "1 to 3 years",
+        "6 months to 2 years",
+    ]
+    assert plots.Labels(period="day").stretch(3, 7) == "day 3–7"
+
+
+def test_a_spline_is_drawn_as_a_curve_and_a_long_tail_is_drawn_in(ax, learning):
+    cohort = reread(learning.data.assign(lab=np.exp(1.5 * learning.data["x1"])))
+    model = analysis.fit(cohort, "s(lab) + ns(x2, 3) + x3")
+    assert [label.get_text() for label in plots.coefficients(model, ax).get_yticklabels()] == ["x3"]
+    ax.clear()
+    assert plots.smooth_effect(model, ax, term="ns(x2, 3)", labels={"x2": "Dose"}).get_xlabel() == "Dose"
+    ax.clear()
+    plots.smooth_effect(model, ax, term="s(lab)")
+    across = (ax.transData + ax.transAxes.inverted()).transform([(cohort.data["lab"].quantile(0.9), 0)])[0, 0]
+    assert 0.3 < across < 0.9
+
+
+def test_a_cause_specific_model_is_drawn_by_cause_and_called_so(ax, learning):
+    model = analysis.CauseSpecific("x3")(learning)
+    assert plots.coefficients(model, ax, cause=2).get_xlabel().startswith("Cause-specific hazard ratio")
+    assert has_line(ax, model.regressions["2"].coefficients["hazard_ratio"], [0])
+    assert plots.baseline(model, ax).get_ylabel() == "Cause-specific hazard"
+    assert analysis.table(model).columns[0].startswith("Cause-specific hazard ratio")

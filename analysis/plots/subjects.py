@@ -1,22 +1,23 @@
 """Finding what a plot draws in the result that a user hands it, or saying what it needs."""
 
 from collections.abc import Collection
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
-from analysis.base.errors import InputError, listing
+from analysis.base.errors import InputError, listing, require_choice
 from analysis.data.clock import Time
+from analysis.model.cause_specific.fitted import CauseSpecificModel
 from analysis.model.fitted import Model
-from analysis.plots.labels import Labels
+from analysis.plots.labels import EFFECT_NAMES, Labels
 from analysis.studies.assessment import Assessment
 
 Kind = TypeVar("Kind")
 
 
 def _refusal(result: object, wanted: str) -> InputError:
-    given = "a table with other columns" if isinstance(result, pd.DataFrame) else f"a {type(result).__name__}"
-    given = given.replace("a A", "an A").replace("a E", "an E")
+    is_table = isinstance(result, pd.DataFrame)
+    given = "a table with other columns" if is_table else f"an object of type {type(result).__name__}"
     return InputError(f"This plot takes {wanted}, and was given {given}.")
 
 
@@ -35,13 +36,31 @@ def table_with(result: object, columns: Collection[str], wanted: str) -> pd.Data
     return table
 
 
-def model_of(result: object) -> Model:
-    """A model, or the model that an assessment judged."""
-    if not isinstance(result, Assessment):
-        return require(result, Model, "a model from fit or load_model, or the result of assess")
-    if not isinstance(result.model, Model):
-        raise InputError("This assessment judged something other than a model from fit, so it has no effects to show.")
-    return result.model
+class Regression(NamedTuple):
+    """A fitted regression, and whether its hazard is the "Subdistribution" or the "Cause-specific" one."""
+
+    model: Model
+    kind: str
+
+    @property
+    def effect_name(self) -> str:
+        return EFFECT_NAMES[self.model.link].replace("Subdistribution", self.kind)
+
+
+def regression_in(result: object, cause: str | int | None = None) -> Regression:
+    """That of a model, or of the model that an assessment judged. A cause-specific model has one for each cause."""
+    if isinstance(result, Assessment):
+        if result.model is None:
+            raise InputError("This assessment holds no model from fit. Give the fitted model itself, if there is one.")
+        result = result.model
+    if isinstance(result, CauseSpecificModel):
+        chosen = result.causes[0] if cause is None else str(cause)
+        require_choice("cause", chosen, result.regressions)
+        return Regression(result.regressions[chosen], "Cause-specific")
+    model = require(result, Model, "a fitted model, or the result of assess")
+    if cause is not None:
+        raise InputError("Only a cause-specific model has effects for each cause. Leave out cause.")
+    return Regression(model, "Subdistribution")
 
 
 def chosen_time(time: Time | None, known: Collection[int], labels: Labels) -> int:

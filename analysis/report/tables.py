@@ -6,10 +6,12 @@ import pandas as pd
 
 from analysis.base.errors import InputError, require_choice
 from analysis.data.cohort import Cohort
+from analysis.model.cause_specific.fitted import CauseSpecificModel, OwnModel
 from analysis.model.fitted import Model
 from analysis.model.formula.terms import formula_columns
 from analysis.model.missing.usable import usable_patients
 from analysis.plots.labels import Labels, LabelsLike
+from analysis.plots.subjects import regression_in
 from analysis.report.numbers import cell
 from analysis.report.record import flat
 from analysis.report.sections.characteristics import characteristics_table
@@ -22,7 +24,7 @@ _OF_MODEL = {"coefficients": coefficient_table, "terms": term_test_table}
 
 
 def table(
-    result: Cohort | Model | Assessment,
+    result: Cohort | OwnModel | Assessment,
     which: str | None = None,
     *,
     columns: str | Sequence[str] | None = None,
@@ -32,7 +34,8 @@ def table(
 
     Parameters
     ----------
-    result : Cohort, Model or Assessment
+    result : a cohort, a fitted model, or an Assessment
+        A cause-specific model gives the tables of the event of interest.
     which : str, optional
         For a cohort, "characteristics" (Table 1, by outcome) or "flow". For a model, "coefficients" or "terms" (one
         test for each term). For an assessment, "performance", or either of its model's. By default the first.
@@ -54,16 +57,16 @@ def _shown(result: object, which: str | None, columns: str | Sequence[str] | Non
         return _cohort_table(result, which or "characteristics", columns, names)
     if columns is not None:
         raise InputError("Only a cohort's table takes columns.")
-    if isinstance(result, Assessment):
-        choices = ["performance", *(_OF_MODEL if isinstance(result.model, Model) else [])]
-        require_choice("which", which or "performance", choices)
-        if which in _OF_MODEL and isinstance(result.model, Model):
-            return _OF_MODEL[which](result.model, names)
+    if not isinstance(result, Assessment | Model | CauseSpecificModel):
+        raise InputError(f"table takes a cohort, a fitted model or the result of assess, not {type(result).__name__}.")
+    choices = ["performance", *_OF_MODEL] if isinstance(result, Assessment) else list(_OF_MODEL)
+    which = which or choices[0]
+    require_choice("which", which, choices)
+    if isinstance(result, Assessment) and which == "performance":
         return performance_table(result.scores, names)
-    if isinstance(result, Model):
-        require_choice("which", which or "coefficients", _OF_MODEL)
-        return _OF_MODEL[which or "coefficients"](result, names)
-    raise InputError(f"table takes a cohort, a model from fit or the result of assess, not {type(result).__name__}.")
+    regression = regression_in(result)
+    shown = _OF_MODEL[which](regression.model, names)
+    return shown.rename(columns=lambda title: title.replace("Subdistribution", regression.kind))
 
 
 def _cohort_table(cohort: Cohort, which: str, columns: str | Sequence[str] | None, labels: Labels) -> pd.DataFrame:
