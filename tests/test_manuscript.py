@@ -17,8 +17,7 @@ from analysis.report.blocks import Paragraph, Table
 from analysis.report.manuscript.parts import Heading, Numbered
 from analysis.report.manuscript.word import word_file
 from analysis.report.page import Page
-from analysis.report.sections.manuscript import manuscript
-from analysis.report.tables import table
+
 
 FORMULA = "raw_age + raw_group"
 LABELS = {"raw_age": "Age <b>&amp;", "raw_group": "=Group"}
@@ -58,7 +57,7 @@ def folder(cohort, assessed, tmp_path_factory):
         title="A <title>", smoothing="ubre", seed=1, learning_fraction=0.8, groups=20, censoring_from=None
     )
     present.methods(page, settings, used, assessed.model, assessed, study)
-    manuscript(page, settings, assessed)
+    present.manuscript(page, settings, assessed)
     return out / "manuscript"
 
 
@@ -132,19 +131,19 @@ def test_the_checklist_claims_only_what_the_run_answered(document, folder):
 def test_a_notebook_gets_the_manuscripts_tables(folder, cohort, assessed):
     labels = Labels(LABELS, "relapse", "death")
     calls = {
-        "characteristics": table(cohort, columns=FORMULA, labels=labels),
-        "flow": table(cohort, "flow", columns=["raw_age"], labels=labels),
-        "coefficients": table(assessed, "coefficients", labels=labels),
-        "performance": table(assessed),
+        "characteristics": analysis.table(cohort, columns=FORMULA, labels=labels),
+        "flow": analysis.table(cohort, "flow", columns=["raw_age"], labels=labels),
+        "coefficients": analysis.table(assessed, "coefficients", labels=labels),
+        "performance": analysis.table(assessed),
     }
     for topic, frame in calls.items():
         (file,) = folder.glob(f"table_*_{topic}.csv")
         written = pd.read_csv(file, dtype=str, keep_default_na=False, index_col=0).iloc[:-1]
         assert (topic, frame.to_numpy().tolist()) == (topic, written.to_numpy().tolist())
     with pytest.raises(analysis.InputError, match="columns="):
-        table(cohort)
+        analysis.table(cohort)
     with pytest.raises(analysis.InputError, match="'performance', 'coefficients'"):
-        table(assessed, "flow")
+        analysis.table(assessed, "flow")
 
 
 def test_a_wide_table_continues_with_its_first_column_and_odd_text_does_no_harm():

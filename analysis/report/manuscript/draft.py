@@ -126,12 +126,12 @@ class Draft:
             series = (exhibit.kind, exhibit.is_supplement)
             self._counts[series] += 1
             number = f"{'S' if exhibit.is_supplement else ''}{self._counts[series]}"
-            caption = f"{block.caption} {exhibit.note}".strip()
+            caption = f"{_without_title(block.caption, exhibit.title)} {exhibit.note}".strip()
             # A table's caption says so already.
             if isinstance(block, Picture) and self._page.synthetic:
                 caption += " Synthetic data."
             block = replace(block, caption=caption)
-            numbered = Numbered(number, exhibit.topic, exhibit.title.format(event=self._page.event), block)
+            numbered = Numbered(number, exhibit.topic, exhibit.title, block)
             self._places[exhibit.topic].append(numbered.reference)
             yield numbered
 
@@ -146,6 +146,13 @@ class Draft:
         if section is outline.PERFORMANCE:
             return [Paragraph("performance", performance_words(self._page, self._result))]
         return []
+
+
+def _without_title(caption: str, title: str) -> str:
+    """The caption, less a first sentence that has no word beyond the title's."""
+    first, _, rest = caption.partition(". ")
+    words = set(first.lower().removesuffix(".").split())
+    return rest if words <= set(title.lower().split()) else caption
 
 
 def patient_words(page: Page) -> str:
@@ -169,7 +176,7 @@ def patient_words(page: Page) -> str:
 
 def performance_words(page: Page, result: Assessment) -> str:
     """The leading measures at the latest time."""
-    if result.scores.empty:
+    if result.calibration_verdict == "none":
         return f"The performance could not be assessed. {result.reason}"
     time = max(result.times)
     scores = result.scores.loc[time]

@@ -17,7 +17,7 @@ class Exhibit(NamedTuple):
     topic : str
         What its file is called, and how the checklist knows it.
     title : str
-        Words that can follow "Table 2 shows". {event} stands for the event's label.
+        Words that can follow "Table 2 shows".
     note : str
         What the block's caption leaves to the text around it in the report.
     """
@@ -62,7 +62,7 @@ MODEL = Section(
     "The model",
     [],
     [
-        Exhibit(Table, "coefficients", "coefficients", "the predictors' effects on {event}"),
+        Exhibit(Table, "coefficients", "coefficients", "the model's coefficients"),
         Exhibit(Table, "term_tests", "term_tests", "one test for each term"),
         Exhibit(Picture, "smooth_effects", "smooth_effects", "the non-linear effects"),
         Exhibit(Picture, "varying_effects", "varying_effects", "the effects that change over time"),
@@ -103,7 +103,7 @@ CENTRES = Section(
 )
 COMPARISON = Section(
     "Comparison of the models",
-    ["sources"],
+    ["sources", "comparison", "comparison_[0-9]*"],
     [
         Exhibit(Table, "compared_scores", "comparison", "the performance of each model"),
         Exhibit(Table, "source_differences", "differences", "the paired differences between the models"),

@@ -27,9 +27,10 @@ _TEXT_WIDTH = Cm(16.6)
 _TALLEST_FIGURE = Cm(19)
 # How many characters of a table's type fit across the page, and how many a column's padding takes.
 _LINE_CHARACTERS = 106
-_PADDING = 4
+_PADDING = 3
 # A table with more rows may run over the end of a page.
 _MOST_ROWS_TOGETHER = 30
+_UNBROKEN = re.compile(r"\(\S+ to \S+\)|\S+")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -153,19 +154,21 @@ def _add_table(document: Document, table: Table) -> None:
 
 
 def _least_width(column: Sequence[str]) -> int:
-    """In characters: the longest word, unless that would take a third of the page."""
-    longest = max(map(len, " ".join(column).split()), default=0)
+    """In characters: the longest word, or interval on a line of its own, unless that takes a third of the page."""
+    pieces = _UNBROKEN.findall("\n".join(column))
+    longest = max(map(len, pieces), default=0)
     return _PADDING + min(longest, _LINE_CHARACTERS // 3)
 
 
 def _pages_of_columns(columns: Sequence[Sequence[str]]) -> list[list[int]]:
-    """The columns' positions, in groups that fit across a page. Each group repeats the first column."""
-    groups = [[0]]
-    for position in range(1, len(columns)):
+    """The columns' positions, in groups that fit across a page. Each group repeats the columns that name the rows."""
+    has_distinct_names = len(set(columns[0])) == len(columns[0])
+    naming = [0] if has_distinct_names or len(columns) == 1 else [0, 1]
+    groups = [list(naming)]
+    for position in range(len(naming), len(columns)):
         needed = sum(_least_width(columns[each]) for each in [*groups[-1], position])
-        # Some room is left, so that not every cell breaks after each word.
-        if needed > 0.75 * _LINE_CHARACTERS and len(groups[-1]) > 1:
-            groups.append([0])
+        if needed > _LINE_CHARACTERS and groups[-1] != naming:
+            groups.append(list(naming))
         groups[-1].append(position)
     return groups
 

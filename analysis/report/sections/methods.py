@@ -14,10 +14,12 @@ from analysis.report.blocks import Table
 from analysis.report.numbers import count, percent
 from analysis.report.page import Page
 from analysis.report.sections.cause_specific import cause_specific_words
+from analysis.report.sections.classification import classification_methods
 from analysis.report.sections.clusters import cluster_methods
 from analysis.report.sections.cohort import design_words
 from analysis.report.sections.missing import multiple_imputation_words
 from analysis.report.sections.model import BASELINE_NAMES, LINK_NAMES, inference_words, predictor_words
+from analysis.report.sections.verdict import verdict_words
 from analysis.studies.assessment import Assessment
 
 _ESTIMATORS = {"kaplan-meier": "Kaplan-Meier", "life-table": "life-table"}
@@ -34,6 +36,8 @@ def methods(
         assessment_words(result),
         split_words(settings, model, study),
     ]
+    if getattr(settings, "compare", None):
+        parts[-1] += f" The model was compared with {count(len(settings.compare), 'alternative')} on the same splits."
     if cohort.cluster:
         parts[-1] += " All resamples and splits kept the clusters whole."
     paragraph(page, cohort, *parts, censoring=model.censoring)
@@ -128,20 +132,14 @@ def risk_words(page: Page, times: Sequence[int]) -> str:
 
 
 def assessment_words(result: Assessment) -> str:
-    checks = f"The verdict drew on {count(len(result.checks), 'check')} in all patients, with one error rate of 5%."
+    sentences = [*classification_methods(result), verdict_words(result)]
     if result.centres:
         how = "by a model fitted to the other centres" if result.centres.refitted else "on its own"
-        checks += (
-            f" Each centre was also validated {how}. The centres' results were pooled by a random-effects "
+        sentences.append(
+            f"Each centre was also validated {how}. The centres' results were pooled by a random-effects "
             "meta-analysis, with restricted maximum likelihood and Knapp and Hartung's interval."
         )
-    if result.is_external:
-        return checks
-    failed = f", of which {result.failures.sum():,} could not be fitted" if len(result.failures) else ""
-    return (
-        f"The measures were corrected for optimism with {count(result.resamples, 'bootstrap resample')}{failed}, "
-        f"each of which repeated all tuning. {checks}"
-    )
+    return " ".join(sentences)
 
 
 def hazard_words(groups: int, censoring: str, source: str, is_robust: bool = False) -> str:
