@@ -18,7 +18,6 @@ from analysis.report.manuscript.parts import Heading, Numbered
 from analysis.report.manuscript.word import word_file
 from analysis.report.page import Page
 
-
 FORMULA = "raw_age + raw_group"
 LABELS = {"raw_age": "Age <b>&amp;", "raw_group": "=Group"}
 

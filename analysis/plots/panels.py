@@ -125,7 +125,7 @@ def plain_log(axis: Axis) -> None:
     """Ticks on a log axis as ordinary numbers. Call it once the limits stand."""
     decades = np.ptp(np.log10(axis.get_view_interval()))
     if decades <= 0.8:
-        axis.set_major_locator(ticker.MaxNLocator(5))
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
     elif decades < 2.5:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=8))
     else:

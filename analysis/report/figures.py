@@ -74,11 +74,7 @@ def save(figure: Figure, banner: str, synthetic: bool, with_pdf: bool) -> dict[s
     """The contents of the figure's files, by their ending. A `banner` is a line across the top of the picture."""
     with matplotlib.rc_context(report_style()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        if banner:
-            lines = textwrap.fill(banner, round(figure.get_figwidth() * _BANNER_CHARACTERS_PER_INCH))
-            figure.suptitle(lines, fontsize=8.5, color=RED)
-        if synthetic:
-            figure.supxlabel("Synthetic data", x=0.995, ha="right", fontsize=7, color=GREY)
+        _mark(figure, banner, synthetic)
         for text in figure.findobj(Text):
             text.set_parse_math(False)
             text.set_usetex(False)
@@ -93,13 +89,22 @@ def save(figure: Figure, banner: str, synthetic: bool, with_pdf: bool) -> dict[s
     return files
 
 
+def _mark(figure: Figure, banner: str, synthetic: bool) -> None:
+    edge = 0.03 / figure.get_figheight()
+    if banner:
+        lines = textwrap.fill(banner, round(figure.get_figwidth() * _BANNER_CHARACTERS_PER_INCH))
+        figure.suptitle(lines, y=1 - edge, fontsize=8.5, color=RED)
+    if synthetic:
+        figure.supxlabel("Synthetic data", x=0.995, y=edge, ha="right", fontsize=7, color=GREY)
+
+
 def _lay_out(figure: Figure, renderer: RendererBase) -> None:
     """Place everything once. Left to itself, matplotlib does so again for each file that it writes."""
     engine = figure.get_layout_engine()
     if engine is not None and _is_plain_grid(figure):
         # The same job in one pass, where the constrained layout takes two.
         figure.set_layout_engine(None)
-        figure.tight_layout(pad=0.4, w_pad=1.2, h_pad=1.0)
+        figure.tight_layout(pad=0.6, w_pad=1.2, h_pad=1.0)
     elif engine is not None:
         engine.execute(figure)
     figure.set_layout_engine(None)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from IPython.display import display
 
 from analysis.report.blocks import Block, Caution, Data, Fold, Paragraph, Picture, Table
+from analysis.report.numbers import counts_unbroken
 
 _PHONE_CHARACTERS = 42
 _PIXELS_PER_INCH = 108
@@ -119,7 +120,9 @@ def _picture_html(picture: Picture) -> str:
 def _table_html(table: Table) -> str:
     kinds = ["number" if table.holds_numbers(position) else "text" for position in range(len(table.header))]
     titles = [escape(title) for title in table.header]
-    head = "".join(f'<th class="{kind}">{title}</th>' for kind, title in zip(kinds, titles, strict=True))
+    head = ""
+    for kind, title in zip(kinds, titles, strict=True):
+        head += f'<th class="{kind}">{counts_unbroken(title)}</th>'
     body = ""
     for row in table.rows:
         body += "<tr>"

@@ -68,6 +68,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def counts_unbroken(title: str) -> str:
+    """A column's title in which a count such as "(n = 136)" stays on one line."""
+    return title.replace("(n = ", "(n\u00a0=\u00a0")
+
+
 def span(value: float, lower: float, upper: float, style: Style = fixed) -> str:
     """An estimate, with its interval if it has one."""
     if np.isnan(lower):

@@ -21,6 +21,7 @@ from PIL import Image
 from analysis.plots.labels import sentence
 from analysis.report.blocks import Paragraph, Picture, Table
 from analysis.report.manuscript.parts import Heading, Numbered, Part
+from analysis.report.numbers import counts_unbroken
 
 _FONT = "Times New Roman"
 _TEXT_WIDTH = Cm(16.6)
@@ -231,8 +232,7 @@ def _fill_row(
         if is_number:
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
         if is_header:
-            # A count such as "(n = 136)" stays on one line.
-            paragraph.add_run(_clean(text).replace("(n = ", "(n\u00a0=\u00a0")).bold = True
+            paragraph.add_run(counts_unbroken(_clean(text))).bold = True
         else:
             paragraph.add_run(_clean(text))
 
