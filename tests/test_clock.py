@@ -52,6 +52,7 @@ def test_times_that_end_no_period(clock, time, message):
         (Clock(24, "hours"), 3, "3 days"),
         (Clock(0.25, "days"), 3, "18 hours"),
         (Clock(0.75, "days"), 40, "30 days"),
+        (Clock(0.75, "days"), 41, "30.75 days"),
         (Clock(0.125, "days"), 487, "2 months"),
         (Clock(1, "hours"), 48, "48 hours"),
         (Clock(365, "days"), 5, "1825 days"),
@@ -103,6 +104,7 @@ def test_a_list_in_one_text():
 
 
 def test_round_periods():
+    assert Clock(0.75, "days").round_periods(13) == [4, 8, 12]
     assert QUARTERS.round_periods(22) == [4, 8, 12, 16, 20]
     assert Clock(1, "days").round_periods(4) == Clock().round_periods(4) == [1, 2, 3, 4]
 

@@ -172,21 +172,26 @@ class Clock:
                 return unit
         return None
 
+    def _splits_days(self) -> bool:
+        """Whether periods are hours although follow-up is not: periods of 18 hours end at 30 days and at 1 year."""
+        return self._length_in("days") < 1 - _TOLERANCE and DAYS_IN[str(self.time_unit)] >= 1
+
     def _unit_for(self, period: float) -> str:
         """The unit in which people would give the end of this period."""
-        own_unit = str(self.time_unit)
         natural_unit = self._natural_unit()
-        if natural_unit is None:
+        if self._splits_days() and period * self._length_in("days") >= 1:
+            candidates = ["years", "months"]
+            otherwise = "days"
+        elif natural_unit is None:
             candidates = ["years", "months", "days"]
-        elif DAYS_IN[natural_unit] < min(DAYS_IN["days"], DAYS_IN[own_unit]):
-            # Periods of 18 hours end at both 30 days and 1 year, which nobody counts in hours.
-            candidates = ["years", "months", "days", natural_unit]
+            otherwise = str(self.time_unit)
         else:
-            candidates = ["years", natural_unit]
+            candidates = ["years"]
+            otherwise = natural_unit
         for unit in candidates:
             if period and _is_whole(period * self._length_in(unit)):
                 return unit
-        return natural_unit or own_unit
+        return otherwise
 
     def label(self, period: float) -> str:
         """The end of a period in words: "5 years" or "15 months", and without a unit "period 6"."""
@@ -209,11 +214,16 @@ class Clock:
     def round_periods(self, horizon: int) -> list[int]:
         """The periods that end at round times, such as whole years, if at least three do; and else all periods."""
         periods = range(1, horizon + 1)
-        if self.time_unit is not None and self._natural_unit() in ("years", "months", None):
-            for unit in ("years", "months"):
-                round_ones = [period for period in periods if _is_whole(period * self._length_in(unit))]
-                if len(round_ones) >= 3:
-                    return round_ones
+        if self.time_unit is None:
+            units = []
+        elif self._splits_days():
+            units = ["days"]
+        else:
+            units = ["years", "months"] if self._natural_unit() in ("years", "months", None) else []
+        for unit in units:
+            round_ones = [period for period in periods if _is_whole(period * self._length_in(unit))]
+            if len(round_ones) >= 3:
+                return round_ones
         return list(periods)
 
     def same_periods(self, other: "Clock") -> bool:
