@@ -3,6 +3,7 @@
 import pandas as pd
 
 from analysis import plots
+from analysis.measures.cautions import few_events
 from analysis.measures.hazards.calibration import Calibration
 from analysis.plots.labels import ESTIMATE_NAMES, IDEALS, TEST_NAMES
 from analysis.report.numbers import count, fixed, p_value, significant, spans
@@ -45,7 +46,11 @@ def calibration(page: Page, result: Calibration, adjusted: bool) -> None:
     with page.marked(one_split_banner(result.patients, result.events) if adjusted else ""):
         calibration_plot(page, result)
     page.summary["calibration"] = {name: getattr(result, name) for name in (*IDEALS, "patients", "events", "expected")}
-    page.warn(result.warnings)
+    # A split nearly always has few events. That is no fault of the study, so it is said without alarm.
+    expected = few_events(result.events) if adjusted else []
+    for text in expected:
+        page.say("few_events_in_split", text)
+    page.warn(text for text in result.warnings if text not in expected)
     _estimates(page, result.estimates)
     _tests(page, result.tests, adjusted)
     _groups(page, result.groups)

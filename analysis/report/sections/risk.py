@@ -58,7 +58,7 @@ def scores(page: Page, table: pd.DataFrame, cohort: Cohort) -> None:
     page.warn(score_cautions(table, cohort))
 
 
-def risk_calibration(page: Page, results: Mapping[int, RiskCalibration], prefix: str = "") -> None:
+def risk_calibration(page: Page, results: Mapping[int, RiskCalibration], prefix: str = "", note: str = "") -> None:
     caption = (
         f"Observed against predicted risk of {page.event}. The points are groups of patients and the line is a smooth "
         "curve, both with 95% intervals. On the dashed line, prediction and observation agree. The grey bars are a "
@@ -66,6 +66,7 @@ def risk_calibration(page: Page, results: Mapping[int, RiskCalibration], prefix:
     )
     if any(result.groups["observed"].isna().any() for result in results.values()):
         caption += " A group has no point if the last of its patients was censored before that time."
+    caption = f"{caption} {note}".strip()
     alt = f"Observed against predicted risk by {page.labels.times(results)}."
     with page.drawing(f"{prefix}risk_calibration", caption, alt, **square_panels(len(results))) as axes:
         for ax, result in zip(axes, results.values(), strict=True):
@@ -88,7 +89,7 @@ def score_course(page: Page, course: pd.DataFrame) -> None:
     page.record.table("score_course", course)
 
 
-def decision_curves(page: Page, curves: Mapping[int, pd.DataFrame], prefix: str = "") -> None:
+def decision_curves(page: Page, curves: Mapping[int, pd.DataFrame], prefix: str = "", note: str = "") -> None:
     findings = []
     for time, curve in curves.items():
         better = curve["net_benefit"] > np.maximum(curve["treat_all"], 0) + 1e-12
@@ -98,6 +99,7 @@ def decision_curves(page: Page, curves: Mapping[int, pd.DataFrame], prefix: str 
         "The model helps where its curve lies above both others. A net benefit of 0.01 equals treating one patient "
         "in 100 who would have had the event, and nobody needlessly."
     )
+    caption = f"{caption} {note}".strip()
     alt = f"Decision curves. The model is best at {'; '.join(findings)}."
     with page.drawing(f"{prefix}decision_curve", caption, alt, **square_panels(len(curves))) as axes:
         for ax, (time, curve) in zip(axes, curves.items(), strict=True):
