@@ -23,6 +23,9 @@ from analysis.weights.periods import Weights
 BASELINE = "(baseline)"
 RIDGE = "(ridge)"
 
+# After a Newton step of this size, the standardised coefficients are right to about 1e-10.
+_TINY_STEP = 1e-5
+
 
 class Solution(NamedTuple):
     """`smoothing` holds the size of each penalty by name, and `ridge` what they add up to on each coefficient."""
@@ -54,7 +57,7 @@ def estimate(design: Design, likelihood: Likelihood, specification: Specificatio
     penalties = list(by_name.values())
     sizes, near_optimum = choose_smoothing(likelihood, penalties)
     ridge = total_ridge(penalties, sizes)
-    optimum = maximise(likelihood, near_optimum, ridge)
+    optimum = maximise(likelihood, near_optimum, ridge, tiny_step=_TINY_STEP)
     check_separation(design, likelihood, optimum.step, ridge)
     smoothing = dict(zip(by_name, sizes.tolist(), strict=True))
     return Solution(design, likelihood, optimum.beta, smoothing, ridge, optimum.value)

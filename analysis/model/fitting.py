@@ -124,7 +124,7 @@ class FineGray(Specification):
         Also gives the dependence of censoring on the covariates or the centre, if that changes the model notably.
         """
         model = self(everyone)
-        cohort, _ = self.usable(everyone)
+        cohort = self.usable(everyone)[0] if model.learning.excluded else everyone
         learning = replace(model.learning, moments=column_moments(cohort.table, self.columns))
         dependence = self._notable_dependence(model, cohort)
         warnings = [*model.warnings, *cohort.table.cautions(self.columns)]
@@ -218,7 +218,8 @@ def fit(
     require_cohort(cohort)
     learner = FineGray(formula, baseline, link, smoothing, censoring, engine, std_errors, penalty, missing, imputations)
     model, _ = learner.with_censoring_check(cohort)
-    if not model.imputations:
+    may_have_gaps = model.learning.excluded or missing == "impute"
+    if may_have_gaps and not model.imputations:
         missingness = outcome_dependent_missingness(cohort, learner.columns)
         if missingness:
             model = replace(model, warnings=[*model.warnings, missingness.caution])

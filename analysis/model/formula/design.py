@@ -68,13 +68,12 @@ class Design:
     def matrix(self, table: Table, impute: bool = True) -> np.ndarray:
         """Columns x patients. Only with an `imputation` may covariates be missing; unless imputed they are NaN."""
         values = self._factor_values(table, impute)
-        matrix = np.ones((len(self.columns) + len(self.varying), len(table.frame)))
+        matrix = np.empty((len(self.columns) + len(self.varying), len(table.frame)))
         for row, column in zip(matrix, self.columns + self.varying, strict=True):
-            for text, position in column.parts:
-                if values[text].ndim == 1:
-                    row *= values[text] == position
-                else:
-                    row *= values[text][position]
+            first, *others = (_values_of(values[text], position) for text, position in column.parts)
+            row[:] = first
+            for other in others:
+                row *= other
         return matrix
 
     def _factor_values(self, table: Table, impute: bool) -> dict[str, np.ndarray]:
@@ -82,9 +81,13 @@ class Design:
         if self.imputation:
             known = known_columns(self.encodings, table)
             return self.imputation.fill(known) if impute else known
+        measurements = table.measurements(formula_columns(self.formula))
         values = {}
         for text, encoding in self.encodings.items():
-            values[text] = encoding.codes(table) if encoding.levels else encoding.expand(encoding.numbers(table))
+            if encoding.levels:
+                values[text] = encoding.codes(table)
+            else:
+                values[text] = encoding.expand(encoding.numbers(table, measurements))
         return values
 
     @cached_property
@@ -125,6 +128,11 @@ class Design:
         own_columns = np.flatnonzero([column.term == term for column in self.varying])
         first_positions = len(self.columns) + curves * own_columns
         return first_positions[:, None] + np.arange(curves)
+
+
+def _values_of(factor_values: np.ndarray, position: int) -> np.ndarray:
+    """One of a factor's columns, from all of them or from a category's codes."""
+    return factor_values == position if factor_values.ndim == 1 else factor_values[position]
 
 
 def _columns_of(terms: tuple[Term, ...], encodings: dict[str, Encoding]) -> list[Column]:

@@ -85,9 +85,13 @@ class Encoding:
         """How many levels or columns the factor has."""
         return len(self.levels or self.expand(np.zeros(1)))
 
-    def numbers(self, table: Table) -> np.ndarray:
+    def numbers(self, table: Table, already_read: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         """Each patient's value, before any basis is applied."""
-        values = evaluate(self.factor.tree, table.numbers, self.moments)
+
+        def column(name: str) -> np.ndarray:
+            return already_read[name] if already_read and name in already_read else table.numbers(name)
+
+        values = evaluate(self.factor.tree, column, self.moments)
         is_finite = np.isfinite(values)
         if not is_finite.all():
             problem = f"{self.factor.text!r} is not a finite number"

@@ -37,8 +37,10 @@ def standardise(covariates: np.ndarray, sampling_weights: np.ndarray) -> Standar
 def standardised_matrix(covariates: np.ndarray, means: np.ndarray, scales: np.ndarray) -> np.ndarray:
     """The `matrix` for given means and scales."""
     columns, patients = covariates.shape
-    matrix = np.ones((patients, 1 + columns))
+    matrix = np.empty((patients, 1 + columns))
     for rows in patient_blocks(patients, CACHED_COLUMNS):
         centred = covariates[:, rows] - means[:, None]
-        matrix[rows, 1:] = (centred / scales[:, None]).T
+        centred /= scales[:, None]
+        matrix[rows, 0] = 1
+        matrix[rows, 1:] = centred.T
     return matrix

@@ -12,6 +12,7 @@ _CONSTANT = 1e-13
 _COLLINEAR = 1e-11
 # Those with more than this weight in its eigenvector are involved.
 _INVOLVED = 1e-4
+_FIRST_PATIENTS = 5000
 # A coefficient is still moving if Newton's last step would change a linear predictor by more than this.
 _MOVING = 0.01
 
@@ -32,15 +33,19 @@ def check_covariates(design: Design, likelihood: Likelihood) -> None:
             "effect to estimate. Take it out of the formula, or merge rare categories."
         )
 
-    products = covariates.matrix.T @ covariates.matrix
-    correlation = products[np.ix_(positions + 1, positions + 1)] / len(covariates.matrix)
-    values, vectors = np.linalg.eigh(correlation)
-    if values[0] < _COLLINEAR:
-        involved = names[np.abs(vectors[:, 0]) > _INVOLVED].tolist()
-        raise InputError(
-            f"{listing(involved)} are collinear in the learning sample: one follows from the others. Take "
-            "one out of the formula."
-        )
+    # If the first patients tell the columns apart, so do all.
+    for rows in (slice(_FIRST_PATIENTS), slice(None)):
+        part = covariates.matrix[rows]
+        products = (part.T @ part)[np.ix_(positions + 1, positions + 1)]
+        values, vectors = np.linalg.eigh(products / len(covariates.matrix))
+        if values[0] >= _COLLINEAR:
+            return
+
+    involved = names[np.abs(vectors[:, 0]) > _INVOLVED].tolist()
+    raise InputError(
+        f"{listing(involved)} are collinear in the learning sample: one follows from the others. Take one out of the "
+        "formula."
+    )
 
 
 def check_separation(design: Design, likelihood: Likelihood, step: np.ndarray, ridge: np.ndarray) -> None:

@@ -19,9 +19,9 @@ from analysis.weights.periods import Rows, Weights, patient_blocks
 # The cloglog's expected information at the rate m, as a power series: m² / (exp(m) - 1) = m - m²/2 + m³/12 - ...
 _SERIES_POWERS = np.array([1, 2, 3, 5, 7])
 _SERIES_COEFFICIENTS = np.array([1, -1 / 2, 1 / 12, -1 / 720, 1 / 30240])
-# Up to this rate, the series has this relative error.
+# The series is used up to this rate. Its later terms are left out while their relative size is below this error.
 _SERIES_LIMIT = 0.25
-_SERIES_ERROR = 1e-11
+_SERIES_ERROR = 1e-8
 
 # A table of weights with at most this many cells is kept between evaluations.
 _KEPT_CELLS = 2**21

@@ -59,18 +59,23 @@ class DivergenceError(InputError):
 
 def solve(information: np.ndarray, ridge: np.ndarray, right: np.ndarray) -> np.ndarray:
     """(information + diag(ridge))⁻¹ right, by Cholesky's method."""
+    penalised = information.copy()
+    penalised.ravel()[:: len(ridge) + 1] += ridge
     # LAPACK is called directly, since scipy's checks would take longer than the solution.
-    _, solution, failed = lapack.dposv(information + np.diag(ridge), right)
+    _, solution, failed = lapack.dposv(penalised, right)
     if failed:
         raise DivergenceError
     return solution
 
 
-def maximise(evaluate: LogLikelihood, point: Point, ridge: np.ndarray, tolerance: float = EXACT) -> Optimum:
+def maximise(
+    evaluate: LogLikelihood, point: Point, ridge: np.ndarray, tolerance: float = EXACT, tiny_step: float = 0
+) -> Optimum:
     """Maximise l(β) - β'Rβ / 2, where R = diag(ridge), starting from `point`.
 
     With the gradient U and the information I, each step is d = (I + R)⁻¹ (U - Rβ). It promises to gain half of the
-    Newton decrement d'(U - Rβ), and the search ends when that decrement is below the tolerance.
+    Newton decrement d'(U - Rβ), and the search ends when that decrement is below the tolerance. It also ends when no
+    coefficient moves by as much as `tiny_step`, since the error after a step is about that step's square.
 
     A point does not depend on the penalty, so one fit's last point starts the next at no cost.
     """
@@ -80,15 +85,17 @@ def maximise(evaluate: LogLikelihood, point: Point, ridge: np.ndarray, tolerance
         decrement = penalised_gradient @ step
         if decrement < tolerance:
             return Optimum(point, step)
+        length = np.abs(step).max()
+        if length < tiny_step:
+            return Optimum(point, step)
+        if length > _LONGEST_STEP:
+            step *= _LONGEST_STEP / length
         point = _step_uphill(evaluate, point, step, ridge)
     raise DivergenceError
 
 
 def _step_uphill(evaluate: LogLikelihood, point: Point, step: np.ndarray, ridge: np.ndarray) -> Point:
     """Halve the step until it does not lower the penalised log-likelihood."""
-    length = np.abs(step).max()
-    if length > _LONGEST_STEP:
-        step = step * (_LONGEST_STEP / length)
     # The slack lets the last steps through, whose gain is below the rounding error.
     least = point.penalised_value(ridge) - _ROUNDING * (1 + abs(point.value))
     for _ in range(_MOST_HALVINGS):
