@@ -51,13 +51,22 @@ def prepare(cohort: Cohort, specification: Specification) -> tuple[Design, Likel
     return design, likelihood
 
 
-def estimate(design: Design, likelihood: Likelihood, specification: Specification) -> Solution:
-    """Choose the size s_j of each penalty R_j, and maximise l(β) - Σ_j s_j β'R_j β / 2."""
+def estimate(
+    design: Design,
+    likelihood: Likelihood,
+    specification: Specification,
+    start: np.ndarray | None = None,
+    tiny_step: float = _TINY_STEP,
+) -> Solution:
+    """Choose the size s_j of each penalty R_j, and maximise l(β) - Σ_j s_j β'R_j β / 2.
+
+    By default the search starts from the crude hazard. It ends with a Newton step below `tiny_step`.
+    """
     by_name = _penalties(design, likelihood, specification)
     penalties = list(by_name.values())
-    sizes, near_optimum = choose_smoothing(likelihood, penalties)
+    sizes, near_optimum = choose_smoothing(likelihood, penalties, likelihood.start() if start is None else start)
     ridge = total_ridge(penalties, sizes)
-    optimum = maximise(likelihood, near_optimum, ridge, tiny_step=_TINY_STEP)
+    optimum = maximise(likelihood, near_optimum, ridge, tiny_step=tiny_step)
     check_separation(design, likelihood, optimum.step, ridge)
     smoothing = dict(zip(by_name, sizes.tolist(), strict=True))
     return Solution(design, likelihood, optimum.beta, smoothing, ridge, optimum.value)

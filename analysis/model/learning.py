@@ -6,6 +6,7 @@ import numpy as np
 
 from analysis.base.errors import listing
 from analysis.base.limits import HAZARD_FLOOR
+from analysis.data.clock import Clock
 from analysis.data.outcomes import COMPETING
 from analysis.model.formula.design import Design
 from analysis.model.solver.likelihood import Likelihood
@@ -103,22 +104,30 @@ def learning_cautions(likelihood: Likelihood, parameters: float) -> list[str]:
         )
     if baseline.empty:
         cautions.append(
-            f"The discrete baseline has no estimate in the empty periods {listing(baseline.empty)}, which have no "
-            f"event; their hazard is set to {HAZARD_FLOOR:g}. Consider the P-spline baseline or a wider interval."
+            f"The discrete baseline has no estimate in the empty {_periods(baseline.empty, cohort.clock)}, which have "
+            f"no event; their hazard is set to {HAZARD_FLOOR:g}. Consider the P-spline baseline or a wider interval."
         )
     if baseline.certain:
-        periods = listing(baseline.certain)
-        cautions.append(f"Everyone at risk in period {periods} has the event; its hazard is set to 1.")
+        periods = _periods(baseline.certain, cohort.clock)
+        cautions.append(f"Everyone at risk in the {periods} has the event, so the hazard there is set to 1.")
 
     followed_periods = 1 + np.flatnonzero(patients_at_risk(cohort) * likelihood.weights.censoring.reached)
     if followed_periods[-1] < cohort.horizon:
         cautions.append(
-            f"Nobody is followed beyond period {followed_periods[-1]}, so predictions for later periods rest on no "
-            "data. Consider a shorter horizon."
+            f"Nobody is followed beyond {cohort.clock.label(followed_periods[-1])}, so predictions for later periods "
+            "rest on no data. Consider a shorter horizon."
         )
     if followed_periods[0] > 1:
         cautions.append(
-            f"Nobody is followed before period {followed_periods[0]}, so the risk before it rests on no data. Start "
-            "the clock at a later time 0."
+            f"Nobody is followed before {cohort.clock.label(followed_periods[0])}, so the risk before it rests on no "
+            "data. Start the clock at a later time 0."
         )
     return cautions
+
+
+def _periods(periods: list[int], clock: Clock) -> str:
+    """As in "periods 3, 7", or with a unit "periods that end at 3 months, 7 months"."""
+    if clock.time_unit is None:
+        return f"periods {listing(periods)}"
+    ends = listing(map(clock.label, periods)).replace("'", "")
+    return f"periods that end at {ends}"

@@ -64,9 +64,8 @@ class _Minimum(NamedTuple):
     point: Point
 
 
-def choose_smoothing(likelihood: Likelihood, penalties: Sequence[Penalty]) -> Smoothing:
-    """Choose each size that is not given."""
-    start = likelihood.start()
+def choose_smoothing(likelihood: Likelihood, penalties: Sequence[Penalty], start: np.ndarray) -> Smoothing:
+    """Choose each size that is not given, with fits that begin at the beta `start`."""
     if all(penalty.size is not None for penalty in penalties):
         return Smoothing(_sizes(penalties, otherwise=0), likelihood(start))
 
