@@ -1,6 +1,6 @@
 """A fitted model and its predictions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ from analysis.base.disk import PathLike
 from analysis.base.display import Shown
 from analysis.base.errors import InputError, warn_all
 from analysis.base.limits import HAZARD_FLOOR
-from analysis.data.clock import Clock, Time, is_spoken
+from analysis.data.clock import Clock
 from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table, read_table
 from analysis.data.hazards import incidence_from_hazards
@@ -26,12 +26,11 @@ from analysis.model.risk_intervals import risk_table, risks_with_limits
 from analysis.model.solver.baseline import Baseline
 from analysis.model.solver.links import LINKS, safe_exp
 from analysis.model.term_tests import term_tests
+from analysis.model.times import Times, asked_periods
 
 if TYPE_CHECKING:
     from analysis.model.published.equation import Equation
 
-
-Times = Time | Sequence[Time]
 
 _LONGEST_SHOWN_FORMULA = 60
 
@@ -280,37 +279,7 @@ class Model(Shown):
 
     def periods_for(self, patients: Cohort | pd.DataFrame, times: Times | None) -> np.ndarray:
         """The model's periods that end at these times, or all of them."""
-        asked = [] if times is None else np.ravel(np.array(times, dtype=object)).tolist()
-        spoken = [time for time in asked if is_spoken(time)]
-        if times is None or len(spoken) < len(asked):
-            self._require_same_periods(patients)
-        if times is None:
-            return np.arange(1, self.horizon + 1)
-        if not asked:
-            raise InputError("times is empty. Name at least one time, or leave it out.")
-        if spoken and self.time_unit is None:
-            raise InputError(
-                f"The model does not know its unit of time, so it cannot tell when {spoken[0]!r} is. Count its "
-                f"periods, from 1 to {self.horizon}, or fit it to a cohort that was read with time_unit."
-            )
-        periods = self.clock.periods(asked)
-        if max(periods) > self.horizon:
-            raise InputError(
-                f"The model predicts up to {self.clock.label(self.horizon)}, and not up to "
-                f"{self.clock.label(max(periods))}. Ask for an earlier time, or fit it with a longer horizon."
-            )
-        return np.array(periods)
-
-    def _require_same_periods(self, patients: Cohort | pd.DataFrame) -> None:
-        """A count of periods is ambiguous if the patients come with periods of another length."""
-        if not (isinstance(patients, Cohort) and patients.time_unit and self.time_unit):
-            return
-        if not self.clock.same_periods(patients.clock):
-            raise InputError(
-                f"The model's periods last {self.clock.label(1)} and the cohort's {patients.clock.label(1)}. Read the "
-                f"cohort with interval={self.clock.interval_text!r}, or give the times with a unit, such as "
-                f"{self.clock.label(self.horizon)!r}."
-            )
+        return asked_periods(times, self.clock, self.horizon, patients)
 
     def for_each_patient(
         self, patients: Cohort | pd.DataFrame, predict: Callable[[Table], np.ndarray], *shape: int

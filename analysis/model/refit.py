@@ -6,11 +6,12 @@ import numpy as np
 
 from analysis.data.cohort import Cohort
 from analysis.model.estimation import estimate
-from analysis.model.fitted import Model, Times
+from analysis.model.fitted import Model
 from analysis.model.fitting import FineGray
 from analysis.model.formula.design import Design
 from analysis.model.predictor import Learner, Predictor
 from analysis.model.solver.likelihood import Likelihood
+from analysis.model.times import Times
 
 # After a Newton step of this size, the standardised coefficients are right to about 1e-6.
 _TINY_STEP = 1e-3

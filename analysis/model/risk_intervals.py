@@ -7,7 +7,7 @@ import pandas as pd
 
 from analysis.base.limits import HAZARD_FLOOR
 from analysis.data.cohort import Cohort
-from analysis.model.solver.links import LINKS
+from analysis.model.solver.links import LINKS, safe_exp
 from analysis.weights.periods import patient_blocks
 from analysis.weights.variance import quantile_95
 
@@ -27,26 +27,30 @@ def risks_with_limits(model: "Model", centred: np.ndarray, times: np.ndarray) ->
     This is the "log-log" interval of `survfit` in R's survival package.
     """
     patients = centred.shape[1]
-    quantile = quantile_95(model.degrees_of_freedom)
     result = np.empty((patients, len(times), 3))
     for rows in patient_blocks(patients, max(model.horizon, len(model.parameters))):
-        block = centred[:, rows]
-        parts = model.parts_of(block)
-        result[rows, :, 0] = model.risks_of(parts, times)
-
-        hazards = model.hazards_of(parts)
-        cumulative_hazards = -np.log1p(-hazards).cumsum(axis=1)
-        slopes = hazard_slopes(model, parts) / (1 - hazards)
-        for column, time in enumerate(times):
-            gradient = parameter_gradient(model, block, slopes[:, :time])
-            cumulative = cumulative_hazards[:, time - 1]
-            std_error = np.sqrt(np.sum(gradient @ model.covariance * gradient, axis=1)) / cumulative
-            with np.errstate(over="ignore"):
-                factors = np.exp(np.outer(quantile * std_error, [-1, 1]))
-            result[rows, column, 1:] = -np.expm1(-cumulative[:, None] * factors)
-
+        result[rows] = _risks_of_block(model, centred[:, rows], times)
     result[:, ~_has_estimate(model, times), 1:] = np.nan
     return result
+
+
+def _risks_of_block(model: "Model", centred: np.ndarray, times: np.ndarray) -> np.ndarray:
+    parts = model.parts_of(centred)
+    hazards = model.hazards_of(parts)
+    cumulative_hazard = -np.log1p(-hazards).cumsum(axis=1)[:, times - 1]
+    # The derivative of -log(1 - λ(s)) in the linear predictor of period s.
+    slopes = hazard_slopes(model, parts) / (1 - hazards)
+
+    variance = np.empty(cumulative_hazard.shape)
+    for column, time in enumerate(times):
+        gradient = parameter_gradient(model, centred, slopes[:, :time])
+        variance[:, column] = np.sum(gradient @ model.covariance * gradient, axis=1)
+    std_error_of_log = np.sqrt(variance) / cumulative_hazard
+
+    margin = quantile_95(model.degrees_of_freedom) * std_error_of_log
+    lower = -np.expm1(-cumulative_hazard * safe_exp(-margin))
+    upper = -np.expm1(-cumulative_hazard * safe_exp(margin))
+    return np.stack([model.risks_of(parts, times), lower, upper], axis=-1)
 
 
 def risk_table(patients: Cohort | pd.DataFrame, periods: np.ndarray, limits: np.ndarray) -> pd.DataFrame:
@@ -69,7 +73,8 @@ def hazard_slopes(model: "Model", parts: np.ndarray) -> np.ndarray:
     _, recalibration_slope = model.recalibration
     before = np.clip(link.hazard(predictor), HAZARD_FLOOR, 1 - HAZARD_FLOOR)
     after = model.hazards_of(parts)
-    return slopes * recalibration_slope * after * (1 - after) / (before * (1 - before))
+    variance_ratio = after * (1 - after) / (before * (1 - before))
+    return slopes * recalibration_slope * variance_ratio
 
 
 def parameter_gradient(model: "Model", centred: np.ndarray, slopes: np.ndarray) -> np.ndarray:

@@ -20,10 +20,12 @@ def term_tests(model: "Model") -> pd.DataFrame:
     design = model.design
     columns_of = {term: np.array(columns) for term, columns in design.terms.items()}
     if model.curves is not None:
+        curves = model.curves.shape[1]
         for term in design.varying_terms:
-            columns_of[term] = design.over_time(term, model.curves.shape[1]).ravel()
+            columns_of[term] = design.over_time(term, curves).ravel()
 
-    tests = [_test(model, term, model.baseline_form.size + columns) for term, columns in columns_of.items()]
+    first_covariate = model.baseline_form.size
+    tests = [_test(model, term, first_covariate + columns) for term, columns in columns_of.items()]
     terms = pd.Index(list(columns_of), name="term")
     return pd.DataFrame(tests, terms, columns=["statistic", "df", "p_value"], dtype=float)
 
@@ -33,12 +35,14 @@ def _test(model: "Model", term: str, positions: np.ndarray) -> tuple[float, floa
     variance_df = model.df_of(positions)
     # In standard errors, so that the test does not depend on the covariates' units.
     std_errors = np.sqrt(np.diag(covariance))
-    correlation = Variance(covariance / np.outer(std_errors, std_errors), variance_df)
-    test = correlation.wald_test(model.parameters[positions] / std_errors)
+    correlation = covariance / np.outer(std_errors, std_errors)
+    z_values = model.parameters[positions] / std_errors
+    test = Variance(correlation, variance_df).wald_test(z_values)
 
     if term in model.term_edf:
         df = _reference_df(model.term_edf[term], covariance, _penalty(model, term))
-        return test.statistic, df, float(wald_p_value(test.statistic, df, variance_df))
+        p_value = wald_p_value(test.statistic, df, variance_df)
+        return test.statistic, df, float(p_value)
     if len(positions) > variance_df:
         return np.nan, len(positions), np.nan
     return test
@@ -55,8 +59,10 @@ def _reference_df(edf: float, covariance: np.ndarray, penalty: np.ndarray) -> fl
     This is `edf1` of R's mgcv, which its manual of `gamObject` calls useful for testing.
     """
     root = np.sqrt(penalty)
-    shrinkage = np.clip(1 - np.linalg.eigvalsh(covariance * np.outer(root, root)), 0, 1)
-    return edf + float(np.sum(shrinkage * (1 - shrinkage)))
+    # V R has the eigenvalues of this symmetric matrix.
+    lost = np.linalg.eigvalsh(covariance * np.outer(root, root))
+    kept = np.clip(1 - lost, 0, 1)
+    return edf + float(np.sum(kept - kept**2))
 
 
 def _penalty(model: "Model", term: str) -> np.ndarray:
@@ -64,10 +70,12 @@ def _penalty(model: "Model", term: str) -> np.ndarray:
     size = model.term_smoothing[term]
     design = model.design
     if term in design.smooths:
-        return np.where(np.arange(len(design.smooths[term])) > 0, size, 0.0)
+        is_curved = np.arange(len(design.smooths[term])) > 0
+        return size * is_curved
 
     assert model.curves is not None and model.learning.covariate_scales is not None
     is_own = [column.term == term for column in design.varying]
-    scales = model.learning.covariate_scales[len(design.columns) :][is_own]
+    varying_scales = model.learning.covariate_scales[len(design.columns) :]
+    scales = varying_scales[is_own]
     is_curved = np.arange(model.curves.shape[1]) > 0
     return size * np.outer(scales**2, is_curved).ravel()

@@ -1,10 +1,9 @@
 """A scale on which a long-tailed value is spread evenly enough for evenly spaced knots."""
 
-import itertools
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 # A value is long-tailed if this share of the patients fits into this share of its range. The second is the gap
 # between two knots of a default s(). A normal value stays clear of that even in ten million patients.
@@ -53,16 +52,19 @@ class LongTailScale(NamedTuple):
         centres and widths. Tied percentiles, such as many zeros, share the mean of their scores.
         """
         percentiles = _central_percentiles(ordered)
-        ranks = stats.rankdata(percentiles) - 1
-        scores = np.interp(ranks, np.arange(len(ranks)), _NORMAL_SCORES)
+        distinct, tie_group, tied = np.unique(percentiles, return_inverse=True, return_counts=True)
+        scores = (np.bincount(tie_group, _NORMAL_SCORES) / tied)[tie_group]
+
         spread = percentiles[-1] - percentiles[0]
+        centres, widths = np.meshgrid(distinct, spread * _WIDTHS, indexing="ij")
+        scaled = np.arcsinh((percentiles - centres[..., None]) / widths[..., None])
+        scaled -= scaled.mean(axis=-1, keepdims=True)
+        # The scores' own spread is the same for all candidates, and is left out.
+        correlations = scaled @ scores / np.linalg.norm(scaled, axis=-1)
 
-        candidates = np.array(list(itertools.product(np.unique(percentiles), spread * _WIDTHS)))
-        scaled = np.arcsinh((percentiles - candidates[:, :1]) / candidates[:, 1:])
-        scaled -= scaled.mean(axis=1, keepdims=True)
-        correlations = scaled @ scores / np.linalg.norm(scaled, axis=1)
-
-        centre, width = candidates[np.argmax(correlations)]
+        best = np.argmax(correlations)
+        centre = centres.flat[best]
+        width = widths.flat[best]
         return cls(_rounded(centre, to_within=width), _rounded(width, to_within=width))
 
     def round_range(self, ordered: np.ndarray, beyond: float) -> tuple[float, float]:
@@ -70,7 +72,8 @@ class LongTailScale(NamedTuple):
         low, high = np.quantile(ordered, [beyond, 1 - beyond])
         if low == high:
             low, high = ordered[[0, -1]]
-        return self._outwards(low, np.floor, high - low), self._outwards(high, np.ceil, high - low)
+        span = high - low
+        return self._outwards(low, np.floor, span), self._outwards(high, np.ceil, span)
 
     def _outwards(self, value: float, rounding: np.ufunc, span: float) -> float:
         # A step that is small on this scale.
@@ -81,10 +84,13 @@ class LongTailScale(NamedTuple):
 def is_long_tailed(ordered: np.ndarray) -> bool:
     """Whether most of the sorted values would lie between two neighbours among evenly spaced knots."""
     crowd = int(_CROWD * len(ordered))
-    narrowest = np.min(ordered[crowd:] - ordered[: len(ordered) - crowd])
+    starts = ordered[: len(ordered) - crowd]
+    ends = ordered[crowd:]
+    narrowest = np.min(ends - starts)
     # Values that come in steps, such as whole years, fill the step around them.
     resolution = np.diff(np.unique(ordered)).min()
-    return bool(narrowest + resolution < _ONE_GAP * (ordered[-1] - ordered[0]))
+    whole_range = ordered[-1] - ordered[0]
+    return bool(narrowest + resolution < _ONE_GAP * whole_range)
 
 
 def _central_percentiles(ordered: np.ndarray) -> np.ndarray:
@@ -98,5 +104,7 @@ def _central_percentiles(ordered: np.ndarray) -> np.ndarray:
 
 def _rounded(value: float, to_within: float, rounding: np.ufunc = np.rint) -> float:
     """The value in steps of the second digit of `to_within`, so that it is no patient's exact value."""
-    decimals = _DIGITS - 1 - int(np.floor(np.log10(to_within)))
-    return round(float(rounding(value * 10.0**decimals) / 10.0**decimals), decimals)
+    first_digit = int(np.floor(np.log10(to_within)))
+    decimals = _DIGITS - 1 - first_digit
+    steps = rounding(value * 10.0**decimals)
+    return round(float(steps / 10.0**decimals), decimals)
