@@ -12,7 +12,9 @@ from scipy.interpolate import BSpline
 
 import analysis
 from analysis import InputError
+from analysis.model.fitting import FineGray
 from analysis.model.options import FIT_OPTIONS
+from analysis.model.refit import for_resamples
 
 LINKS = {"cloglog": sm.families.links.CLogLog, "logit": sm.families.links.Logit, "probit": sm.families.links.Probit}
 
@@ -195,3 +197,24 @@ def test_fit_takes_and_describes_every_declared_option():
     parameters = inspect.signature(analysis.fit).parameters
     assert list(parameters)[2:] == list(FIT_OPTIONS)
     assert all(f"\n    {name} : " in inspect.getdoc(analysis.fit).replace("\n", "\n    ") for name in FIT_OPTIONS)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [(FORMULA, {}), ("ns(x1, 3) + varying(x3) + rare", {"baseline": "discrete", "link": "logit", "smoothing": 5})],
+)
+def test_a_resamples_quick_refit_gives_the_risks_of_a_fit_from_scratch(learning, formula, options):
+    cohort = reread(learning.data.assign(rare=np.resize(list("aabbc"), len(learning))))
+    learner = FineGray(formula, **options)
+    refit = for_resamples(learner, learner(cohort))
+    assert refit is not learner
+    drawn = cohort.subset(np.random.default_rng(0).integers(len(cohort), size=len(cohort)))
+    for resample in (drawn, drawn.subset(drawn.data["rare"] != "c")):
+        quick, from_scratch = (each(resample).predict_incidence(resample, [3, 9]) for each in (refit, learner))
+        assert_allclose(quick, from_scratch, rtol=1e-4)
+
+
+def test_columns_that_only_later_patients_tell_apart_are_not_collinear():
+    frame = draw(6000, seed=1)[0].data
+    twins = frame.assign(twin=frame["x1"].where(frame.index < 5500, frame["x2"]))
+    assert np.isfinite(analysis.fit(reread(twins), "x1 + twin").coefficients["std_error"]).all()
