@@ -84,12 +84,15 @@ class Draft:
         in_main_text = []
         references = []
         for exhibit in section.exhibits:
-            for numbered in self._number(exhibit):
-                references.append(f"{numbered.reference} shows {numbered.title}.")
-                if exhibit.is_supplement:
-                    self._supplement.append(numbered)
-                else:
-                    in_main_text.append(numbered)
+            found = list(self._number(exhibit))
+            if not found:
+                continue
+            verb = "shows" if len(found) == 1 else "show"
+            references.append(f"{in_a_row(each.reference for each in found)} {verb} {exhibit.title}.")
+            if exhibit.is_supplement:
+                self._supplement += found
+            else:
+                in_main_text += found
         if references:
             text.append(Paragraph("references", " ".join(references)))
         if text:
@@ -189,6 +192,8 @@ def performance_words(page: Page, result: Assessment) -> str:
         f"By {page.time(time)}, the observed risk of {page.event} was {percent1(scores['observed'])} and the mean "
         f"predicted risk was {percent1(scores['expected'])}."
     )
+    if "sources" in page.blocks.named(Paragraph):
+        text = f"These results are for the first of the models that were compared. {text}"
     if measures:
         opening = "At that time" if result.is_external else "After internal validation"
         text += f" {opening}, {in_a_row(measures)}. Brackets give 95% confidence intervals."

@@ -20,18 +20,15 @@ from PIL import Image
 
 from analysis.plots.labels import sentence
 from analysis.report.blocks import Paragraph, Picture, Table
+from analysis.report.manuscript import widths
 from analysis.report.manuscript.parts import Heading, Numbered, Part
 from analysis.report.numbers import counts_unbroken
 
 _FONT = "Times New Roman"
 _TEXT_WIDTH = Cm(16.6)
 _TALLEST_FIGURE = Cm(19)
-# How many characters of a table's type fit across the page, and how many a column's padding takes.
-_LINE_CHARACTERS = 106
-_PADDING = 3
 # A table with more rows may run over the end of a page.
 _MOST_ROWS_TOGETHER = 30
-_UNBROKEN = re.compile(r"\(\S+ to \S+\)|\S+")
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -147,54 +144,20 @@ def _add_picture(document: Document, picture: Picture) -> None:
 def _add_table(document: Document, table: Table) -> None:
     """With three rules, as journals set it, and its caption as a note. What is too wide continues beneath."""
     columns = list(zip(table.header, *table.rows, strict=True))
-    for position, chosen in enumerate(_pages_of_columns(columns)):
+    for position, chosen in enumerate(widths.groups_that_fit(columns)):
         if position > 0:
             document.add_paragraph("Continued.", "Table Note").paragraph_format.keep_with_next = True
         _add_columns(document, [columns[each] for each in chosen], [table.holds_numbers(each) for each in chosen])
     document.add_paragraph(_clean(table.caption), "Table Note")
 
 
-def _least_width(column: Sequence[str]) -> int:
-    """In characters: the longest word, or interval on a line of its own, unless that takes a third of the page."""
-    pieces = _UNBROKEN.findall("\n".join(column))
-    longest = max(map(len, pieces), default=0)
-    return _PADDING + min(longest, _LINE_CHARACTERS // 3)
-
-
-def _pages_of_columns(columns: Sequence[Sequence[str]]) -> list[list[int]]:
-    """The columns' positions, in groups that fit across a page. Each group repeats the columns that name the rows."""
-    has_distinct_names = len(set(columns[0])) == len(columns[0])
-    naming = [0] if has_distinct_names or len(columns) == 1 else [0, 1]
-    groups = [list(naming)]
-    for position in range(len(naming), len(columns)):
-        needed = sum(_least_width(columns[each]) for each in [*groups[-1], position])
-        if needed > _LINE_CHARACTERS and groups[-1] != naming:
-            groups.append(list(naming))
-        groups[-1].append(position)
-    return groups
-
-
-def _widths(columns: Sequence[Sequence[str]]) -> list[Length]:
-    """Each column gets the least that it needs, and a share of the rest by how much more it could use."""
-    least = [_least_width(column) for column in columns]
-    wanted = []
-    for (title, *cells), minimum in zip(columns, least, strict=True):
-        # A title may take two lines.
-        longest = max([len(title) // 2, *map(len, cells)])
-        wanted.append(max(_PADDING + longest, minimum))
-    if sum(wanted) > _LINE_CHARACTERS > sum(least):
-        share = (_LINE_CHARACTERS - sum(least)) / (sum(wanted) - sum(least))
-        widths = [low + share * (high - low) for low, high in zip(least, wanted, strict=True)]
-    else:
-        widths = [float(each) for each in wanted]
-    return [Length(round(_TEXT_WIDTH * width / sum(widths))) for width in widths]
-
-
-def _add_columns(document: Document, columns: Sequence[Sequence[str]], hold_numbers: Sequence[bool]) -> None:
+def _add_columns(document: Document, columns: Sequence[widths.Column], hold_numbers: Sequence[bool]) -> None:
     table = document.add_table(rows=0, cols=len(columns))
     table.autofit = False
-    for column, width in zip(table.columns, _widths(columns), strict=True):
-        column.width = width
+    for column, share in zip(table.columns, widths.shares(columns), strict=True):
+        column.width = Length(round(share * _TEXT_WIDTH))
+    if widths.is_cramped(columns):
+        columns = [list(map(widths.intervals_unbroken, column)) for column in columns]
     style = document.styles["Table Text"]
     lines = list(zip(*columns, strict=True))
     for position, texts in enumerate(lines):

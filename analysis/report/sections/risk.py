@@ -25,6 +25,7 @@ _STYLES: dict[str, Style] = {
 }
 # For a table that has to stand alone.
 ABBREVIATIONS = (
+    "The risk slope and intercept are the calibration slope and intercept, on the complementary log-log scale. "
     "ICI (the integrated calibration index), E50 and E90 are the mean, the median and the 90th percentile of the "
     "absolute difference between predicted and observed risk. AUC is the area under the time-dependent ROC curve. "
     "IPA (the index of prediction accuracy) is the share of the Brier score that the predictors remove."
