@@ -36,7 +36,7 @@ def answer_to(level=(1, 0.9, 1.1), slope=(1, 0.9, 1.1), events=400, top=1.0, ban
         ({"events": 99}, "inconclusive", "99 events"),
         ({"level": (1, 0.74, 1.3)}, "inconclusive", "observed/expected may lie"),
         ({"slope": (0.9, 0.66, 1.14)}, "inconclusive", "slope may lie"),
-        ({"level": (0.9, 0.85, 0.95)}, "good", "11% too high, though only slightly"),
+        ({"level": (0.9, 0.85, 0.95)}, "good", "11% too high, which is too little"),
         ({"level": (0.81, 0.68, 0.97)}, "mixed", "a quarter too high"),
         ({"level": (0.81, 0.65, 1.01)}, "inconclusive", "no fault"),
         ({"level": (1.16, 1.01, 1.3)}, "mixed", "14% too low"),
@@ -80,12 +80,14 @@ def draws(lower, upper):
         ((0.11, 0.21), 0.04, 0, 500, False, "mixed"),
         ((0.5, 0.7), 0.02, 0, 500, False, "inconclusive"),
         ((0.5, 0.7), 0.02, 0, 500, True, "mixed"),
-        ((0.5, 0.7), 0.5, 0.19, 500, False, "mixed"),
-        ((0.5, 0.7), 0.5, 0.21, 500, False, "poor"),
+        ((0.5, 0.7), 0.5, 0.09, 500, False, "mixed"),
+        ((0.5, 0.7), 0.5, 0.11, 500, False, "poor"),
     ],
 )
 def test_individual_risks(share, systematic, far, events, has_finding, verdict):
-    error = IndividualError(draws(*share), np.zeros(101), draws(systematic, 0.9), draws(far, 0.9), np.full(101, 1.3))
+    error = IndividualError(
+        draws(*share), np.zeros(101), draws(systematic, 0.9), draws(far, 0.9), np.full(101, 1.3), np.zeros(101)
+    )
     assert individual_answer(error, events, has_finding).verdict == verdict
 
 

@@ -1,8 +1,7 @@
 """The verdict on a model, from all patients."""
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -10,7 +9,7 @@ from analysis.base.display import Shown
 from analysis.base.errors import InputError, listing, require_count, warn_all
 from analysis.data.clock import Clock
 from analysis.data.cohort import Cohort, require_cohort
-from analysis.measures.form.size import Interval
+from analysis.measures.predictions import Predictions
 from analysis.measures.risks.classification import check_thresholds
 from analysis.measures.risks.risk_calibration import RiskCalibration
 from analysis.measures.risks.scores import Times
@@ -26,25 +25,20 @@ from analysis.model.predictor import (
     capabilities,
     is_learner,
 )
-from analysis.studies import judgement
 from analysis.studies.advice import next_step
-from analysis.studies.causes import likely_cause
 from analysis.studies.centres import CentreStudy, study_centres
-from analysis.studies.checks import FEWEST_EVENTS_TO_CHECK, Check, centre_check, complete_patients, missing_check
-from analysis.studies.findings import Finding, finding_of
+from analysis.studies.checks import centre_check, missing_check
+from analysis.studies.finding_tables import all_mends, checks_table, findings_table
+from analysis.studies.findings import Finding
+from analysis.studies.form_search import FEWEST_EVENTS_TO_CHECK, complete_patients
 from analysis.studies.imputation import impute
 from analysis.studies.instability import Instability
-from analysis.studies.mends import Mend
+from analysis.studies.judgement import Judgement, checks_of, error_posteriors, findings_of
+from analysis.studies.mends import Mend, offered_mends
 from analysis.studies.missingness import missing_finding
 from analysis.studies.performance import Performance, Request, Validation, of_learner, of_predictor, scores_by_subgroup
 from analysis.studies.resampling import Workers
-from analysis.studies.verdict import Answer, IndividualError, deciding_time, worse
-
-_ERROR_COLUMNS = [f"{name}{end}" for name in ("share_off", "mean_error") for end in ("", "_lower", "_upper")]
-_FINDING_COLUMNS = [
-    *("kind", "term", "size", "mend", "matters", "p_value", "time", "description"),
-    *("size_lower", "size_upper", "share_off", "share_off_lower", "share_off_upper"),
-]
+from analysis.studies.verdict import Answer, deciding_time
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +82,8 @@ class Assessment(Shown):
         By time, how the bootstrap's models differ in their risks, with its `mean_absolute_difference`.
     resamples : int
         How many resamples or folds were drawn. `failures` counts those that could not be fitted, by reason.
-    model : Model or None
+    predictor
+        What was judged, as fitted to all patients. `model` is the same if it is a model from `fit`, and else None.
     centres : CentreStudy or None
         Where the cohort has centres.
     """
@@ -122,6 +117,7 @@ class Assessment(Shown):
     validation: Validation
     classification: dict[int, pd.DataFrame]
     clock: Clock
+    predictor: Predictor
 
     def __repr__(self) -> str:
         return f"Assessment({self.verdict}, findings: {len(self.findings)}, events: {self.events:,})"
@@ -241,9 +237,10 @@ def _judged(
 ) -> Assessment:
     predictions = performance.predictions
     fine_gray = capabilities(source).fine_gray
+    formula = performance.model.formula if performance.model else ""
 
     # The tests, which look for explanations.
-    checks = judgement.checks_of(performance, fine_gray, subgroups)
+    checks = checks_of(performance, fine_gray, subgroups)
     centres, centre_warnings = _centres(everyone, source, performance, workers)
     if centres:
         checks.append(centre_check(predictions, centres))
@@ -251,46 +248,25 @@ def _judged(
     if missing:
         checks.append(missing_check(missing))
 
-    # The total error, which also sizes what the tests found.
-    tidy_subgroups = [everyone.table.check(name, as_codes=True) for name in subgroups]
-    columns = list(dict.fromkeys([*predictions.covariates, *tidy_subgroups, *filter(None, [everyone.centre])]))
-    posteriors = judgement.error_posteriors(performance, columns, checks, seed)
-    errors = {time: IndividualError.of(copies) for time, copies in posteriors.items() if copies}
-    weighted = judgement.with_right_weights(performance)
-    findings = [finding_of(check, weighted, posteriors) for check in checks if check.is_fault]
-    # Every finished model's coefficients are a little wrong.
-    findings = [finding for finding in findings if finding.is_large or finding.check.kind != "coefficient"]
+    # The total error, which sizes what the tests found and gives the answer on individual risks.
+    columns = _columns_to_look_at(predictions, subgroups)
+    posteriors = error_posteriors(performance, columns, checks, seed)
+    findings = findings_of(performance, checks, posteriors)
+    judgement = Judgement.of(performance, posteriors, findings)
 
-    # The two answers.
-    calibration_by_time = judgement.calibration_answers(performance)
-    individual_by_time = judgement.individual_answers(performance, errors, findings)
-    calibration_time = deciding_time(calibration_by_time)
-    calibration = calibration_by_time[calibration_time]
-    individual = individual_by_time[deciding_time(individual_by_time)]
-    verdict = worse(calibration.verdict, individual.verdict)
-    cause = ""
-    if calibration.is_faulty and not performance.learned_here:
-        scores = performance.scores.loc[calibration_time]
-        cause = likely_cause(weighted.cohort, calibration_time, scores, is_subcals=performance.model is not None)
-
-    # What to do about it.
-    findings.sort(key=lambda finding: (finding.is_large, finding.share_off.value, finding.tenth_factor), reverse=True)
-    mattering = [finding for finding in findings if verdict != "good" and _matters(finding, calibration_by_time)]
-    to_mend = findings if individual.is_faulty else mattering
-    offered = judgement.helpful_mends(performance, fine_gray, to_mend, individual.is_faulty, subgroups, seed)
-    mended = [mend.check for mend in offered]
-    mattering = [
-        finding for finding in findings if finding in mattering or any(finding.check is each for each in mended)
-    ]
-    formula = performance.model.formula if performance.model else ""
-    mends = _together(offered, mattering, formula)
+    # What to do about it. Faults that are small alone may add up.
+    is_faulty = judgement.worst_individual.is_faulty
+    to_mend = [finding for finding in findings if is_faulty or judgement.is_explained_by(finding)]
+    offered = [] if judgement.cause else offered_mends(performance, fine_gray, to_mend, is_faulty, subgroups, seed)
+    findings = _marked(findings, judgement, offered)
+    mends = all_mends(findings, offered, formula)
 
     return Assessment(
-        verdict=verdict,
-        reason=_reason(calibration_by_time, individual_by_time, cause, mattering, everyone.clock),
-        findings=_findings_table(findings, mattering, offered, formula, cause),
+        verdict=judgement.verdict,
+        reason=judgement.reason(findings, everyone.clock),
+        findings=findings_table(findings, offered, formula),
         mends=mends,
-        checks=_checks_table(checks),
+        checks=checks_table(checks),
         scores=performance.scores,
         apparent=performance.apparent,
         risk_calibration=performance.risk_calibration,
@@ -303,19 +279,41 @@ def _judged(
         notes=performance.notes + _on_complete_patients(performance),
         warnings=list(dict.fromkeys(performance.warnings + centre_warnings)),
         centres=centres,
-        calibration=calibration_by_time,
-        individual=individual_by_time,
-        individual_error=_error_table(errors, performance.scores.index),
+        calibration=judgement.calibration,
+        individual=judgement.individual,
+        individual_error=judgement.error,
         columns=columns,
         evidence=findings,
-        cause=cause,
-        next_step=next_step(calibration, individual, mattering, mends, cause, performance),
+        cause=judgement.cause,
+        next_step=next_step(judgement, findings, mends, performance),
         by_subgroup=scores_by_subgroup(performance, subgroups),
         instability=performance.instability,
         validation=performance.validation,
         classification=performance.classification,
         clock=everyone.clock,
+        predictor=performance.predictor,
     )
+
+
+def _columns_to_look_at(predictions: Predictions, subgroups: list[str]) -> list[str]:
+    cohort = predictions.cohort
+    columns = predictions.covariates + [cohort.table.check(name, as_codes=True) for name in subgroups]
+    if cohort.centre is not None:
+        columns.append(cohort.centre)
+    return list(dict.fromkeys(columns))
+
+
+def _marked(findings: list[Finding], judgement: Judgement, offered: list[Mend]) -> list[Finding]:
+    """Those that explain the verdict, or whose mend helps, are marked as mattering and come first."""
+    marked = []
+    for finding in findings:
+        has_mend = any(mend.is_for(finding.check) for mend in offered)
+        check = finding.check
+        if judgement.cause and check.term in ("level", "slope"):
+            # Recalibration would only hide the cause.
+            check = check._replace(mend="")
+        marked.append(replace(finding, check=check, matters=has_mend or judgement.is_explained_by(finding)))
+    return sorted(marked, key=lambda finding: not finding.matters)
 
 
 def _centres(
@@ -338,92 +336,3 @@ def _on_complete_patients(performance: Performance) -> list[str]:
         return []
     too_few = ", which are too few" if complete.events < FEWEST_EVENTS_TO_CHECK else ""
     return [f"Checks of the form can use only the complete patients, with {complete.events:,} events{too_few}."]
-
-
-def _matters(finding: Finding, calibration: Mapping[int, Answer]) -> bool:
-    """A wrong level or slope matters too where it makes the calibration faulty."""
-    is_of_calibration = finding.check.term in ("level", "slope") and not finding.check.columns
-    return finding.is_large or (is_of_calibration and calibration[finding.time].is_faulty)
-
-
-def _reason(
-    calibration: dict[int, Answer],
-    individual: dict[int, Answer],
-    cause: str,
-    mattering: Sequence[Finding],
-    clock: Clock,
-) -> str:
-    sentences = []
-    for question, answers in (("Calibration", calibration), ("Individual risks", individual)):
-        time = deciding_time(answers)
-        sentences.append(f"{question} by {clock.label(time)}: {answers[time].verdict}. {answers[time].reason}")
-        if cause and answers is calibration:
-            sentences.append(cause)
-    if [finding.check.kind for finding in mattering] == ["centre"]:
-        sentences.insert(0, "No fault was found on average, but the risks are wrong in some centres.")
-    return " ".join(sentences)
-
-
-def _settings_of_the_study(finding: Finding) -> dict[str, str | list[str]]:
-    """The mend for a bias of the study itself. Its held-out patients share the bias, so they cannot test it."""
-    mend = finding.check.mend
-    is_of_the_study = finding.check.kind in ("censoring", "missing")
-    return dict(mend) if is_of_the_study and isinstance(mend, Mapping) else {}
-
-
-def _together(offered: Sequence[Mend], mattering: Sequence[Finding], formula: str) -> dict[str, str | list[str]]:
-    settings: dict[str, str | list[str]] = {}
-    for mend in offered:
-        settings |= mend.settings(str(settings.get("formula", formula)))
-    for finding in mattering:
-        settings |= _settings_of_the_study(finding)
-    return settings
-
-
-def _mend_text(finding: Finding, offered: Sequence[Mend], formula: str) -> str:
-    """A whole formula, arguments by name, advice, or nothing."""
-    if isinstance(finding.check.mend, str):
-        return finding.check.mend
-    settings = _settings_of_the_study(finding)
-    for mend in offered:
-        if mend.check is finding.check:
-            settings |= mend.settings(formula)
-    if "formula" in settings:
-        return str(settings["formula"])
-    return ", ".join(f"{name}={json.dumps(value, ensure_ascii=False)}" for name, value in settings.items())
-
-
-def _findings_table(
-    findings: Sequence[Finding], mattering: Sequence[Finding], offered: Sequence[Mend], formula: str, cause: str
-) -> pd.DataFrame:
-    rows = []
-    for finding in findings:
-        row = {
-            "kind": finding.check.kind,
-            "term": finding.check.term,
-            # Recalibration would only hide the cause.
-            "mend": "" if cause else _mend_text(finding, offered, formula),
-            "matters": finding in mattering,
-            "p_value": finding.check.p_adjusted,
-            "time": finding.time,
-            "description": finding.description(),
-        }
-        rows.append(row | finding.share_far_off.columns("size") | finding.share_off.columns("share_off"))
-    return pd.DataFrame(rows, columns=_FINDING_COLUMNS).astype({"size": float, "matters": bool})
-
-
-def _checks_table(checks: Sequence[Check]) -> pd.DataFrame:
-    rows = [(check.kind, check.term, check.p_value, check.p_adjusted) for check in checks]
-    table = pd.DataFrame(rows, columns=["kind", "term", "p_value", "p_adjusted"])
-    return table.dropna(subset="p_value").sort_values("p_value", ignore_index=True)
-
-
-def _error_table(errors: Mapping[int, IndividualError], times: pd.Index) -> pd.DataFrame:
-    rows = []
-    for time in times:
-        row: dict[str, float] = {}
-        if time in errors:
-            row |= Interval.of(errors[time].share_off).columns("share_off")
-            row |= Interval.of(errors[time].mean_error).columns("mean_error")
-        rows.append(row)
-    return pd.DataFrame(rows, times, _ERROR_COLUMNS, dtype=float)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,13 @@ from analysis.data.cohort import Cohort
 from analysis.measures.form.search import ERROR_RATE
 from analysis.measures.hazards import strata
 from analysis.measures.hazards.proportionality import proportionality
+from analysis.measures.imputed import pooled_tests
 from analysis.measures.predictions import Predictions
 from analysis.model.fitted import Model
+from analysis.model.predictor import Source
 from analysis.weights.periods import Weights
+
+_TEST_COLUMNS = ["statistic", "df", "p_value"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,7 +42,7 @@ class Diagnosis(Shown):
 
 
 def diagnose(
-    model: Model | Any,
+    model: Source,
     validation: Cohort,
     subgroups: Sequence[str] = (),
     *,
@@ -47,7 +51,8 @@ def diagnose(
 ) -> Diagnosis:
     """Compare observed with expected events by period and subgroup, and test each effect for a trend over time.
 
-    Assumes patients that the model has not seen. To check a formula on all patients, use `assess`.
+    Assumes patients that the model has not seen. To check a formula on all patients, use `assess`. Under
+    multiple imputation the tests of the counts are pooled, and the tables are those of the first completed copy.
 
     Parameters
     ----------
@@ -66,19 +71,41 @@ def diagnose(
     Diagnosis
     """
     predictions = Predictions.of(model, validation)
+    names = [subgroups] if isinstance(subgroups, str) else list(subgroups)
+    warnings = list(predictions.warnings)
+    counts = [_counts(copy, names, censoring) for copy in predictions.each_copy()]
+    tests = pooled_tests([each.tests for each in counts])
+
+    trends = pd.DataFrame(columns=["change", *_TEST_COLUMNS])
+    if isinstance(model, Model) and model.design.columns:
+        cohort = validation if proportionality_in is None else proportionality_in
+        try:
+            trends = proportionality(model, model.usable(cohort)[0])
+        except InputError as error:
+            warnings.append(f"Proportionality was not tested, since refitting the formula failed. {error}")
+    if len(trends):
+        tests = pd.concat([tests, pd.concat({"proportionality": trends[_TEST_COLUMNS]}, names=["check", "of"])])
+
+    warn_all(warnings)
+    return Diagnosis(counts[0].by_period, counts[0].by_subgroup, trends, _with_holm(tests), warnings)
+
+
+class _Counts(NamedTuple):
+    by_period: pd.DataFrame
+    by_subgroup: pd.DataFrame
+    tests: pd.DataFrame
+
+
+def _counts(predictions: Predictions, subgroups: list[str], censoring: str | None) -> _Counts:
+    """Observed and expected events in bands of time and in subgroups, with tests that their ratio is constant."""
     ends = predictions.period_ends
-    if len(ends) < validation.horizon:
+    if len(ends) < predictions.cohort.horizon:
         predictions = predictions.between(ends)
     weights = Weights(predictions.cohort, censoring or predictions.censoring)
-    warnings = list(predictions.warnings)
-    tests: dict[tuple[str, str], tuple[float, int, float]] = {}
 
-    stretches = strata.time_bands(predictions, weights, ends=ends)
-    by_period, test = strata.compare_strata(predictions, weights, stretches)
-    tests["period", "all"] = test
-
-    if isinstance(subgroups, str):
-        subgroups = [subgroups]
+    bands = strata.time_bands(predictions, weights, ends=ends)
+    by_period, test = strata.compare_strata(predictions, weights, bands)
+    tests = {("period", "all"): test}
     tables = {}
     for name in subgroups:
         groups = strata.subgroups(predictions.cohort, name)
@@ -86,29 +113,18 @@ def diagnose(
         tables[name] = table
         tests["subgroup", name] = test
     by_subgroup = pd.concat(tables, names=["subgroup", "level"]) if tables else by_period.iloc[:0]
-
-    trends = pd.DataFrame(columns=["change", "statistic", "df", "p_value"])
-    if isinstance(model, Model) and model.design.columns:
-        cohort = validation if proportionality_in is None else proportionality_in
-        try:
-            trends = proportionality(model, model.usable(cohort)[0])
-        except InputError as error:
-            warnings.append(f"Proportionality was not tested, since refitting the formula failed. {error}")
-    for term, row in trends.iterrows():
-        tests["proportionality", str(term)] = (row["statistic"], int(row["df"]), row["p_value"])
-
-    warn_all(warnings)
-    return Diagnosis(by_period.rename_axis("periods"), by_subgroup, trends, _with_holm(tests), warnings)
+    index = pd.MultiIndex.from_tuples(list(tests), names=["check", "of"])
+    return _Counts(
+        by_period.rename_axis("periods"), by_subgroup, pd.DataFrame(list(tests.values()), index, _TEST_COLUMNS)
+    )
 
 
-def _with_holm(tests: dict[tuple[str, str], tuple[float, int, float]]) -> pd.DataFrame:
-    """The tests as a table, flagged by Holm's step-down correction over those that could be made."""
+def _with_holm(tests: pd.DataFrame) -> pd.DataFrame:
+    """The tests, flagged by Holm's step-down correction over those that could be made."""
     # statsmodels takes a second to import, which workers need not spend.
     from statsmodels.stats.multitest import multipletests
 
-    index = pd.MultiIndex.from_tuples(list(tests), names=["check", "of"])
-    table = pd.DataFrame(list(tests.values()), index, ["statistic", "df", "p_value"])
-    table["p_holm"] = np.nan
+    table = tests.astype({"df": int}).assign(p_holm=np.nan)
     is_made = table["p_value"].notna()
     if is_made.any():
         table.loc[is_made, "p_holm"] = multipletests(table["p_value"][is_made], method="holm")[1]

@@ -16,6 +16,7 @@ from analysis.studies.checks import Check
 # A finding matters if it puts this share of the patients off, or half of them off by the smaller factor.
 NOTABLE_SHARE = 0.1
 NOTABLE_FACTOR = 1.15
+_NO_EFFECT = 1.03
 # The kinds of term of the total error that make up a finding, among those along its columns.
 _TERMS = {
     "coefficient": ("straight",),
@@ -41,6 +42,8 @@ class Finding:
         The factors by which it puts half and a tenth of the patients off, or more.
     notable_at : list of int
         The times at which it puts a tenth of the patients off.
+    matters : bool
+        Whether it explains a verdict other than "good". This is set once the verdict is known.
     """
 
     check: Check
@@ -51,6 +54,7 @@ class Finding:
     tenth_factor: Interval
     notable_at: list[int]
     evidence: Evidence
+    matters: bool = False
 
     @property
     def is_large(self) -> bool:
@@ -66,6 +70,8 @@ class Finding:
 
     def description(self, name_of: Callable[[str], str] = str) -> str:
         """Whose risks are off, and by how much. `name_of` gives a column's label."""
+        if self.tenth_factor.value < _NO_EFFECT and not self.check.description:
+            return f"It hardly moves the risks by this time, and puts {self.size_words()}."
         whose = self.check.description or self.evidence.whose(name_of)
         return f"{whose} This puts {self.size_words()}.".strip()
 

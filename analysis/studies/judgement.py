@@ -1,25 +1,41 @@
-"""From a model's performance to its checks, its total error, the two answers at each time, and the mends that help."""
+"""The steps from a model's performance to its checks, its total error, its findings, and the two answers."""
 
 import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from analysis.base.errors import InputError
+from analysis.data.clock import Clock
+from analysis.measures.form.size import Interval
 from analysis.measures.form.total_error import ErrorPosterior, Scope, error_posterior
 from analysis.measures.imputed import pooled_scores
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.scores import at_times
-from analysis.model.fitted import Model
 from analysis.model.fitting import FineGray
 from analysis.studies import checks as checking
-from analysis.studies.checks import Check, FormSearch
-from analysis.studies.findings import Finding
-from analysis.studies.mends import Mend, helpful
+from analysis.studies.causes import likely_cause
+from analysis.studies.checks import Check
+from analysis.studies.findings import Finding, finding_of
+from analysis.studies.form_search import FormSearch
 from analysis.studies.performance import Performance
-from analysis.studies.verdict import Answer, IndividualError, calibration_answer, individual_answer
+from analysis.studies.verdict import (
+    Answer,
+    IndividualError,
+    belied_certainty,
+    calibration_answer,
+    deciding_time,
+    individual_answer,
+    worse,
+)
 
+Posteriors = dict[int, list[ErrorPosterior]]
 _MOST_IMPUTATIONS = 4
-# Faults of the study, which make individual risks wrong although no column at hand shows it.
+_ERROR_COLUMNS = [f"{name}{end}" for name in ("share_off", "mean_error") for end in ("", "_lower", "_upper")]
+# Faults of the study, which make individual risks wrong although no covariate shows it.
 _OF_THE_STUDY = {
     "centre": "The risks are wrong in some centres.",
     "censoring": "Censoring that depends on the patient has biased the results.",
@@ -27,19 +43,9 @@ _OF_THE_STUDY = {
 }
 
 
-def with_right_weights(performance: Performance, predictions: Predictions | None = None) -> Predictions:
-    """The predictions, in a cohort whose weights allow for dependent censoring, which would pass for other faults."""
-    predictions = predictions or performance.predictions
-    if performance.dependence is None:
-        return predictions
-    cohort = replace(predictions.cohort, design=performance.dependence.cohort.design)
-    further_copies = tuple(with_right_weights(performance, copy) for copy in predictions.further_copies)
-    return replace(predictions, cohort=cohort, censoring="kaplan-meier", further_copies=further_copies)
-
-
 def checks_of(performance: Performance, fine_gray: FineGray | None, subgroups: Sequence[str]) -> list[Check]:
     """All checks but those of centres and missing values. `fine_gray` is the learner, if that is subcal's own."""
-    predictions = with_right_weights(performance)
+    predictions = performance.reweighted
     model = performance.model if performance.validation != "cross-validation" else None
     dependence = performance.dependence
     checks = []
@@ -48,12 +54,14 @@ def checks_of(performance: Performance, fine_gray: FineGray | None, subgroups: S
         if fine_gray:
             with contextlib.suppress(InputError):
                 model = replace(fine_gray, censoring="kaplan-meier", engine="auto")(dependence.cohort)
-                predictions = refitted = Predictions.of(model, dependence.cohort)
+                refitted = Predictions.of(model, dependence.cohort)
         checks.append(checking.censoring_check(performance.predictions, max(performance.times), dependence, refitted))
+        predictions = refitted or predictions
 
     if not performance.learned_here:
         scores = pooled_scores(predictions, performance.times) if dependence else performance.scores
-        checks += [checking.level_check(predictions, scores), checking.slope_check(predictions, scores, model)]
+        checks.append(checking.level_check(predictions, scores))
+        checks.append(checking.slope_check(predictions, scores, model))
     elif model:
         checks.append(checking.baseline_check(predictions))
     checks += FormSearch(predictions, model, subgroups, performance.learned_here).checks()
@@ -62,77 +70,113 @@ def checks_of(performance: Performance, fine_gray: FineGray | None, subgroups: S
     return checks
 
 
-def error_posteriors(
-    performance: Performance, columns: list[str], checks: Sequence[Check], seed: int
-) -> dict[int, list[ErrorPosterior]]:
+def error_posteriors(performance: Performance, columns: list[str], checks: Sequence[Check], seed: int) -> Posteriors:
     """By time, the posterior of the total error in each of a few imputations. Too few events give none."""
     suspected = [set(check.columns) for check in checks if check.is_fault]
     scope = Scope(columns, suspected, performance.learned_here, performance.model)
-    by_time: dict[int, list[ErrorPosterior]] = {time: [] for time in performance.times}
-    for number, copy in enumerate(performance.predictions.each_copy()[:_MOST_IMPUTATIONS]):
-        for outcome, risk in at_times(with_right_weights(performance, copy), performance.times):
+    posteriors: Posteriors = {time: [] for time in performance.times}
+    for number, copy in enumerate(performance.reweighted.each_copy()[:_MOST_IMPUTATIONS]):
+        for outcome, risk in at_times(copy, performance.times):
             posterior = error_posterior(outcome, risk, scope, seed + number)
             if posterior:
-                by_time[outcome.time].append(posterior)
-    return by_time
+                posteriors[outcome.time].append(posterior)
+    return posteriors
 
 
-def calibration_answers(performance: Performance) -> dict[int, Answer]:
+def findings_of(performance: Performance, checks: Sequence[Check], posteriors: Posteriors) -> list[Finding]:
+    """The faults with their sizes, and the largest first."""
+    findings = [finding_of(check, performance.reweighted, posteriors) for check in checks if check.is_fault]
+    # Every finished model's coefficients are a little wrong.
+    findings = [finding for finding in findings if finding.is_large or finding.check.kind != "coefficient"]
+    return sorted(findings, key=lambda finding: (finding.share_off.value, finding.tenth_factor.value), reverse=True)
+
+
+class Judgement(NamedTuple):
+    """Each time's two answers, the table of the individual `error`, and the likely `cause` of a faulty calibration."""
+
+    calibration: dict[int, Answer]
+    individual: dict[int, Answer]
+    error: pd.DataFrame
+    cause: str
+
+    @classmethod
+    def of(cls, performance: Performance, posteriors: Posteriors, findings: Sequence[Finding]) -> "Judgement":
+        errors = {time: IndividualError.of(copies) for time, copies in posteriors.items() if copies}
+        calibration = _calibration_answers(performance)
+        individual = _individual_answers(performance, errors, findings)
+        table = _error_table(errors, performance.scores.index)
+        return cls(calibration, individual, table, _cause(performance, calibration))
+
+    @property
+    def worst_calibration(self) -> Answer:
+        return self.calibration[deciding_time(self.calibration)]
+
+    @property
+    def worst_individual(self) -> Answer:
+        return self.individual[deciding_time(self.individual)]
+
+    @property
+    def verdict(self) -> str:
+        return worse(self.worst_calibration.verdict, self.worst_individual.verdict)
+
+    def is_explained_by(self, finding: Finding) -> bool:
+        """Whether a finding is large, or is the wrong level or slope that makes the calibration faulty."""
+        if self.verdict == "good":
+            return False
+        is_of_calibration = finding.check.term in ("level", "slope") and not finding.check.columns
+        return finding.is_large or (is_of_calibration and self.calibration[finding.time].is_faulty)
+
+    def reason(self, findings: Sequence[Finding], clock: Clock) -> str:
+        sentences = []
+        if [finding.check.kind for finding in findings if finding.matters] == ["centre"]:
+            sentences.append("No fault was found on average, but the risks are wrong in some centres.")
+        for question, answers in (("Calibration", self.calibration), ("Individual risks", self.individual)):
+            time = deciding_time(answers)
+            sentences.append(f"{question} by {clock.label(time)}: {answers[time].verdict}. {answers[time].reason}")
+        return " ".join([*sentences, self.cause]).strip()
+
+
+def _calibration_answers(performance: Performance) -> dict[int, Answer]:
     failed_share = performance.failures.sum() / max(performance.resamples, 1)
     if failed_share > 0.5:
         answer = Answer("none", f"The model could not be fitted in {failed_share:.0%} of the resamples.")
         return dict.fromkeys(performance.times, answer)
     answers = {}
-    for time in performance.times:
-        answers[time] = calibration_answer(performance.scores.loc[time], performance.risk_calibration[time])
+    for outcome, risk in at_times(performance.predictions, performance.times):
+        scores = performance.scores.loc[outcome.time]
+        calibration = performance.risk_calibration[outcome.time]
+        answers[outcome.time] = calibration_answer(scores, calibration, belied_certainty(outcome, risk))
     return answers
 
 
-def individual_answers(
+def _individual_answers(
     performance: Performance, errors: dict[int, IndividualError], findings: Sequence[Finding]
 ) -> dict[int, Answer]:
-    of_the_study = [finding.check.kind for finding in findings if finding.is_large]
-    of_the_study = [kind for kind in of_the_study if kind in _OF_THE_STUDY]
+    large_kinds = [finding.check.kind for finding in findings if finding.is_large]
+    biases = [_OF_THE_STUDY[kind] for kind in large_kinds if kind in _OF_THE_STUDY]
+    systematic = [finding for finding in findings if finding.check.kind != "overfitting"]
     answers = {}
     for time in performance.times:
-        has_finding = any(time in finding.notable_at for finding in findings if finding.check.kind != "overfitting")
+        has_finding = any(time in finding.notable_at for finding in systematic)
         answer = individual_answer(errors.get(time), performance.scores["events"][time], has_finding)
-        if of_the_study:
-            reasons = [_OF_THE_STUDY[kind] for kind in of_the_study]
-            answer = Answer(answer.verdict if answer.is_faulty else "mixed", " ".join([*reasons, answer.reason]))
+        if biases:
+            verdict = answer.verdict if answer.is_faulty else "mixed"
+            answer = Answer(verdict, " ".join([*biases, answer.reason]))
         answers[time] = answer
     return answers
 
 
-def helpful_mends(
-    performance: Performance,
-    fine_gray: FineGray | None,
-    findings: Sequence[Finding],
-    is_faulty: bool,
-    subgroups: Sequence[str],
-    seed: int,
-) -> list[Mend]:
-    """Those of the findings' changes to the fit that help. If a faulty model has none, smooths for all measurements."""
-    model = performance.model
-    if model is None or performance.validation == "cross-validation":
-        return []
-    cohort = with_right_weights(performance).cohort
-    learner = _quick_learner(fine_gray, model)
-    candidates = [Mend.of(finding.check) for finding in findings]
-    mends = [mend for mend in candidates if mend and mend.applied_to(learner) != learner]
-    if not performance.learned_here:
-        mends = [mend for mend in mends if mend.edits]
-    found = helpful(mends, learner, cohort, performance.times, subgroups, seed) if mends else []
-    if is_faulty and performance.learned_here and not any(mend.edits for mend in found):
-        already_tried = [mend.edits for mend in mends]
-        smoothing = Mend.smoothing_all(model, checking.complete_patients(performance.predictions).cohort)
-        if smoothing and smoothing.edits not in already_tried:
-            found += helpful([smoothing], learner, cohort, performance.times, subgroups, seed)
-    return found
+def _cause(performance: Performance, calibration: dict[int, Answer]) -> str:
+    time = deciding_time(calibration)
+    if performance.learned_here or not calibration[time].is_faulty:
+        return ""
+    predictions = performance.reweighted
+    risk = predictions.risks([time])[0]
+    return likely_cause(predictions.cohort, time, risk, performance.scores.loc[time], performance.model is not None)
 
 
-def _quick_learner(fine_gray: FineGray | None, model: Model) -> FineGray:
-    """The model's learner, for a cohort that has been completed once if it has multiple imputations."""
-    learner = fine_gray or FineGray(model.formula, model.baseline, model.link, penalty=model.penalty)
-    missing = "impute" if model.missing == "impute" else "drop"
-    return replace(learner, engine="auto", censoring="kaplan-meier", missing=missing)
+def _error_table(errors: dict[int, IndividualError], times: pd.Index) -> pd.DataFrame:
+    table = pd.DataFrame(np.nan, times, _ERROR_COLUMNS)
+    for time, error in errors.items():
+        table.loc[time] = [*Interval.of(error.share_off), *Interval.of(error.mean_error)]
+    return table

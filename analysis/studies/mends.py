@@ -16,8 +16,11 @@ from analysis.measures.predictions import Predictions
 from analysis.model.fitted import Model
 from analysis.model.fitting import FineGray
 from analysis.model.formula.editing import Edit
-from analysis.studies.checks import Check, FormSearch
+from analysis.studies.checks import Check
 from analysis.studies.cross_validation import assign_folds
+from analysis.studies.findings import Finding
+from analysis.studies.form_search import FormSearch, complete_patients
+from analysis.studies.performance import Performance
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
 from analysis.weights.variance import variance_of
@@ -29,32 +32,38 @@ _FOLD_ERROR_RATE = 4 * ERROR_RATE
 _CLEAR = 2.5
 _MOST_PATIENTS = 50_000
 _MOST_SMOOTHED = 8
+_MANY_BENDS = 3
 # One patient with a risk of nearly 0 or 1 must not decide.
 _RISK_BOUND = 1e-3
 
 
 class Mend(NamedTuple):
-    """Edits of the formula and arguments of `fit`. `check` is the finding that it is for."""
+    """Edits of the formula and arguments of `fit`. Where a test chose the edit, `chosen_by` is its check."""
 
     edits: tuple[Edit, ...] = ()
     options: tuple[tuple[str, str], ...] = ()
-    check: Check | None = None
+    chosen_by: Check | None = None
 
     @classmethod
-    def of(cls, check: Check) -> "Mend | None":
-        """The check's mend, if it is a change of the fit."""
+    def of(cls, check: Check) -> "Mend":
+        """The check's change of the fit, which is empty if it has only advice or concerns the study."""
         if isinstance(check.mend, Edit):
-            return cls(edits=(check.mend,), check=check)
+            return cls(edits=(check.mend,), chosen_by=check)
         if check.kind in ("baseline", "overfitting") and not isinstance(check.mend, str):
-            return cls(options=tuple((name, str(value)) for name, value in check.mend.items()), check=check)
-        return None
+            return cls(options=tuple((name, str(value)) for name, value in check.mend.items()))
+        return cls()
 
     @classmethod
-    def smoothing_all(cls, model: Model, cohort: Cohort) -> "Mend | None":
-        """For an error that is spread so thinly over the measurements that no test finds it."""
+    def smoothing_all(cls, model: Model, cohort: Cohort) -> "Mend":
+        """For an error that is spread so thinly over the measurements that the tests miss much of it."""
         edits = [smoothing_edit(variable, cohort) for variable in variables_of_model(model, cohort)]
         smooths = tuple(edit for edit in edits if edit and edit.term.startswith("s("))
-        return cls(edits=smooths) if 0 < len(smooths) <= _MOST_SMOOTHED else None
+        return cls(edits=smooths) if len(smooths) <= _MOST_SMOOTHED else cls()
+
+    def is_for(self, check: Check) -> bool:
+        """Whether it holds the check's own mend."""
+        own = Mend.of(check)
+        return any(edit in self.edits for edit in own.edits) or any(option in self.options for option in own.options)
 
     def settings(self, formula: str) -> dict[str, str]:
         """As arguments of `fit`."""
@@ -68,6 +77,46 @@ class Mend(NamedTuple):
         return replace(learner, **self.settings(learner.formula))  # type: ignore[arg-type]
 
 
+def offered_mends(
+    performance: Performance,
+    fine_gray: FineGray | None,
+    findings: Sequence[Finding],
+    is_faulty: bool,
+    subgroups: Sequence[str],
+    seed: int,
+) -> list[Mend]:
+    """Those of the findings' changes to the fit that help.
+
+    If individual risks are faulty, and no edit helps or many effects bend, smooths of all measurements are tried too.
+    """
+    model = performance.model
+    if model is None or performance.validation == "cross-validation":
+        return []
+    cohort = performance.reweighted.cohort
+    learner = _quick_learner(fine_gray, model)
+    mends = [Mend.of(finding.check) for finding in findings]
+    mends = [mend for mend in mends if mend.applied_to(learner) != learner]
+    if not performance.learned_here:
+        mends = [mend for mend in mends if mend.edits]
+    offered = helpful(mends, learner, cohort, performance.times, subgroups, seed)
+
+    bends = sum(finding.check.kind == "nonlinear" for finding in findings)
+    is_diffuse = bends >= _MANY_BENDS or not any(mend.edits for mend in offered)
+    if is_faulty and is_diffuse and performance.learned_here:
+        smoothing = Mend.smoothing_all(model, complete_patients(performance.predictions).cohort)
+        is_new = smoothing.edits not in [mend.edits for mend in mends]
+        if smoothing.edits and is_new:
+            offered += helpful([smoothing], learner, cohort, performance.times, subgroups, seed)
+    return offered
+
+
+def _quick_learner(fine_gray: FineGray | None, model: Model) -> FineGray:
+    """The model's learner, for a cohort that has been completed once if it has multiple imputations."""
+    learner = fine_gray or FineGray(model.formula, model.baseline, model.link, penalty=model.penalty)
+    missing = "impute" if model.missing == "impute" else "drop"
+    return replace(learner, engine="auto", censoring="kaplan-meier", missing=missing)
+
+
 def helpful(
     mends: Sequence[Mend], learner: FineGray, cohort: Cohort, times: list[int], subgroups: Sequence[str], seed: int
 ) -> list[Mend]:
@@ -76,6 +125,8 @@ def helpful(
     In each of five folds, the model is fitted to the other patients with and without a mend. A mend that a test chose
     is used in a fold only if that test chooses it again in those other patients.
     """
+    if not mends:
+        return []
     if len(cohort) > _MOST_PATIENTS:
         rows = np.random.default_rng(seed).choice(len(cohort), _MOST_PATIENTS, replace=False)
         cohort = cohort.subset(np.sort(rows))
@@ -105,13 +156,13 @@ def helpful(
 
 
 def _chosen_again(mends: list[Mend], model: Model, learning: Cohort, subgroups: Sequence[str]) -> list[bool]:
-    """Only a finding's edit is chosen by a test. A ridge or a discrete baseline is the same whatever the outcomes."""
-    checks = [mend.check for mend in mends if mend.check and mend.edits]
-    found = set()
+    """A mend that no test chose, such as a ridge, is the same whatever the outcomes."""
+    checks = [mend.chosen_by for mend in mends if mend.chosen_by]
+    found_again = []
     if checks:
         search = FormSearch(Predictions.of(model, learning), model, subgroups, learned_here=True)
-        found = {(check.kind, check.term) for check in search.retested(checks) if check.p_adjusted < _FOLD_ERROR_RATE}
-    return [not (mend.check and mend.edits) or (mend.check.kind, mend.check.term) in found for mend in mends]
+        found_again = [check.mend for check in search.retested(checks) if check.p_adjusted < _FOLD_ERROR_RATE]
+    return [mend.chosen_by is None or mend.chosen_by.mend in found_again for mend in mends]
 
 
 def _log_likelihoods(model: Model, outcomes: list[Outcome], is_held_out: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -47,8 +48,8 @@ class Performance:
     slope at the latest time, with its Monte Carlo error.
     """
 
+    predictor: Predictor
     predictions: Predictions
-    model: Model | None
     dependence: Dependence | None
     scores: pd.DataFrame
     apparent: pd.DataFrame
@@ -72,10 +73,25 @@ class Performance:
         """Whether the predictions were fitted to the very patients that they are for."""
         return self.validation == "bootstrap"
 
+    @property
+    def model(self) -> Model | None:
+        return capabilities(self.predictor).model
+
+    @cached_property
+    def reweighted(self) -> Predictions:
+        """The predictions, with weights that allow for any dependent censoring, which would pass for other faults."""
+        if self.dependence is None:
+            return self.predictions
+        copies = []
+        for copy in self.predictions.each_copy():
+            cohort = replace(copy.cohort, design=self.dependence.cohort.design)
+            copies.append(replace(copy, cohort=cohort, censoring="kaplan-meier"))
+        return replace(copies[0], further_copies=tuple(copies[1:]))
+
 
 def of_predictor(everyone: Cohort, predictor: Predictor, request: Request) -> Performance:
     predictions = Predictions.of(predictor, everyone)
-    return _as_observed(predictions, capabilities(predictor).model, censoring_dependence(predictions), request)
+    return _as_observed(predictions, predictor, censoring_dependence(predictions), request)
 
 
 def of_learner(
@@ -103,7 +119,7 @@ def of_learner(
 
 
 def _as_observed(
-    predictions: Predictions, model: Model | None, dependence: Dependence | None, request: Request
+    predictions: Predictions, predictor: Predictor, dependence: Dependence | None, request: Request
 ) -> Performance:
     cohort = predictions.cohort
     times = times_for(predictions, request.times)
@@ -115,8 +131,8 @@ def _as_observed(
         warnings.append(dependence.caution)
     is_step_function = predictions.period_ends != predictions.times
     return Performance(
+        predictor=predictor,
         predictions=predictions,
-        model=model,
         dependence=dependence,
         scores=scores,
         apparent=scores,
@@ -136,7 +152,7 @@ def _cross_validated(observed: Performance, validated: CrossValidation, request:
     out_of_fold, folds, failures = validated
     out_of_fold = replace(out_of_fold, covariates=observed.predictions.covariates or out_of_fold.covariates)
     request = request._replace(times=observed.times)
-    result = _as_observed(out_of_fold, observed.model, censoring_dependence(out_of_fold), request)
+    result = _as_observed(out_of_fold, observed.predictor, censoring_dependence(out_of_fold), request)
     note = (
         "subcal cannot tell whether this learner memorises its patients, which the bootstrap would flatter. So the "
         f"scores come from {folds}-fold cross-validation, in which no patient is predicted by a fit that has seen them."

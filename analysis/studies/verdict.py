@@ -15,7 +15,9 @@ from scipy import special
 from analysis.measures.cautions import FEW_EVENTS
 from analysis.measures.form.size import FAR_OFF, OFF, Interval
 from analysis.measures.form.total_error import ErrorPosterior
+from analysis.measures.risks.extremes import Extremes
 from analysis.measures.risks.risk_calibration import RiskCalibration
+from analysis.weights.outcome import Outcome
 
 # From the best to the worst.
 VERDICTS = ("good", "inconclusive", "none", "mixed", "poor")
@@ -36,18 +38,21 @@ class Limits(NamedTuple):
 
 LIMITS = {
     "observed_expected": Limits(close=(1 / 1.15, 1.15), tolerated=(0.75, 1 / 0.75), gross=(1 / 1.5, 1.5)),
-    "risk_slope": Limits(close=(0.85, 1.2), tolerated=(1 / 1.5, 1.5), gross=(0.6, 2.5)),
+    "risk_slope": Limits(close=(0.85, 1.2), tolerated=(1 / 1.5, 1.5), gross=(1 / 1.5, 2.5)),
 }
 _NAMES = {"observed_expected": "observed/expected", "risk_slope": "the risk slope"}
 _FRACTIONS = {"a fifth": 1 / 5, "a quarter": 1 / 4, "a third": 1 / 3, "half": 1 / 2}
 # Scheffé's 95% band for the curve's three coefficients is this much wider than the pointwise one.
 _WHOLE_CURVE = math.sqrt(special.chdtri(3, 0.05) / special.chdtri(1, 0.05))
+# Risks of 0 are a fault if this many of the events, and this share of them, fall among such patients. Likewise for 1.
+_FEWEST_SURPRISES = 5
+_BELIED_SHARE = 0.02
 
 # Individual risks are good if the 80% interval of the share off lies below the first, and faulty above the second.
 GOOD_SHARE = 0.2
 FAULTY_SHARE = 0.1
 # Of the error that does not come from few events, "mixed" needs the lower limit of the share off above the first of
-# these, and "poor" that of the share far off above the second.
+# these. "Poor" needs the share far off above the second, and its lower limit above FAULTY_SHARE.
 SYSTEMATIC_SHARE = 0.03
 POOR_SHARE = 0.2
 
@@ -126,7 +131,7 @@ class _Score(NamedTuple):
             return "the ranking is reversed, so that higher risks go with fewer events"
         if self.value > 1:
             return "risks differ too little between patients"
-        return "risks are too extreme, so that high and low ones lie too far apart"
+        return "high and low risks are too extreme"
 
 
 def level_words(observed_expected: float) -> str:
@@ -162,18 +167,34 @@ def _curve_fault(calibration: RiskCalibration) -> str:
     return f"the curve shows that {' and '.join(clauses)}" if clauses else ""
 
 
+def belied_certainty(outcome: Outcome, risk: np.ndarray) -> str:
+    """What to say if risks of 0 or 1, which the slope and the curve leave out, were clearly wrong. Or nothing."""
+    extremes = Extremes.of(risk)
+    is_control = (outcome.weight > 0) & ~outcome.is_case
+    groups = [
+        (extremes.is_low, outcome.is_case, "0 had"),
+        (extremes.is_high, is_control, "1 did not have"),
+    ]
+    for is_member, belies, words in groups:
+        surprises = is_member & belies
+        is_notable = outcome.weight @ surprises >= _BELIED_SHARE * (outcome.weight @ belies)
+        if is_notable and surprises.sum() >= _FEWEST_SURPRISES:
+            return f"{surprises.sum():,} patients with a risk of about {words} the event"
+    return ""
+
+
 def _sentence(clauses: Sequence[str]) -> str:
     text = ", and ".join(clauses)
     return f"{text[0].upper()}{text[1:]}."
 
 
-def calibration_answer(scores: pd.Series, calibration: RiskCalibration) -> Answer:
-    """From one time's row of scores and its curve, just as the report shows them."""
+def calibration_answer(scores: pd.Series, calibration: RiskCalibration, belied: str = "") -> Answer:
+    """From one time's row of scores and its curve, just as the report shows them, and any `belied_certainty`."""
     both = [_Score.of(name, scores) for name in LIMITS]
     faults = [score for score in both if score.is_fault]
-    if faults:
+    if faults or belied:
         verdict = "poor" if any(score.is_gross for score in faults) else "mixed"
-        return Answer(verdict, _sentence([score.direction for score in faults]))
+        return Answer(verdict, _sentence([score.direction for score in faults] + ([belied] if belied else [])))
     if np.isnan(scores["risk_slope_lower"]):
         return Answer("none", "There is no risk slope: the events are too few, or the predicted risks are all equal.")
     curve_fault = _curve_fault(calibration)
@@ -183,7 +204,7 @@ def calibration_answer(scores: pd.Series, calibration: RiskCalibration) -> Answe
     slight = [score.direction for score in both if score.excludes_1]
     opening = "The level, the slope and the curve show no fault"
     if slight:
-        opening = _sentence(slight).removesuffix(".") + ", though only slightly"
+        opening = _sentence(slight).removesuffix(".") + ", which is too little to count as a fault"
     unsettled = [score for score in both if not score.is_tolerated]
     events = scores["events"]
     if not unsettled and events >= FEW_EVENTS:
@@ -200,8 +221,8 @@ def calibration_answer(scores: pd.Series, calibration: RiskCalibration) -> Answe
 class IndividualError(NamedTuple):
     """Posterior draws at one time, each of a number for the whole cohort.
 
-    The `systematic` shares leave out the chance error of a fit to these patients. `factor` is by how much the worst
-    15% of the patients are off, or more.
+    The `systematic` shares leave out the chance error of a fit to these patients, and `chance_off` has only that.
+    `factor` is by how much the worst 15% of the patients are off, or more.
     """
 
     share_off: np.ndarray
@@ -209,6 +230,7 @@ class IndividualError(NamedTuple):
     systematic_off: np.ndarray
     systematic_far_off: np.ndarray
     factor: np.ndarray
+    chance_off: np.ndarray
 
     @classmethod
     def of(cls, posteriors: Sequence[ErrorPosterior]) -> "IndividualError":
@@ -217,8 +239,15 @@ class IndividualError(NamedTuple):
         for posterior in posteriors:
             total = posterior.total()
             systematic = posterior.systematic()
-            of_systematic = [systematic.share_off(), systematic.share_off(FAR_OFF)]
-            draws.append([total.share_off(), total.mean_error(), *of_systematic, total.factor_of_worst(0.15)])
+            own = cls(
+                share_off=total.share_off(),
+                mean_error=total.mean_error(),
+                systematic_off=systematic.share_off(),
+                systematic_far_off=systematic.share_off(FAR_OFF),
+                factor=total.factor_of_worst(0.15),
+                chance_off=posterior.of_chance().share_off(),
+            )
+            draws.append(own)
         return cls(*np.hstack(draws))
 
 
@@ -233,7 +262,10 @@ def individual_answer(error: IndividualError | None, events: float, has_finding:
         return Answer("good", estimate)
     is_systematic = has_finding or np.quantile(error.systematic_off, 0.1) > SYSTEMATIC_SHARE
     if lower > FAULTY_SHARE and is_systematic:
-        is_gross = np.quantile(error.systematic_far_off, 0.1) > POOR_SHARE
+        far_off_lower, far_off = np.quantile(error.systematic_far_off, [0.1, 0.5])
+        is_gross = far_off_lower > FAULTY_SHARE and far_off > POOR_SHARE
+        if np.median(error.chance_off) > FAULTY_SHARE:
+            estimate += f" The few events alone would put about {np.median(error.chance_off):.0%} off."
         return Answer("poor" if is_gross else "mixed", estimate)
     if lower > FAULTY_SHARE:
         estimate += " Chance alone can explain that in a model fitted to so few events."

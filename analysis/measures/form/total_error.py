@@ -69,6 +69,10 @@ class ErrorPosterior:
     def total(self) -> Errors:
         return self._errors(self._shift(lambda term: True) + self.own_error)
 
+    def of_chance(self) -> Errors:
+        """The errors that a model of the right form would have, from learning on so few events."""
+        return self._errors(self.own_error)
+
     def systematic(self) -> Errors:
         """The errors that more patients to learn from would not remove."""
         learned_here = self.own_error.any()
@@ -84,7 +88,9 @@ class ErrorPosterior:
 
     def _errors(self, shift: np.ndarray) -> Errors:
         predicted = self.sample.predicted
-        true_risk = _CLOGLOG.hazard(_CLOGLOG.predictor(predicted) + shift * self.approximation[:, None])
+        # Beyond a shift of 1 a patient is plainly off, and the size is known as well as it is at 1.
+        shift = shift + np.clip(shift, -1, 1) * (self.approximation[:, None] - 1)
+        true_risk = _CLOGLOG.hazard(_CLOGLOG.predictor(predicted) + shift)
         return Errors(self.sample, np.log(true_risk / predicted))
 
 

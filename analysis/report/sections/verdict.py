@@ -13,6 +13,7 @@ from analysis.report.figures import square_panels
 from analysis.report.numbers import count, p_value, percent, percent1, spans
 from analysis.report.page import Page
 from analysis.report.sections.risk import decision_curves, measure_style, risk_calibration, score_rows
+from analysis.studies.advice import OF_SOME_PATIENTS
 from analysis.studies.assessment import Assessment
 from analysis.studies.findings import Finding
 from analysis.studies.verdict import Answer, deciding_time
@@ -68,9 +69,11 @@ def _prefix(result: Assessment) -> str:
 
 
 def _findings(result: Assessment, matter: bool) -> list[Finding]:
-    return [
-        each for each, matters in zip(result.evidence, result.findings["matters"], strict=True) if matters == matter
-    ]
+    return [finding for finding in result.evidence if finding.matters == matter]
+
+
+def _at(page: Page, time: int, text: str) -> str:
+    return f"{page.by_time(time)}, {text[0].lower()}{text[1:]}"
 
 
 def verdict(page: Page, result: Assessment) -> None:
@@ -88,7 +91,8 @@ def verdict(page: Page, result: Assessment) -> None:
     )
     page.say("verdict", basis, HEADLINES[result.verdict], result.verdict)
     _answer(page, "calibration_verdict", "Calibration", result.calibration, result.cause)
-    _answer(page, "individual_verdict", "Individual risks", result.individual, _scope(page, result))
+    _answer(page, "individual_verdict", "Individual risks", result.individual, _main_reasons(page, result))
+    _scope(page, result)
     _next_step(page, result)
     page.record.table("verdicts", result.by_time)
     page.record.table("individual_error", result.individual_error)
@@ -102,7 +106,7 @@ def verdict(page: Page, result: Assessment) -> None:
 def _answer(page: Page, name: str, question: str, answers: dict[int, Answer], addition: str) -> None:
     time = deciding_time(answers)
     answer = answers[time]
-    sentences = [f"{page.by_time(time)}: {answer.reason[0].lower()}{answer.reason[1:]}"]
+    sentences = [_at(page, time, answer.reason)]
     for word in dict.fromkeys(other.verdict for other in answers.values() if other.verdict != answer.verdict):
         times = [time for time, other in answers.items() if other.verdict == word]
         sentences.append(f"By {page.labels.times(times)} the answer is “{word}”.")
@@ -112,21 +116,26 @@ def _answer(page: Page, name: str, question: str, answers: dict[int, Answer], ad
     page.say(name, " ".join([*sentences, addition]).strip(), lead, answer.verdict)
 
 
-def _scope(page: Page, result: Assessment) -> str:
-    """What the findings blame, and which columns were looked at."""
+def _main_reasons(page: Page, result: Assessment) -> str:
+    """Whose risks the largest finding puts off, and in which centres."""
     sentences = []
     if result.centres and result.centres.differs and result.centres.outliers:
         sentences.append(f"These centres stand out: {listing(result.centres.outliers, 5)}.")
-    explaining = [each for each in _findings(result, matter=True) if each.check.kind in ("nonlinear", "interaction")]
-    if explaining and result.calibration_verdict in ("good", "inconclusive"):
-        sentences.append("The calibration plot can hide this, since errors cancel between patients.")
-    if not result.columns:
-        sentences.append("Only the predicted risk itself was looked at, since no covariate or subgroup was named.")
-    elif len(result.columns) > _MOST_NAMED_COLUMNS:
-        sentences.append(f"This looked at all {len(result.columns)} covariates and subgroups, and at no other column.")
-    else:
-        sentences.append(f"This looked at: {'; '.join(map(page.label, result.columns))}.")
+    along_columns = [each for each in _findings(result, matter=True) if each.check.kind in OF_SOME_PATIENTS]
+    if along_columns:
+        sentences.append(along_columns[0].evidence.whose(page.label))
     return " ".join(sentences)
+
+
+def _scope(page: Page, result: Assessment) -> None:
+    if not result.columns:
+        text = "Only the predicted risk was looked at. Name columns in subgroups to look for errors along them."
+    elif len(result.columns) > _MOST_NAMED_COLUMNS:
+        text = f"Individual risks were checked along all {len(result.columns)} covariates and subgroups, and no others."
+    else:
+        columns = "; ".join(map(page.label, result.columns))
+        text = f"Individual risks were checked along these columns, and no others: {columns}."
+    page.say("columns", text, style="caption")
 
 
 def _next_step(page: Page, result: Assessment) -> None:
@@ -164,8 +173,7 @@ def _leading_scores(page: Page, result: Assessment) -> None:
 def _explain(page: Page, result: Assessment, findings: Sequence[Finding], name: str) -> None:
     """A paragraph for each finding, and one figure with the evidence for the largest."""
     for number, finding in enumerate(findings, start=1):
-        description = finding.description(page.label)
-        text = f"{page.by_time(finding.time)}: {description[0].lower()}{description[1:]}"
+        text = _at(page, finding.time, finding.description(page.label))
         page.say(f"{name}_{number}", text, f"{_fault(page, finding.check.kind, finding.check.term)}.")
     # Their evidence is the calibration plot, the centres' plot, or the table of missing values.
     shown_elsewhere = [each for each in findings if each.evidence.along == "risk" or each.check.kind == "centre"]
