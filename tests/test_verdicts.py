@@ -48,6 +48,7 @@ def answer_to(level=(1, 0.9, 1.1), slope=(1, 0.9, 1.1), events=400, top=1.0, ban
         ({"slope": (-1, -1.2, -0.8)}, "poor", "reversed"),
         ({"top": 0.75}, "mixed", "near 40% are too high"),
         ({"top": 1.3}, "mixed", "near 40% are too low"),
+        ({"top": 0.5, "events": 49}, "inconclusive", "49 events"),
         ({"top": 0.85}, "good", "no fault"),
         # The pointwise band excludes the diagonal, and the band for the whole curve does not.
         ({"top": 0.75, "band": 1.25}, "good", "no fault"),
@@ -62,8 +63,8 @@ def test_calibration(scores, verdict, words):
 
 
 def test_more_events_would_shrink_the_interval_into_the_tolerated_range():
-    # A margin of 2/3 must halve, which takes four times the events.
-    assert answer_to(slope=(1, 0.34, 1.66), events=200).more_events == 600
+    # A margin of 2/3 must halve, which takes four times the events, and half as many again in reserve.
+    assert answer_to(slope=(1, 0.34, 1.66), events=200).more_events == 1000
 
 
 def draws(lower, upper):

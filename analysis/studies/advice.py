@@ -69,5 +69,5 @@ def _for_a_learner(kinds: set[str], performance: Performance) -> str:
         return "Try a formula whose effects may bend or interact, and compare the two models."
     return (
         "No change of the formula that subcal tried predicted better in held-out patients. Compare the model with a "
-        'cause-specific one (learner="cause-specific"), and meanwhile do not use it for decisions on single patients.'
+        "cause-specific one (--learner cause-specific), and meanwhile do not use it for decisions on single patients."
     )

@@ -33,7 +33,7 @@ from analysis.studies.findings import Finding
 from analysis.studies.form_search import FEWEST_EVENTS_TO_CHECK, complete_patients
 from analysis.studies.imputation import impute
 from analysis.studies.instability import Instability
-from analysis.studies.judgement import Judgement, checks_of, error_posteriors, findings_of
+from analysis.studies.judgement import Judgement, checks_of, error_posteriors, findings_of, has_bends
 from analysis.studies.mends import Mend, offered_mends
 from analysis.studies.missingness import missing_finding
 from analysis.studies.performance import Performance, Request, Validation, of_learner, of_predictor, scores_by_subgroup
@@ -256,8 +256,11 @@ def _judged(
 
     # What to do about it. Faults that are small alone may add up.
     is_faulty = judgement.worst_individual.is_faulty
-    to_mend = [finding for finding in findings if is_faulty or judgement.is_explained_by(finding)]
-    offered = [] if judgement.cause else offered_mends(performance, fine_gray, to_mend, is_faulty, subgroups, seed)
+    to_mend = [
+        finding for finding in findings if (is_faulty and not finding.is_slight) or judgement.is_explained_by(finding)
+    ]
+    may_bend = is_faulty and has_bends(posteriors)
+    offered = [] if judgement.cause else offered_mends(performance, fine_gray, to_mend, may_bend, subgroups, seed)
     findings = _marked(findings, judgement, offered)
     mends = all_mends(findings, offered, formula)
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from analysis.measures.form.evidence import Evidence
 from analysis.measures.form.size import FAR_OFF, OFF, Errors, Interval, Sample, bounded_risk
-from analysis.measures.form.terms import Term
 from analysis.measures.form.total_error import ErrorPosterior
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.scores import at_times
@@ -16,7 +15,9 @@ from analysis.studies.checks import Check
 # A finding matters if it puts this share of the patients off, or half of them off by the smaller factor.
 NOTABLE_SHARE = 0.1
 NOTABLE_FACTOR = 1.15
-_NO_EFFECT = 1.03
+_SLIGHT_FACTOR = 1.1
+# A finding is shown at the latest time by which it has this much of its largest size.
+_ALIKE = 0.75
 # The kinds of term of the total error that make up a finding, among those along its columns.
 _TERMS = {
     "coefficient": ("straight",),
@@ -32,7 +33,7 @@ _P_VALUE_OF_OVERFITTING = 0.003
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """A fault at its worst `time`.
+    """A fault at the `time` by which it is largest, or at a later one by which it is about as large.
 
     Attributes
     ----------
@@ -60,6 +61,11 @@ class Finding:
     def is_large(self) -> bool:
         return self.check.always_matters or bool(self.notable_at) or self.median_factor.value >= NOTABLE_FACTOR
 
+    @property
+    def is_slight(self) -> bool:
+        """Too small to be worth a mend, even beside other faults."""
+        return self.tenth_factor.value < _SLIGHT_FACTOR
+
     def size_words(self) -> str:
         """Its size with a 95% interval. A small share would round to 0%, so then a factor is given."""
         if self.check.term == "level" and self.check.kind == "baseline":
@@ -70,17 +76,18 @@ class Finding:
 
     def description(self, name_of: Callable[[str], str] = str) -> str:
         """Whose risks are off, and by how much. `name_of` gives a column's label."""
-        if self.tenth_factor.value < _NO_EFFECT and not self.check.description:
+        if self.tenth_factor.upper < _SLIGHT_FACTOR and not self.check.description:
             return f"It hardly moves the risks by this time, and puts {self.size_words()}."
         whose = self.check.description or self.evidence.whose(name_of)
-        return f"{whose} This puts {self.size_words()}.".strip()
+        return f"{whose} After shrinkage, this puts {self.size_words()}.".strip()
 
 
 def finding_of(check: Check, predictions: Predictions, posteriors: Mapping[int, list[ErrorPosterior]]) -> Finding:
     """Size a fault by its terms in the total error, which shrinks what chance has inflated, or by its own estimate."""
     by_time = _errors_by_time(check, predictions, posteriors)
     shares = {time: Interval.of_mean(errors.share_off()) for time, errors in by_time.items()}
-    time = max(shares, key=lambda time: (round(shares[time].value, 2), time))
+    largest = max(share.value for share in shares.values())
+    time = max(time for time, share in shares.items() if share.value >= _ALIKE * largest - 0.005)
     errors = by_time[time]
     if check.term == check.kind == "baseline":
         evidence = Evidence.over_time(predictions, max(posteriors))
@@ -93,7 +100,7 @@ def finding_of(check: Check, predictions: Predictions, posteriors: Mapping[int, 
         share_off=shares[time],
         share_far_off=Interval.of_mean(errors.share_off(FAR_OFF)),
         median_factor=Interval.of(errors.factor_of_worst(0.5)),
-        tenth_factor=Interval.of(errors.factor_of_worst(0.1)),
+        tenth_factor=Interval.of_mean(errors.factor_of_worst(0.1)),
         notable_at=[time for time, share in shares.items() if share.value >= NOTABLE_SHARE],
         evidence=evidence,
     )
@@ -107,12 +114,8 @@ def _errors_by_time(
         p_value = _P_VALUE_OF_OVERFITTING if np.isnan(check.p_value) else check.p_value
         return {time: Errors.around(_sample_at(predictions, time), true_risk, p_value)}
 
-    def is_part(term: Term) -> bool:
-        if check.kind == "nonlinear" and not check.columns:
-            return term.kind == "curve"
-        return term.kind in _TERMS[check.kind] and set(term.columns) <= set(check.columns)
-
-    by_time = {time: copies[0].of_terms(is_part) for time, copies in posteriors.items() if copies}
+    kinds = ("curve",) if check.kind == "nonlinear" and not check.columns else _TERMS[check.kind]
+    by_time = {time: copies[0].along(check.columns, kinds) for time, copies in posteriors.items() if copies}
     if by_time:
         return by_time
     # By the asked times there are too few events to show any error.

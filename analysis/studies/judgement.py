@@ -34,6 +34,7 @@ from analysis.studies.verdict import (
 
 Posteriors = dict[int, list[ErrorPosterior]]
 _MOST_IMPUTATIONS = 4
+_SHARE_OFF_BY_BENDS = 0.05
 _ERROR_COLUMNS = [f"{name}{end}" for name in ("share_off", "mean_error") for end in ("", "_lower", "_upper")]
 # Faults of the study, which make individual risks wrong although no covariate shows it.
 _OF_THE_STUDY = {
@@ -89,6 +90,14 @@ def findings_of(performance: Performance, checks: Sequence[Check], posteriors: P
     # Every finished model's coefficients are a little wrong.
     findings = [finding for finding in findings if finding.is_large or finding.check.kind != "coefficient"]
     return sorted(findings, key=lambda finding: (finding.share_off.value, finding.tenth_factor.value), reverse=True)
+
+
+def has_bends(posteriors: Posteriors) -> bool:
+    """Whether bends, all together, are a notable part of the total error at any time."""
+    for copies in posteriors.values():
+        if copies and copies[0].of_terms(lambda term: term.kind == "bend").share_off().mean() > _SHARE_OFF_BY_BENDS:
+            return True
+    return False
 
 
 class Judgement(NamedTuple):

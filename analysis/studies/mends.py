@@ -33,6 +33,7 @@ _CLEAR = 2.5
 _MOST_PATIENTS = 50_000
 _MOST_SMOOTHED = 8
 _MANY_BENDS = 3
+_FEWEST_CENTRES = 10
 # One patient with a risk of nearly 0 or 1 must not decide.
 _RISK_BOUND = 1e-3
 
@@ -81,13 +82,13 @@ def offered_mends(
     performance: Performance,
     fine_gray: FineGray | None,
     findings: Sequence[Finding],
-    is_faulty: bool,
+    may_bend: bool,
     subgroups: Sequence[str],
     seed: int,
 ) -> list[Mend]:
     """Those of the findings' changes to the fit that help.
 
-    If individual risks are faulty, and no edit helps or many effects bend, smooths of all measurements are tried too.
+    Where effects `may_bend`, and no edit helps or many bends were found, smooths of all measurements are tried too.
     """
     model = performance.model
     if model is None or performance.validation == "cross-validation":
@@ -102,7 +103,7 @@ def offered_mends(
 
     bends = sum(finding.check.kind == "nonlinear" for finding in findings)
     is_diffuse = bends >= _MANY_BENDS or not any(mend.edits for mend in offered)
-    if is_faulty and is_diffuse and performance.learned_here:
+    if may_bend and is_diffuse and performance.learned_here:
         smoothing = Mend.smoothing_all(model, complete_patients(performance.predictions).cohort)
         is_new = smoothing.edits not in [mend.edits for mend in mends]
         if smoothing.edits and is_new:
@@ -132,7 +133,7 @@ def helpful(
         cohort = cohort.subset(np.sort(rows))
     weights = Weights(cohort)
     outcomes = [Outcome(weights, time) for time in times]
-    fold = assign_folds(cohort, seed) % _FOLDS
+    fold = assign_folds(_centres_as_clusters(cohort), seed) % _FOLDS
     gains = np.zeros((len(mends), len(cohort)))
     undecided = list(range(len(mends)))
     for number in np.unique(fold):
@@ -153,6 +154,14 @@ def helpful(
                     gains[position] += _log_likelihoods(mended, outcomes, is_held_out) - before
         undecided = [position for position in undecided if not _is_clear(gains[position], cohort)]
     return [mend for mend, gain in zip(mends, gains, strict=True) if gain.sum() > 0]
+
+
+def _centres_as_clusters(cohort: Cohort) -> Cohort:
+    """Where there are enough centres, a mend must help in other centres, and not by learning each one's level."""
+    if cohort.centre is None or cohort.data[cohort.centre].nunique() < _FEWEST_CENTRES:
+        return cohort
+    centre, _ = cohort.data[cohort.centre].factorize()
+    return replace(cohort, design=replace(cohort.design, cluster=centre))
 
 
 def _chosen_again(mends: list[Mend], model: Model, learning: Cohort, subgroups: Sequence[str]) -> list[bool]:

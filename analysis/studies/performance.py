@@ -21,6 +21,7 @@ from analysis.measures.risks.scores import Times, extreme_risk_cautions, score_c
 from analysis.measures.steps import pooling_note
 from analysis.model.fitted import Model
 from analysis.model.predictor import Learner, Predictor, capabilities
+from analysis.model.refit import for_resamples
 from analysis.studies.classification import pooled_classification
 from analysis.studies.cross_validation import CrossValidation, cross_validate
 from analysis.studies.instability import Instability, followed_rows
@@ -103,7 +104,7 @@ def of_learner(
         model, dependence = offers.fine_gray.with_censoring_check(everyone)
         observed = _as_observed(Predictions.of(model, cohort), model, dependence, request)
         warnings = model.warnings
-        learner = with_smoothness_of(model, offers.fine_gray)
+        learner = for_resamples(with_smoothness_of(model, offers.fine_gray), model)
     else:
         observed = of_predictor(cohort, learner(cohort), request)
     if not offers.suits_bootstrap:

@@ -44,6 +44,9 @@ _NAMES = {"observed_expected": "observed/expected", "risk_slope": "the risk slop
 _FRACTIONS = {"a fifth": 1 / 5, "a quarter": 1 / 4, "a third": 1 / 3, "half": 1 / 2}
 # Scheffé's 95% band for the curve's three coefficients is this much wider than the pointwise one.
 _WHOLE_CURVE = math.sqrt(special.chdtri(3, 0.05) / special.chdtri(1, 0.05))
+_FEWEST_EVENTS_FOR_A_CURVE = 50
+# With just enough events, half of all cohorts would still leave the question open.
+_RESERVE = 1.5
 # Risks of 0 are a fault if this many of the events, and this share of them, fall among such patients. Likewise for 1.
 _FEWEST_SURPRISES = 5
 _BELIED_SHARE = 0.02
@@ -80,8 +83,8 @@ def deciding_time(answers: dict[int, Answer]) -> int:
 
 
 def _more_events(events: float, factor: float) -> float:
-    """How many more make `factor` times the events, and at least 100 in all. Rounded up, as it is a rough guide."""
-    more = max(events * (max(factor, 1.1) - 1), FEW_EVENTS - events, 1)
+    """How many more make `factor` times the events, with a reserve, and at least 100 in all. It is rounded up."""
+    more = max(events * (_RESERVE * max(factor, 1) - 1), FEW_EVENTS - events, 1)
     step = max(10, 5 * 10 ** (math.floor(math.log10(more)) - 1))
     return float(math.ceil(more / step) * step)
 
@@ -197,7 +200,7 @@ def calibration_answer(scores: pd.Series, calibration: RiskCalibration, belied: 
         return Answer(verdict, _sentence([score.direction for score in faults] + ([belied] if belied else [])))
     if np.isnan(scores["risk_slope_lower"]):
         return Answer("none", "There is no risk slope: the events are too few, or the predicted risks are all equal.")
-    curve_fault = _curve_fault(calibration)
+    curve_fault = _curve_fault(calibration) if scores["events"] >= _FEWEST_EVENTS_FOR_A_CURVE else ""
     if curve_fault:
         return Answer("mixed", _sentence([curve_fault]))
 
@@ -265,7 +268,9 @@ def individual_answer(error: IndividualError | None, events: float, has_finding:
         far_off_lower, far_off = np.quantile(error.systematic_far_off, [0.1, 0.5])
         is_gross = far_off_lower > FAULTY_SHARE and far_off > POOR_SHARE
         if np.median(error.chance_off) > FAULTY_SHARE:
-            estimate += f" The few events alone would put about {np.median(error.chance_off):.0%} off."
+            estimate += (
+                f" The chance error of a fit to so few events would alone put {np.median(error.chance_off):.0%} off."
+            )
         return Answer("poor" if is_gross else "mixed", estimate)
     if lower > FAULTY_SHARE:
         estimate += " Chance alone can explain that in a model fitted to so few events."

@@ -13,7 +13,7 @@ from analysis.data.files.cells import label
 from analysis.measures.form.size import Errors
 from analysis.measures.form.terms import is_measurement
 from analysis.measures.predictions import Predictions
-from analysis.measures.risks.risk_calibration import _group_row
+from analysis.measures.risks.risk_calibration import group_row
 from analysis.measures.risks.scores import at_times
 from analysis.weights.outcome import Outcome
 
@@ -112,7 +112,7 @@ class Evidence:
             ratio = np.exp(weight @ log_ratio / weight.sum()) if weight.any() else 1.0
             name, low, high, position = groups[group_number]
             place = {"series": series[series_number].name, "group": name, "low": low, "high": high}
-            rows.append(place | {"position": position} | _group_row(outcome, risk, members) | {"ratio": ratio})
+            rows.append(place | {"position": position} | group_row(outcome, risk, members) | {"ratio": ratio})
         return cls("columns" if columns else "risk", tuple(columns), pd.DataFrame(rows))
 
     @classmethod
@@ -123,7 +123,7 @@ class Evidence:
         rows = []
         for outcome, risk in at_times(predictions, periods):
             place = {"series": "", "group": str(outcome.time), "position": outcome.time}
-            rows.append(place | _group_row(outcome, risk, everyone))
+            rows.append(place | group_row(outcome, risk, everyone))
         return cls("time", (), pd.DataFrame(rows))
 
     def whose(self, name_of: Callable[[str], str] = str) -> str:

@@ -9,7 +9,7 @@ A horseshoe prior shrinks the terms. The weighted likelihood is divided by its d
 approximation. For a model that learned from these patients, the chance error of its own coefficients is added.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -65,6 +65,24 @@ class ErrorPosterior:
     def of_terms(self, is_chosen: Callable[[Term], bool]) -> Errors:
         """The errors that the chosen terms make alone."""
         return self._errors(self._shift(is_chosen))
+
+    def along(self, columns: Collection[str], kinds: Collection[str]) -> Errors:
+        """The errors that these kinds of term make along these columns.
+
+        A wrong slope is a wrong coefficient for every covariate, so a straight term takes its part of the slope's.
+        """
+
+        def is_chosen(term: Term) -> bool:
+            return term.kind in kinds and set(term.columns) <= set(columns)
+
+        shift = self._shift(is_chosen)
+        straight = [term for term in self.terms if term.kind == "straight"]
+        if "straight" in kinds and straight and self.terms[1].kind == "slope":
+            basis = np.hstack([term.basis for term in straight])
+            is_own = np.repeat([is_chosen(term) for term in straight], [term.basis.shape[1] for term in straight])
+            in_straight_terms = np.linalg.lstsq(basis, self.terms[1].basis, rcond=1e-6)[0]
+            shift += self.coefficients[1] @ (basis[:, is_own] @ in_straight_terms[is_own]).T
+        return self._errors(shift)
 
     def total(self) -> Errors:
         return self._errors(self._shift(lambda term: True) + self.own_error)
