@@ -11,8 +11,13 @@
 # %% [markdown]
 # # Lesson 4: Finding a fault and mending it
 #
-# A model can predict the right number of events, with the right spread, and still be far off for many patients.
-# Here we simulate such a cohort, let `analysis.assess` find what is wrong, mend the formula, and check again.
+# There are two questions to ask of predicted risks.
+#
+# 1. **Calibration.** Of the patients who are given 10%, do 10% have the event?
+# 2. **Individual risks.** Is the risk right for each kind of patient?
+#
+# A model can pass the first and fail the second. Here we simulate such a cohort, let `analysis.assess` answer both
+# questions, mend the formula, and check again.
 #
 # All data here is synthetic. Change the parameters below and run the notebook again.
 
@@ -24,17 +29,13 @@ resamples = 50
 seed = 1
 
 # %%
-import sys
-from pathlib import Path
-
-sys.path.sort(key=lambda folder: Path(folder).resolve() == Path.cwd())  # an analysis.py of yours must not hide subcal
-
 import numpy as np
 import pandas as pd
+from subcal import analysis
 
-import analysis
 from analysis.plots import Labels
 from analysis.report import present
+from analysis.report.numbers import percent, spans
 from analysis.report.page import Page
 
 page = Page(synthetic=True, labels=Labels(event="an infection", period="day"))
@@ -49,21 +50,29 @@ rng = np.random.default_rng(seed)
 
 # %%
 def draw(size):
-    age, sodium, surgery = rng.normal(65, 12, size), rng.normal(140, 4, size), rng.integers(0, 2, size)
-    steady = -4.8 + 0.04 * (age - 65) + bend * ((sodium - 140) / 4) ** 2
-    hazard = -np.expm1(-np.exp(steady[:, None] + np.outer(surgery, 1.5 * (1 - fading) ** np.arange(20))))
-    risk = 1 - np.cumprod(1 - hazard, axis=1)
+    """A cohort, and each patient's true risk by each of 20 days."""
+    age = rng.normal(65, 12, size)
+    sodium = rng.normal(140, 4, size)
+    surgery = rng.integers(0, 2, size)
+    steady_part = -4.8 + 0.04 * (age - 65) + bend * ((sodium - 140) / 4) ** 2
+    fading_part = np.outer(surgery, 1.5 * (1 - fading) ** np.arange(20))
+    rate = np.exp(steady_part[:, None] + fading_part)
+    risk = 1 - np.exp(-rate.cumsum(axis=1))
+
     infected_on = 1 + (risk < rng.random((size, 1))).sum(axis=1)
-    status = np.where(infected_on <= 20, 1, 2)
-    ends_on, lost_on = np.where(status == 1, infected_on, rng.geometric(0.1, size)), rng.geometric(0.02, size)
-    frame = pd.DataFrame({"age": age, "sodium": sodium, "surgery": surgery, "day": np.minimum(ends_on, lost_on)})
-    return analysis.read_cohort(frame.assign(status=np.where(ends_on <= lost_on, status, 0)), horizon=20), risk
+    is_infected = infected_on <= 20
+    ends_on = np.where(is_infected, infected_on, rng.geometric(0.1, size))
+    lost_on = rng.geometric(0.02, size)
+    frame = pd.DataFrame({"age": age, "sodium": sodium, "surgery": surgery})
+    frame["day"] = np.minimum(ends_on, lost_on)
+    frame["status"] = np.select([lost_on < ends_on, is_infected], [0, 1], 2)
+    return analysis.read_cohort(frame, horizon=20), risk
 
 
-cohort, _ = draw(patients)
+cohort, truth = draw(patients)
 
 # %% [markdown]
-# ## Find the fault
+# ## The two answers
 #
 # The obvious formula has a straight line for each covariate, and effects that never change.
 
@@ -73,16 +82,35 @@ first = analysis.assess(cohort, "age + sodium + surgery", **checking)
 present.verdict(page, first)
 
 # %% [markdown]
-# Look at day 20: observed/expected and the slope are near 1, and the plot follows the diagonal. A group of
-# patients with one prediction holds some whose risk is much higher and some whose risk is much lower, and their
-# errors cancel. The checks find the fault because they look along each covariate, and along time.
+# Look at day 20 in the table. Observed/expected and the slope are near 1, and yet many patients' risks are off. A
+# group of patients with one prediction holds some whose true risk is much higher and some whose true risk is much
+# lower, and their errors cancel. The plots of the findings show this, because they group patients by a covariate.
 #
-# Each finding has a *size*, which says how many patients' risks are off and by how much. With enough patients any
-# trifle has a small p-value, so the size decides whether a finding matters.
+# A patient is *off* if the true and the predicted risk differ by more than 1.25 times. Nobody's true risk is known
+# in a real study, so subcal estimates the share who are off. It asks how the outcomes depart from the predictions
+# along each covariate and each pair, and shrinks the departures that chance can explain. Here we know the truth,
+# and can check that estimate.
+
+
+# %%
+def share_off(model, patients, true_risk):
+    """By day 3 and day 20."""
+    ratio = model.predict_incidence(patients, [3, 20]) / true_risk[:, [2, 19]]
+    return np.mean((ratio > 1.25) | (ratio < 1 / 1.25), axis=0)
+
+
+shares = first.individual_error.assign(true=share_off(first.model, cohort, truth))
+shown = pd.DataFrame({"Estimated": spans(shares, "share_off", percent), "True": shares["true"].map(percent)})
+page.table("shares", shares, "The share of patients who are off.", shown.rename_axis("By day"))
+
+# %% [markdown]
+# The verdict rests on this total. The *findings* only explain it, and many small faults can add up to a large
+# error although no test finds any of them.
 #
 # ## Mend it
 #
-# `s(x)` lets an effect bend, and `varying(x)` lets it change over time. `first.mends` holds the formula from above.
+# `s(x)` lets an effect bend, and `varying(x)` lets it change over time. `first.mends` holds the formula from
+# above. A mend is offered only if it predicted better in patients who took no part in choosing it.
 
 # %%
 mended = first.mends.get("formula", first.model.formula)
@@ -104,15 +132,27 @@ present.verdict(page, second)
 # Here we can draw some, and even compare each prediction with the true risk.
 
 # %%
-fresh, truth = draw(patients)
+fresh, fresh_truth = draw(patients)
 rows = {}
 for name, model in {"First": first.model, "Mended": second.model}.items():
-    ratio = model.predict_incidence(fresh)[:, -1] / truth[:, -1]
-    rows[name] = {
-        "AUC": analysis.score(model, fresh, [20])["auc"][20],
-        "Share off by over 1.5 times": np.mean(np.maximum(ratio, 1 / ratio) > 1.5),
-    }
-page.table("fresh", pd.DataFrame(rows).T.rename_axis("Model"), "The risk by day 20 in new patients.")
+    by_day_3, by_day_20 = share_off(model, fresh, fresh_truth)
+    auc = analysis.score(model, fresh, [20])["auc"][20]
+    rows[name] = {"Off by day 3": percent(by_day_3), "Off by day 20": percent(by_day_20), "AUC by day 20": auc}
+page.table("fresh", pd.DataFrame(rows).T.rename_axis("Model"), "Both models in new patients.")
+
+# %% [markdown]
+# ## The error that no formula mends
+#
+# Even the right formula is off when it learns from few events. The *instability* plot shows this. Each dot is one
+# patient's risk from a model that was fitted to a bootstrap resample, against the risk from the model itself.
+
+# %%
+smaller = analysis.assess(cohort.subset(slice(patients // 8)), mended, **checking)
+caption = f"The mended formula, learned from {smaller.events} events (left) and from {second.events} (right)."
+with page.drawing("instability", caption, "The dots spread more widely with fewer events.", panels=2) as axes:
+    for ax, result in zip(axes, (smaller, second), strict=True):
+        analysis.plots.instability(result, ax, labels=page.labels)
+page.say("smaller", f"With fewer events, the verdict is “{smaller.verdict}”. {smaller.next_step}")
 
 # %% [markdown]
 # ## Exercises
@@ -128,7 +168,8 @@ with page.folded("Solution"), page.without_cautions():
     bloated = " + ".join(["age + I((sodium - 140) ** 2) + surgery", *noise])
     for penalty in (None, "ridge"):
         result = analysis.assess(noisy, bloated, penalty=penalty, **checking | {"times": [20]})
-        apparent, corrected = result.apparent["risk_slope"][20], result.scores["risk_slope"][20]
+        apparent = result.apparent["risk_slope"][20]
+        corrected = result.scores["risk_slope"][20]
         page.say(
             f"solution_1_{penalty}",
             f"The risk slope is {apparent:.2f} in the model's own patients, and {corrected:.2f} once corrected. "
@@ -146,6 +187,9 @@ with page.folded("Solution"), page.without_cautions():
     small = analysis.assess(cohort.subset(slice(150)), "age + sodium + surgery", **checking)
     page.say(
         "solution_2",
-        f"The verdict is “{small.verdict}”. {small.reason} Checks of so few events can miss a large fault, which "
-        "is why a small cohort is never called good.",
+        f"The verdict is “{small.verdict}”. {small.reason} “Good” needs evidence that the error is small, and so few "
+        "events cannot give that.",
     )
+
+# %% [markdown]
+# Next: [Lesson 5: Comparing models](08_comparing_models.ipynb)

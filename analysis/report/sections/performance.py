@@ -107,8 +107,8 @@ def verdict_words(result: Assessment) -> str:
         sentences.append(f"The measures were estimated by {result.resamples}-fold cross-validation.")
     sentences += [
         "Calibration was graded at each time. It was mixed or, if far off, poor where the ratio of observed to "
-        "expected risk, the calibration slope or the calibration curve differed from the ideal both clearly and notably. "
-        "It was good where the 95% intervals lay within 0.75 to 1.33 for the ratio and 0.67 to 1.5 for the "
+        "expected risk, the calibration slope or the calibration curve differed from the ideal both clearly and "
+        "notably. It was good where the 95% intervals lay within 0.75 to 1.33 for the ratio and 0.67 to 1.5 for the "
         "slope, with at least 100 events, and otherwise inconclusive.",
         f"The share of patients whose true and predicted risks differed by more than {OFF} times, and the mean "
         "absolute error, were estimated by a Bayesian complementary log-log regression with inverse probability of "
