@@ -37,13 +37,13 @@ class Bench:
     small: bool = False
     disagreements: list[str] = field(default_factory=list)
 
-    def icu_parameters(self) -> Path:
-        """Write the parameter file of the ICU study, and return its path."""
+    def icu_parameters(self, data: Path | None = None) -> Path:
+        """Write the parameter file of the ICU study, and return its path. `data` replaces the cohort's own file."""
         example = DATA / ("sir3.yaml" if self.sir3 else "synthetic_icu.yaml")
         values = yaml.safe_load(example.read_text(encoding="utf-8"))
         study = {key: values[key] for key in _COMMON_KEYS if key in values}
         study |= {"format_version": 1, "horizon": 60, "times": [7, 14, 30]}
-        study["data"] = str(self.sir3 or DATA / "synthetic_icu.csv")
+        study["data"] = str(data or self.sir3 or DATA / "synthetic_icu.csv")
         if self.small:
             study |= {"splits": 2, "resamples": 5}
         file = self.folder / "icu.yaml"

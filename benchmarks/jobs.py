@@ -103,10 +103,34 @@ def large(bench: Bench) -> None:
     bench.alone(f"Calibration and scores, {patients:,} × 365", workload("validate", patients, 365))
 
 
-def _icu_report(bench: Bench, *options: object, one_core: bool = False) -> Measured:
+def clusters(bench: Bench) -> None:
+    """A fit to a million patients in a few large clusters and in many small ones, beside the plain fit."""
+    patients = bench.patients(1_000_000)
+    plain = workload("fit", patients, 365)
+    for count in (50, patients // 4):
+        work = f"Fit, {patients:,} × 365, in {count:,} clusters"
+        clustered = workload("fit_clustered", patients, 365, count)
+        note = bench.agreement(work, clustered.values, plain.values, 0.001)
+        bench.beside_reference(work, clustered, "the plain fit", plain, note)
+
+
+def imputation(bench: Bench) -> None:
+    """20 imputations of a fifth of two ICU columns, beside leaving those patients out: one fit, and the report."""
+    with_gaps = bench.folder / "gaps.csv"
+    workload("write_with_gaps", bench.icu_parameters(), with_gaps)
+    fit = partial(workload, "fit_icu", bench.icu_parameters(with_gaps))
+    imputed, plain = bench.in_turns(partial(fit, "multiple"), partial(fit, "drop"), rounds=2)
+    bench.beside_reference("ICU fit with 20 imputations", imputed, "the complete cases", plain)
+
+    whole = partial(_icu_report, bench, data=with_gaps)
+    imputed, plain = bench.in_turns(partial(whole, "--missing", "multiple"), whole, rounds=2)
+    bench.beside_reference("The whole ICU report with 20 imputations", imputed, "the complete cases", plain)
+
+
+def _icu_report(bench: Bench, *options: object, data: Path | None = None, one_core: bool = False) -> Measured:
     out = bench.folder / "icu"
     shutil.rmtree(out, ignore_errors=True)
-    return subcal("report", *options, "--params", bench.icu_parameters(), "--out", out, one_core=one_core)
+    return subcal("report", *options, "--params", bench.icu_parameters(data), "--out", out, one_core=one_core)
 
 
 def report(bench: Bench) -> None:
@@ -175,7 +199,7 @@ def other_growth(bench: Bench) -> None:
         smaller = larger
 
 
-_MAIN = (bam, riskregression, comprisk, report, score_growth)
+_MAIN = (bam, riskregression, comprisk, report, imputation, clusters, score_growth)
 _FURTHER = (other_splits, large, command, other_growth)
 JOBS = {job.__name__: job for job in (*_MAIN, *_FURTHER)}
 SETS = {"main": [job.__name__ for job in _MAIN], "all": list(JOBS)}

@@ -13,6 +13,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 import analysis
 from analysis.command.parameter_file import read_parameters
 from analysis.model.formula.terms import formula_columns
@@ -66,13 +68,26 @@ def write_registry(patients: str, horizon: str, file: str) -> None:
     registry(int(patients), int(horizon)).to_csv(file, index=False)
 
 
+def write_with_gaps(parameters: str, file: str) -> None:
+    """The ICU cohort's file, with a random fifth of the values of each of its two measurements missing."""
+    cohort, formula = _icu(parameters)
+    frame = cohort.data.copy()
+    rng = np.random.default_rng(1)
+    for name in _measurements(cohort, formula):
+        frame[name] = frame[name].mask(rng.random(len(frame)) < 0.2)
+    frame.to_csv(file, index=False)
+
+
+def _measurements(cohort: analysis.Cohort, formula: str) -> list[str]:
+    return [name for name in formula_columns(formula) if cohort.data[name].nunique() > 2]
+
+
 def split(parameters: str, link: str, smoothing: str, smooth_terms: str = "0") -> Timed:
     """Fit and calibrate one split. The first `smooth_terms` measurements of the formula get s()."""
     cohort, formula = _icu(parameters)
     learning, validation = analysis.split_cohort(cohort)
     columns = formula_columns(formula)
-    measurements = [name for name in columns if cohort.data[name].nunique() > 2]
-    smoothed = measurements[: int(smooth_terms)]
+    smoothed = _measurements(cohort, formula)[: int(smooth_terms)]
     formula = " + ".join(f"s({name})" if name in smoothed else name for name in columns)
 
     def work() -> list[float]:
@@ -92,6 +107,15 @@ def assess_icu(parameters: str, resamples: str) -> Timed:
     return Timed(work, repeats=1)
 
 
+def fit_icu(parameters: str, missing: str) -> Timed:
+    cohort, formula = _icu(parameters)
+
+    def work() -> list[float]:
+        return analysis.fit(cohort, formula, missing=missing).coefficients["estimate"].tolist()
+
+    return Timed(work, repeats=5 if missing == "multiple" else 51)
+
+
 def fit(patients: str, horizon: str) -> Timed:
     return _timed_fit(_registry_cohort(patients, horizon))
 
@@ -99,6 +123,12 @@ def fit(patients: str, horizon: str) -> Timed:
 def fit_exact(patients: str, horizon: str) -> Timed:
     frame = with_exact_times(registry(int(patients), int(horizon)))
     return _timed_fit(analysis.read_cohort(frame, horizon=int(horizon), interval=1, censoring_by=["hospital"]))
+
+
+def fit_clustered(patients: str, horizon: str, clusters: str) -> Timed:
+    frame = registry(int(patients), int(horizon))
+    frame["site"] = np.random.default_rng(0).integers(int(clusters), size=len(frame))
+    return _timed_fit(analysis.read_cohort(frame, horizon=int(horizon), cluster="site"))
 
 
 def fit_comprisk(patients: str, horizon: str) -> Timed:
