@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 import analysis
+from scripts.measure_learners import DAY, FiveNeighbours, aucs
 
 COLUMNS = ["age", "marker"]
 YEARS = np.array([1.0, 2.0, 3.0])
@@ -215,3 +216,10 @@ def test_other_mistakes_name_their_mend():
     ):
         with pytest.raises(analysis.InputError, match=message):
             call()
+
+
+def test_the_reported_auc_of_a_learner_that_memorises_is_that_in_new_patients():
+    new = analysis.read_cohort(analysis.synthetic_icu(10_000, 0), horizon=DAY)
+    found = aucs(FiveNeighbours, seed=1, new=new, patients=5000)
+    assert found["apparent"] > 0.85
+    assert found["reported"] == pytest.approx(found["new"], abs=0.03)
