@@ -83,7 +83,8 @@ def test_the_results_are_those_of_all_patients_and_never_of_one_split(document, 
     assert "of one split" not in text
     complete = cohort.data.iloc[20:]
     relapses = ((complete["status"] == 1) & (complete["years"] <= 4)).sum()
-    assert f"480 synthetic patients, after 20 were excluded for missing predictors. Up to 4 years, {relapses} (" in text
+    assert "480 synthetic patients, after 20 were excluded for missing predictors." in text
+    assert f"Up to 4 years, follow-up ended with relapse for {relapses} (" in text
     assert "Measure | By 2 years | By 4 years" in text
 
 

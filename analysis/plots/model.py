@@ -150,7 +150,12 @@ def _draw_in_long_tail(ax: Axes, basis: Basis) -> None:
     if scale is None:
         return
     grid = basis.grid(11)
-    ticks = sorted({float(f"{value:.2g}") for value in grid[1::2]})
+    evenly_spaced = grid[1::2]
+    # The roundest values that are still distinct.
+    for digits in range(1, 7):
+        ticks = sorted({float(f"{value:.{digits}g}") for value in evenly_spaced})
+        if len(ticks) == len(evenly_spaced):
+            break
     ax.set_xscale("function", functions=(scale, scale.inverse))
     ax.set_xticks(ticks, [f"{tick:,.12g}" for tick in ticks])
     ax.set_xlim(grid[0], grid[-1])

@@ -167,7 +167,7 @@ def observed_against_predicted(axes: Axes, groups: pd.DataFrame, root: bool = Fa
         if root:
             axis.set_major_locator(ticker.FixedLocator(_root_ticks(top)))
         else:
-            axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
         axis.set_major_formatter(lambda value, _: np.format_float_positional(round(value, 12), trim="-"))
     axes.set(xlim=(0, top), ylim=(0, top))
 

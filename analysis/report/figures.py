@@ -36,7 +36,7 @@ def grid(
     for ax in axes[:panels]:
         # Ticks are most of the work of drawing, and a few are enough to read a scale.
         ax.locator_params("y", nbins=6, steps=[1, 2, 5, 10])
-        ax.locator_params("x", nbins=6 if columns < 3 else 5, steps=[1, 2, 5, 10])
+        ax.locator_params("x", nbins=6 if columns < 3 else 4, steps=[1, 2, 5, 10])
     return figure, axes[:panels]
 
 

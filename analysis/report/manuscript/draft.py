@@ -78,9 +78,6 @@ class Draft:
             self._places["methods"].append("Methods")
 
     def _add_results(self, section: Section) -> None:
-        text = self._opening(section)
-        for name in section.paragraphs:
-            text += self._paragraphs(name)
         in_main_text = []
         references = []
         for exhibit in section.exhibits:
@@ -93,6 +90,11 @@ class Draft:
                 self._supplement += found
             else:
                 in_main_text += found
+
+        text = self._opening(section)
+        if references or not section.needs_exhibit:
+            for name in section.paragraphs:
+                text += self._paragraphs(name)
         if references:
             text.append(Paragraph("references", " ".join(references)))
         if text:
@@ -163,18 +165,15 @@ def patient_words(page: Page) -> str:
     patients = counts["patients"]
     analysed = count(patients, "synthetic patient" if page.synthetic else "patient")
     excluded = f", after {counts['excluded']:,} were excluded for missing predictors" if counts["excluded"] else ""
-    outcomes = [
-        f"{counts['event']:,} ({percent1(counts['event'] / patients)}) had {page.event}",
-        f"{counts['competing']:,} ({percent1(counts['competing'] / patients)}) had {page.competing}",
+    sentences = [
+        f"The analysis included {analysed}{excluded}.",
+        f"Up to {page.time(page.labels.horizon)}, follow-up ended with {page.event} for {counts['event']:,} "
+        f"({percent1(counts['event'] / patients)}), with {page.competing} for {counts['competing']:,} "
+        f"({percent1(counts['competing'] / patients)}), and by censoring for {counts['censored']:,}.",
     ]
-    if counts["censored"]:
-        outcomes.append(f"{counts['censored']:,} were censored")
     if counts["beyond_horizon"]:
-        outcomes.append(f"{counts['beyond_horizon']:,} were followed for longer without either event")
-    horizon = page.time(page.labels.horizon)
-    return (
-        f"The analysis included {analysed}{excluded}. Up to {horizon}, {', '.join(outcomes[:-1])}, and {outcomes[-1]}."
-    )
+        sentences.append(f"It went on beyond that time for the other {counts['beyond_horizon']:,}.")
+    return " ".join(sentences)
 
 
 def performance_words(page: Page, result: Assessment) -> str:
@@ -188,10 +187,9 @@ def performance_words(page: Page, result: Assessment) -> str:
         estimate = span(scores[name], scores[f"{name}_lower"], scores[f"{name}_upper"], measure_style(name))
         if scores.notna()[name]:
             measures.append(f"{words} was {estimate}")
-    text = (
-        f"By {page.time(time)}, the observed risk of {page.event} was {percent1(scores['observed'])} and the mean "
-        f"predicted risk was {percent1(scores['expected'])}."
-    )
+    text = f"By {page.time(time)}, the observed risk of {page.event} was {percent1(scores['observed'])}."
+    if result.is_external:
+        text += f" The mean predicted risk was {percent1(scores['expected'])}."
     if "sources" in page.blocks.named(Paragraph):
         text = f"These results are for the first of the models that were compared. {text}"
     if measures:

@@ -36,11 +36,13 @@ class Section(NamedTuple):
     heading: str
     paragraphs: Sequence[str]
     exhibits: Sequence[Exhibit]
+    # Whether the paragraphs only make sense beside an exhibit.
+    needs_exhibit: bool = False
 
 
 PATIENTS = Section(
     "Patients",
-    ["missing"],
+    [],
     [
         Exhibit(Table, "cohort_characteristics", "characteristics", "the patients' characteristics by outcome"),
         Exhibit(Table, "cohort_flow", "flow", "the flow of patients"),
@@ -77,6 +79,7 @@ EQUATION = Section(
         Exhibit(Table, "earlier_update", "earlier_update", "the earlier recalibration that was applied"),
         Exhibit(Table, "worked_example", "worked_example", "the worked example", is_supplement=True),
     ],
+    needs_exhibit=True,
 )
 PERFORMANCE = Section(
     "Performance",
@@ -85,7 +88,7 @@ PERFORMANCE = Section(
         Exhibit(Table, "{assessed}scores", "performance", "the measures of performance", note=ABBREVIATIONS),
         Exhibit(Picture, "{assessed}risk_calibration", "calibration", "the calibration of the predicted risks"),
         Exhibit(Picture, "{assessed}decision_curve", "decision_curves", "the net benefit of acting on the risks"),
-        Exhibit(Picture, "finding_evidence", "findings", "the evidence for each fault that was found"),
+        Exhibit(Picture, "finding_evidence", "findings", "the evidence for each finding"),
         Exhibit(Table, "classification", "classification", "the classification at the chosen thresholds"),
         Exhibit(Picture, "roc", "roc", "the ROC curves"),
         Exhibit(Table, "subgroup_scores", "subgroups", "the performance in subgroups", is_supplement=True),

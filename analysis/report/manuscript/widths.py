@@ -9,8 +9,9 @@ from collections.abc import Sequence
 # A column's title, and then its cells.
 Column = Sequence[str]
 
-LINE = 99
-_PADDING = 3
+LINE = 104
+_PADDING = 2.2
+_BOLD = 1.12
 _INTERVAL = re.compile(r"\(\S+ to \S+\)")
 _UNBROKEN = re.compile(rf"{_INTERVAL.pattern}|\S+")
 
@@ -32,8 +33,10 @@ def _width(text: str) -> float:
 
 def _least(column: Column) -> float:
     """Room for the longest word or interval, but no more than a third of the line."""
-    pieces = _UNBROKEN.findall("\n".join(column))
-    longest = max(map(_width, pieces), default=0)
+    title, *cells = column
+    in_title = [_BOLD * _width(word) for word in title.split()]
+    in_cells = [_width(piece) for piece in _UNBROKEN.findall("\n".join(cells))]
+    longest = max([0, *in_title, *in_cells])
     return _PADDING + min(longest, LINE / 3)
 
 

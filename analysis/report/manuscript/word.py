@@ -14,6 +14,7 @@ from docx.oxml.ns import qn
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.shared import Cm, Inches, Length, Pt, RGBColor
 from docx.styles.style import ParagraphStyle
+from docx.table import Table as WordTable
 from docx.table import _Row
 from docx.text.paragraph import Paragraph as WordParagraph
 from PIL import Image
@@ -26,6 +27,7 @@ from analysis.report.numbers import counts_unbroken
 
 _FONT = "Times New Roman"
 _TEXT_WIDTH = Cm(16.6)
+_CELL_MARGIN = Pt(3.5)
 _TALLEST_FIGURE = Cm(19)
 # A table with more rows may run over the end of a page.
 _MOST_ROWS_TOGETHER = 30
@@ -74,7 +76,7 @@ def _set_styles(document: Document) -> None:
         "Heading 1": (14, 16, 6),
         "Heading 2": (12, 12, 4),
         "Caption": (10, 10, 6),
-        "Table Text": (9.5, 1.5, 1.5),
+        "Table Text": (9, 1.5, 1.5),
         "Table Note": (9, 4, 12),
         "Note": (10, 0, 8),
         "Formula": (10, 0, 8),
@@ -154,6 +156,7 @@ def _add_table(document: Document, table: Table) -> None:
 def _add_columns(document: Document, columns: Sequence[widths.Column], hold_numbers: Sequence[bool]) -> None:
     table = document.add_table(rows=0, cols=len(columns))
     table.autofit = False
+    _narrow_margins(table)
     for column, share in zip(table.columns, widths.shares(columns), strict=True):
         column.width = Length(round(share * _TEXT_WIDTH))
     if widths.is_cramped(columns):
@@ -172,6 +175,13 @@ def _add_columns(document: Document, columns: Sequence[widths.Column], hold_numb
             _rule(row, ["bottom"], colour="CCCCCC")
     if len(lines) > 1:
         _rule(row, ["bottom"])
+
+
+def _narrow_margins(table: WordTable) -> None:
+    margins = _element("tblCellMar")
+    for side in ("left", "right"):
+        margins.append(_element(side, w=str(_CELL_MARGIN.twips), type="dxa"))
+    table._tbl.tblPr.insert_element_before(margins, "w:tblLook")
 
 
 def _fill_row(

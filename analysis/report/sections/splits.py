@@ -171,8 +171,8 @@ def paper_summary(page: Page, study: pd.DataFrame, result: Assessment) -> None:
     risk_slope = result.scores["risk_slope"][max(result.times)]
     if "overfitting" in faults and slope > risk_slope + 0.05:
         sentences.append(
-            f"b looks better than the risk slope of {fixed(risk_slope)} because it runs over person-periods, where the "
-            "baseline's course over time outweighs the differences between patients."
+            f"The slope b looks better than the risk slope of {fixed(risk_slope)} because it runs over person-periods, "
+            "where the baseline's course over time outweighs the differences between patients."
         )
     elif faults and (not looks_bad or (result.verdict == "poor" and rates["rejected"].max() < 0.5)):
         sentences.append(
