@@ -115,6 +115,15 @@ def test_stacked_copies_are_pooled_as_by_hand(copies, stacked):
     assert_allclose(rates[0], np.mean(rates[1:], axis=0), atol=1e-6)
 
 
+def test_stacked_copies_go_through_the_splits_and_the_bootstrap(stacked):
+    splits = analysis.split_study(stacked, FORMULA, splits=2, n_jobs=1)
+    assert splits["failure"].eq("").all()
+    result = analysis.assess(stacked, FORMULA, [HORIZON], resamples=3, n_jobs=1)
+    assert result.patients == 2000
+    assert result.scores["observed_expected"].item() == pytest.approx(1, abs=0.05)
+    assert "missing" not in result.findings["kind"].tolist()
+
+
 def test_scores_are_pooled_on_their_own_scales(copies, stacked, true_model):
     each = pd.concat([analysis.score(true_model, read(copy), [10]) for copy in copies])
     pooled = analysis.score(true_model, stacked, [10]).loc[10]

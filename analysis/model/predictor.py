@@ -79,7 +79,7 @@ class Capabilities:
         The estimator of the censoring distribution that goes with it.
     cautions : callable
         What it has to say about a cohort before predicting it, such as that a column has another unit.
-    check : callable
+    prepare : callable
         Raises an `InputError` for a cohort that it cannot learn from, without learning.
     suits_bootstrap : bool
         It is known not to memorise its patients, so the bootstrap can measure its optimism.
@@ -94,7 +94,7 @@ class Capabilities:
     times: tuple[int, ...] | None
     censoring: str
     cautions: Callable[[Cohort], list[str]]
-    check: Callable[[Cohort], object]
+    prepare: Callable[[Cohort], object]
     suits_bootstrap: bool
 
     @property
@@ -102,6 +102,11 @@ class Capabilities:
         """The columns as a sum, for calls that ask which covariates are needed."""
         names = [name if name.isidentifier() else f"`{name}`" for name in self.columns or []]
         return " + ".join(names) or "1"
+
+    def check(self, cohort: Cohort) -> None:
+        """Raise an `InputError` if nothing can be learned from these `usable` patients."""
+        copies = cohort.completed()
+        self.prepare(copies[0] if copies else cohort)
 
     def usable(self, cohort: Cohort) -> tuple[Cohort, list[str]]:
         """The patients that it can learn from or predict, and a warning if any lack a covariate."""
@@ -122,7 +127,7 @@ def capabilities(source: Predictor | Learner) -> Capabilities:
         times=_own(source, "times", None),
         censoring=_own(source, "censoring", "kaplan-meier"),
         cautions=partial(model_cautions, source) if isinstance(source, Model) else _own(source, "cautions", _nothing),
-        check=_own(source, "prepare", _nothing),
+        prepare=_own(source, "prepare", _nothing),
         suits_bootstrap=isinstance(source, FineGray) or _own(source, "suits_bootstrap", False),
     )
 
