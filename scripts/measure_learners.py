@@ -5,6 +5,7 @@ Each synthetic ICU cohort has 1,876 patients. The AUC to match is that of its fi
 
 import sys
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -25,9 +26,9 @@ class FiveNeighbours:
         self.tree = KDTree(cohort.data[COLUMNS] / self.scale)
         self.event_day = np.where(cohort.status == 1, cohort.period, np.inf)
 
-    def predict_incidence(self, patients: analysis.Cohort, times: list[int]) -> np.ndarray:
+    def predict_incidence(self, patients: analysis.Cohort, times: Sequence[int], /) -> np.ndarray:
         _, nearest = self.tree.query(patients.data[COLUMNS] / self.scale, k=5)
-        return np.mean(self.event_day[nearest, None] <= times, axis=1)
+        return np.mean(self.event_day[nearest, None] <= np.array(times), axis=1)
 
 
 def forest() -> Learner:

@@ -16,10 +16,11 @@ from analysis.data.files.table import Table
 from analysis.data.outcomes import matching_codes
 from analysis.model.cause_specific.incidence import cumulative_incidence, incidence_derivatives
 from analysis.model.file import model_content, write_json
-from analysis.model.fitted import Model, Times
+from analysis.model.fitted import Model
 from analysis.model.learning import LearningSample
 from analysis.model.predictor import model_cautions
 from analysis.model.risk_intervals import hazard_slopes, parameter_gradient, risk_table
+from analysis.model.times import Times
 from analysis.weights.periods import patient_blocks
 from analysis.weights.variance import quantile_95
 

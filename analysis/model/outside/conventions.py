@@ -80,7 +80,8 @@ def fit(
         return
 
     if takes_two_arrays:
-        outcome = np.rec.fromarrays([event, time], names=["event", "time"])
+        # A pipeline or a search hands on a single outcome, which comprisk takes in this form.
+        outcome = pd.DataFrame({"event": event, "time": time}).to_records(index=False)
     else:
         outcome = pd.DataFrame({"event": event, "duration": time})
     prefix = _argument_prefix(estimator)

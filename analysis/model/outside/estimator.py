@@ -5,18 +5,19 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from analysis.base.errors import InputError, listing, require_count, warn_all
 from analysis.data.clock import DAYS_IN, Clock, unit_named
 from analysis.data.cohort import Cohort, require_cohort
 from analysis.data.files.cells import label
 from analysis.data.outcomes import COMPETING, EVENT
-from analysis.model.formula.design import complete_cases
+from analysis.model.formula.terms import complete_rows
+from analysis.model.missing.usable import usable_patients
 from analysis.model.outside import conventions, foreign
 from analysis.model.outside.conventions import Foreign
 from analysis.model.outside.features import Features, sum_of
 from analysis.model.outside.learned import LearnedEstimator, design_arguments, learn
+from analysis.model.times import Times
 
 # The cautions about a fitted estimator rest on its risks for this many patients.
 _PROBED_PATIENTS = 200
@@ -83,7 +84,7 @@ class Estimator:
         require_cohort(everyone)
         if self.is_fitted:
             raise InputError(f"This {self.name} is fitted already. To learn anew, wrap one that is not fitted.")
-        cohort, warnings = complete_cases(everyone, sum_of(self.columns))
+        cohort, warnings = usable_patients(everyone, sum_of(self.columns))
         self.prepare(cohort)
         warn_all(warnings)
         return learn(self.estimator, self.columns, cohort)
@@ -102,7 +103,7 @@ class Estimator:
 
     # As a predictor
 
-    def predict_incidence(self, patients: Cohort | pd.DataFrame, times: ArrayLike | None = None) -> np.ndarray:
+    def predict_incidence(self, patients: Cohort | pd.DataFrame, times: Times | None = None) -> np.ndarray:
         """Each patient's risk of the event of interest by each of `times`, patients x times.
 
         A time is text such as "5 years", or a number of the cohort's periods. By default the risks are by the end of
@@ -125,9 +126,10 @@ class Estimator:
 
     def cautions(self, cohort: Cohort) -> list[str]:
         """Where a fitted estimator seems to mean other events or times than this cohort does."""
-        if not self.is_fitted:
+        probed = np.flatnonzero(complete_rows(sum_of(self.columns), cohort.table))[:_PROBED_PATIENTS]
+        if not self.is_fitted or not probed.size:
             return []
-        features = Features(self.columns).of(cohort.subset(slice(_PROBED_PATIENTS)).table)
+        features = Features(self.columns).of(cohort.subset(probed).table)
         self._require_numbers(features)
         horizon = cohort.horizon * self._period_length(cohort.clock)
         early_at_and_late = horizon * np.array([1 / _UNIT_FACTOR, 1, _UNIT_FACTOR**3])

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from analysis.base.errors import InputError, listing
 from analysis.data.clock import Clock
@@ -17,6 +16,7 @@ from analysis.model.outside.conventions import Foreign
 from analysis.model.outside.features import Features, sum_of
 from analysis.model.outside.foreign import innermost, name_of
 from analysis.model.shift import column_moments, other_units
+from analysis.model.times import Times, asked_periods
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,28 +36,26 @@ class LearnedEstimator:
     def columns(self) -> list[str]:
         return self.features.columns
 
-    def predict_incidence(self, patients: Cohort | pd.DataFrame, times: ArrayLike | None = None) -> np.ndarray:
+    def predict_incidence(self, patients: Cohort | pd.DataFrame, times: Times | None = None) -> np.ndarray:
         """Each patient's risk of the event of interest by each of `times`, patients x times.
 
         A time is text such as "5 years", or a number of periods. By default the risks are by the end of every period.
         A missing covariate gives NaN.
         """
-        name = name_of(self.estimator)
-        if isinstance(patients, Cohort) and not self.clock.same_periods(patients.clock):
-            raise InputError(
-                f"This {name} learned periods of another length than the cohort has. Read both cohorts with the same "
-                "interval."
-            )
-        periods = np.arange(1, self.horizon + 1) if times is None else np.array(self.clock.periods(times))
-        if np.any(periods > self.horizon):
-            raise InputError(f"This {name} learned only up to {self.clock.label(self.horizon)}. Ask for no later time.")
-
+        periods = asked_periods(times, self.clock, self.horizon, patients)
         own_times = periods * float(self.clock.interval or 1)
         risks_of = partial(conventions.risks_of_cause, self.estimator, times=own_times, cause=EVENT)
         return self.features.predict(patients, risks_of, len(periods))
 
     def cautions(self, cohort: Cohort) -> list[str]:
-        return other_units(self.moments, cohort.table)
+        """Whether the cohort's periods and columns are in the units that the estimator learned."""
+        cautions = other_units(self.moments, cohort.table)
+        if not self.clock.same_periods(cohort.clock):
+            cautions.append(
+                f"This {name_of(self.estimator)} learned with an interval of {self.clock.interval or 1:g}, and the "
+                f"cohort's is {cohort.interval or 1:g}. The results hold only if both mean the same length of time."
+            )
+        return cautions
 
 
 def learn(estimator: Foreign, columns: list[str], cohort: Cohort) -> LearnedEstimator:
