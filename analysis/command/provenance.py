@@ -33,14 +33,17 @@ def versions() -> dict[str, str]:
 
 def show_provenance(page: Page, values: Values, inputs: list[dict[str, str]]) -> None:
     if inputs:
-        page.table("inputs", pd.DataFrame(inputs), "Input files and their SHA-256 checksums.")
+        files = pd.DataFrame(inputs)
+        shown = files.set_axis(["Parameter", "File", "SHA-256"], axis="columns")
+        page.table("inputs", files, "Input files and their SHA-256 checksums.", shown)
 
     rows = []
     for name, value in values.items():
         if value is not None and name not in (*PATHS, *UNSAVED, "labels", "synthetic"):
             items = value if isinstance(value, list) else [value]
             rows.append({"parameter": name, "value": "; ".join(map(str, items))})
-    page.table("parameters", pd.DataFrame(rows), "The parameters of this run.", fold="Parameters")
+    used = pd.DataFrame(rows)
+    page.table("parameters", used, "The parameters of this run.", used.rename(columns=str.title), fold="Parameters")
 
     software = ", ".join(f"{name} {number}" for name, number in versions().items())
     seed = f"Seed {values['seed']}. " if "seed" in values else ""
