@@ -81,6 +81,8 @@ synthetic = False
 out = None  # a folder for the tables, figures and results
 
 # %%
+from functools import partial
+
 from subcal import analysis
 
 from analysis.command.run import Run
@@ -218,6 +220,16 @@ splitting = dict(
 study = analysis.split_study(cohort, learning_method, **splitting)
 
 # %%
+# The second opinion at the end of this section is slow, so an idle core starts on it now.
+library = "pygam" if settings.baseline == "pspline" else "statsmodels"
+options = run.fit_options | {"engine": library}
+if settings.missing == "multiple":
+    options["missing"] = "impute"  # one completed copy is enough to compare two solvers
+regression = model if is_fine_gray else model.of_interest
+sample = analysis.paper.affordable_sample(cohort, len(regression.parameters))
+second_opinion = run.ahead(partial(analysis.fit, sample, settings.formula, **options))
+
+# %%
 present.paper_summary(page, study, result)
 
 # %% [markdown]
@@ -268,17 +280,10 @@ if settings.compare:
 # the same formula's Fine-Gray model in pygam, or for a discrete baseline in statsmodels. A large cohort is checked on a
 # part.
 
-# %% tags=["show-code"]
-library = "pygam" if settings.baseline == "pspline" else "statsmodels"
-options = run.fit_options | {"engine": "auto"}
-if settings.missing == "multiple":
-    options["missing"] = "impute"  # one completed copy is enough to compare two solvers
+# %%
 with page.optional(f"The check against {library}"), page.without_cautions():
-    regression = model if is_fine_gray else model.of_interest
-    sample = analysis.paper.affordable_sample(cohort, len(regression.parameters))
-    exact = analysis.fit(sample, settings.formula, **options)
-    peer = analysis.fit(sample, settings.formula, **options | {"engine": library})
-    present.engine_agreement(page, exact, peer, library, sample)
+    exact = analysis.fit(sample, settings.formula, **options | {"engine": "auto"})
+    present.engine_agreement(page, exact, second_opinion(), library, sample)
 
 # %% [markdown]
 # ## Methods and provenance

@@ -1,7 +1,8 @@
-"""Splits and replications on a Dask cluster that these tests start on this machine."""
+"""Splits and replications in several processes, and on a Dask cluster that these tests start on this machine."""
 
 import os
 import socket
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from time import monotonic, sleep
 
@@ -12,6 +13,7 @@ from helpers import FORMULA
 
 import analysis
 from analysis.paper.simulation import simulation_study
+from analysis.studies.parallel import run_tasks, start_ahead
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +77,7 @@ def test_a_cluster_with_one_thread(learning):
 
 # As in a notebook, these are defined in __main__, which no worker can import.
 OWN_LEARNER = """
-import os, threading
+import threading
 import numpy as np
 
 class Constant:
@@ -86,7 +88,6 @@ class Constant:
         return np.outer(np.linspace(0.5, 1.5, len(patients)), self.risk * np.asarray(times) / patients.horizon)
 
 def learner(cohort):
-    assert os.getpid() != home or may_stay_home
     return Constant(cohort.events / len(cohort))
 
 lock = threading.Lock()
@@ -97,15 +98,59 @@ def locked(cohort):
 """
 
 
-@pytest.mark.parametrize("place", ["processes", "cluster"])
-def test_a_learner_from_a_notebook_travels_or_says_why_not(client, learning, monkeypatch, place):
-    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
-    where = {"n_jobs": 2} if place == "processes" else {"scheduler": client.scheduler.address}
-    notebook = {"__name__": "__main__", "home": os.getpid(), "may_stay_home": True}
+def defined_in_a_notebook():
+    notebook = {"__name__": "__main__"}
     exec(OWN_LEARNER, notebook)
-    serial = analysis.split_study(learning, notebook["learner"], 4, times=[5], n_jobs=1)
+    return notebook["learner"], notebook["locked"]
+
+
+def test_a_learner_from_a_notebook_travels_to_the_cluster_or_says_why_not(client, learning):
+    learner, locked = defined_in_a_notebook()
+    serial = analysis.split_study(learning, learner, 4, times=[5], n_jobs=1)
     assert (serial["failure"] == "").all()
-    notebook["may_stay_home"] = False
-    pd.testing.assert_frame_equal(analysis.split_study(learning, notebook["learner"], 4, times=[5], **where), serial)
-    with pytest.raises(analysis.InputError, match=r"cannot be sent.*lock.*n_jobs=1"):
-        analysis.split_study(learning, notebook["locked"], 4, times=[5], **where)
+    where = {"times": [5], "scheduler": client.scheduler.address}
+    pd.testing.assert_frame_equal(analysis.split_study(learning, learner, 4, **where), serial)
+    with pytest.raises(analysis.InputError, match=r"cannot be sent to the cluster.*lock"):
+        analysis.split_study(learning, locked, 4, **where)
+
+
+@pytest.fixture
+def two_cores(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
+
+
+def test_a_learner_from_a_notebook_runs_with_any_n_jobs(two_cores, learning):
+    learner, locked = defined_in_a_notebook()
+    serial = analysis.split_study(learning, learner, 4, times=[5], n_jobs=1)
+    with warnings.catch_warnings(action="error", category=analysis.SubcalWarning):
+        pd.testing.assert_frame_equal(analysis.split_study(learning, learner, 4, times=[5], n_jobs=2), serial)
+    with pytest.warns(analysis.SubcalWarning, match=r"cannot be copied.*lock"):
+        pd.testing.assert_frame_equal(analysis.split_study(learning, locked, 4, times=[5], n_jobs=2), serial)
+
+
+def run_on_two(work, shared=None):
+    return run_tasks(work, shared, range(60), "", 2, None, False)
+
+
+def test_two_processes_share_the_tasks_and_keep_their_order(two_cores):
+    tasks, processes = zip(*run_on_two(lambda _, task: sleep(0.005) or (task, os.getpid())), strict=True)
+    assert tasks == tuple(range(60))
+    assert len(set(processes)) == 2
+    assert start_ahead(os.getpid, 2)() in set(processes) - {os.getpid()}
+    assert start_ahead(os.getpid, 1)() == os.getpid()
+
+
+def test_work_that_a_worker_cannot_unpack_is_done_here(two_cores):
+    class NeedsAnAbsentModule:
+        def __reduce__(self):
+            return __import__, ("absent_from_the_workers",)
+
+    with pytest.warns(analysis.SubcalWarning, match="absent_from_the_workers"):
+        assert run_on_two(lambda _, task: sleep(0.005) or task, NeedsAnAbsentModule()) == list(range(60))
+
+
+def test_a_worker_that_dies_gets_a_message_and_is_replaced(two_cores):
+    with pytest.raises(analysis.InputError, match="A worker process died"):
+        run_on_two(lambda home, _: sleep(0.005) if os.getpid() == home else os._exit(1), os.getpid())
+    with pytest.raises(ZeroDivisionError):
+        run_on_two(lambda home, _: sleep(0.005) or 1 / (os.getpid() == home), os.getpid())

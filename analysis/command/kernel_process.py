@@ -58,7 +58,7 @@ class Kernel(AsyncKernelManager):
         environment = {
             **os.environ,
             "PYTHONSAFEPATH": "1",
-            # joblib shares a large cohort through files, which must not outlive an interrupted run.
+            # A learner that uses joblib shares large arrays through files, which must not outlive an interrupted run.
             "JOBLIB_TEMP_FOLDER": str(self._scratch),
             # Older kernels would print a note on their debugger.
             "PYDEVD_DISABLE_FILE_VALIDATION": "1",

@@ -1,6 +1,6 @@
 """A run of one of the three report notebooks: its parameters, its inputs and its provenance."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from inspect import signature
 from pathlib import Path
 from types import SimpleNamespace
@@ -24,6 +24,7 @@ from analysis.model.fitting import FineGray
 from analysis.model.options import FIT_OPTIONS
 from analysis.plots.labels import Labels
 from analysis.report.page import Page
+from analysis.studies.parallel import Result, start_ahead
 from analysis.weights.censoring import departures
 
 
@@ -96,6 +97,10 @@ class Run:
         if self.settings.learner == "cause-specific":
             return CauseSpecific(formula, **self.fit_options)
         return FineGray.of(formula, self.fit_options)
+
+    def ahead(self, job: Callable[[], Result]) -> Callable[[], Result]:
+        """Let an idle core start on a side calculation. Call what this returns for the result."""
+        return start_ahead(job, 1 if self.settings.scheduler else self.settings.n_jobs)
 
     def read(self, parameter: str = "data", **changes: object) -> Cohort:
         """The cohort in the file that this parameter names. `changes` overrule the run's `read_options`."""
