@@ -56,7 +56,7 @@ def readable_parts(file):
 
 def found_in(folder, pattern=PLANTED):
     files = [file for file in folder.rglob("*") if file.is_file()]
-    assert {".html", ".ipynb", ".json", ".csv", ".yaml", ".pdf"} <= {file.suffix for file in files}
+    assert {".html", ".ipynb", ".json", ".csv", ".yaml", ".pdf", ".docx"} <= {file.suffix for file in files}
     return {file.name for file in files if any(map(pattern.search, readable_parts(file)))}
 
 
