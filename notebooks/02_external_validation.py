@@ -139,14 +139,14 @@ if len(sources) > 1:
     scored_times = comparison.times
 
 subgroup_columns = settings.subgroups or []
-result = analysis.assess(
-    everyone, source.predictor, scored_times, subgroups=subgroup_columns, thresholds=settings.thresholds
-)
+checked = subgroup_columns + source.columns_of_others(sources)  # every source is checked along the same columns
+result = analysis.assess(everyone, source.predictor, scored_times, subgroups=checked, thresholds=settings.thresholds)
 
 assessments = {source.name: result}
-with page.without_cautions():  # they are shown below, with the source's name
-    for other in sources[1:]:
-        assessments[other.name] = analysis.assess(everyone, other.predictor, scored_times, subgroups=subgroup_columns)
+for other in sources[1:]:
+    checked = subgroup_columns + other.columns_of_others(sources)
+    with page.without_cautions():  # they are shown below, with the source's name
+        assessments[other.name] = analysis.assess(everyone, other.predictor, scored_times, subgroups=checked)
 
 # %%
 if comparison:

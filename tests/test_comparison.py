@@ -59,6 +59,12 @@ def test_the_contrasts_are_riskregressions():
     assert_allclose(differences["std_error"], [0.00672, 0.00228], atol=5e-6)
 
 
+def test_rounding_is_no_difference(study):
+    frame, true, _ = study
+    result = analysis.compare(read(frame), [analysis.Risks([HORIZON], risk) for risk in (true, true * (1 + 1e-13))])
+    assert (result.differences["p_value"] == 1).all()
+
+
 def test_all_are_scored_on_the_patients_whom_all_can_predict(study, equation):
     frame, true, rough = study
     kept = (frame["x1"] < 1).to_numpy()

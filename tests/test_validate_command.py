@@ -109,8 +109,8 @@ def test_sources_of_every_kind_are_reported_side_by_side(tmp_path):
     auc = pd.DataFrame(results["tables"]["source_differences"]).query("measure == 'auc_20'").set_index("source")
     assert_allclose(auc["difference"][["printed", "copy"]], 0, atol=1e-9)
     assert auc["upper"]["shuffled"] < 0
-    assert "shuffled ranks patients worse" in results["text"]["sources"]
-    assert "copy is not clearly better or worse" in results["text"]["sources"]
+    assert "“shuffled” ranks patients worse" in results["text"]["sources"]
+    assert "“copy” is not clearly better or worse" in results["text"]["sources"]
     for figure in ("compared_calibration", "compared_decisions"):
         assert (tmp_path / f"out/figures/{figure}.png").exists()
     of_model, of_copy = (analysis.read_recalibration(tmp_path / f"out/recalibrated{end}.yaml") for end in ("", "_3"))

@@ -17,6 +17,7 @@ from analysis.model.predictor import Learner, Times
 from analysis.studies.splits import SPLIT_MEASURES
 from analysis.weights.variance import degrees_of_freedom, wald_p_value
 
+_ROUNDING = 1e-9
 _COLUMNS = ["difference", "lower", "upper", "share_higher", "pairs", "std_error", "p_value"]
 
 
@@ -34,9 +35,12 @@ def patient_differences(finished: dict[str, Predictions], times: list[int], coho
         table = pooled_table([contrasts(*pair) for pair in pairs], df)
         table = table.rename(columns=lambda column: column.removeprefix("difference_"))
         statistic = (table["difference"] / table["std_error"]) ** 2
-        differences[name] = table.assign(
-            share_higher=np.nan, pairs=len(cohort), p_value=wald_p_value(statistic.to_numpy(), 1, df)
-        )
+        table["p_value"] = wald_p_value(statistic.to_numpy(), 1, df)
+        # Equal predictions by two routes differ by rounding, whose tiny standard error must not make it significant.
+        is_rounding = (table["difference"].abs() < _ROUNDING) & (table["std_error"] < _ROUNDING)
+        table.loc[is_rounding] = 0.0
+        table.loc[is_rounding, "p_value"] = 1.0
+        differences[name] = table.assign(share_higher=np.nan, pairs=len(cohort))
     return pd.concat(differences, names=["formula", "measure"])[_COLUMNS]
 
 

@@ -59,7 +59,7 @@ def comparison_verdict(page: Page, result: Comparison, assessments: Mapping[str,
     first, *others = result.names
     time = max(result.times)
     sentences = [
-        f"{len(result.names)} sources of predictions were compared in the same {count(result.patients, 'patient')}."
+        f"We compared {len(result.names)} sources of predictions in the same {count(result.patients, 'patient')}."
     ]
     sentences += [_contrast_words(page, result, name, time) for name in others]
     page.say("sources", " ".join(sentences), "Side by side.")
@@ -78,15 +78,22 @@ def comparison_verdict(page: Page, result: Comparison, assessments: Mapping[str,
     for measure in ("observed_expected", "risk_slope", "auc"):
         shown[MEASURE_NAMES[measure]] = spans(scores, measure, measure_style(measure))
     caption = f"Each source's verdicts, and its measures by {page.time(time)} with 95% intervals."
+    if any(assessment.patients != result.patients for assessment in assessments.values()):
+        caption += " A verdict rests on all the patients whom that source can predict."
     page.table("source_verdicts", table, caption, shown.rename_axis("Source"))
-    page.say("first_source", f"The verdict that follows, and each section that names no source, is about {first}.")
+    page.say("first_source", f"The verdict that follows, and each section that names no source, is about “{first}”.")
 
 
 def side_by_side(page: Page, result: Comparison, assessments: Mapping[str, Assessment]) -> None:
     """The measures, the paired differences and the overlaid curves of finished predictions."""
     first, *others = result.names
-    for name in others:
-        own = [text for text in assessments[name].warnings if text not in assessments[first].warnings]
+    for number, name in enumerate(others, start=2):
+        assessment = assessments[name]
+        text = f"Its verdict is “{assessment.verdict}”. {assessment.reason}"
+        if assessment.cause not in text:
+            text += f" {assessment.cause}"
+        page.say(f"source_verdict_{number}", text, f"{name}.")
+        own = [text for text in assessment.warnings if text not in assessments[first].warnings]
         page.warn([f"{name}: {text}" for text in own])
     page.warn([text for text in result.warnings if text.endswith(SEEN_BEFORE)])
     _score_table(page, result)
@@ -153,7 +160,7 @@ def _difference_table(page: Page, result: Comparison, first: str) -> None:
         }
     )
     caption = (
-        f"Paired differences: each source minus {first}. A lower Brier score is better, and so is a higher AUC, "
+        f"Paired differences: each source minus “{first}”. A lower Brier score is better, and so is a higher AUC, "
         "concordance, IPA or net benefit. Observed/expected and the risk slope are best at 1. The net benefit is that "
         "at the threshold which equals the observed risk."
     )
@@ -171,8 +178,10 @@ def _contrast_words(page: Page, result: Comparison, name: str, time: int) -> str
         figures.append(f"{spans(table, 'difference', _four)[row]} in the {MEASURE_NAMES[measure]}")
         if is_clear[row]:
             findings.append(if_higher if table["difference"][row] > 0 else if_lower)
-    finding = f"{' and '.join(findings)} than {first}" if findings else f"is not clearly better or worse than {first}"
-    return f"{page.by_time(time)}, {name} {finding}: the difference is {', and '.join(figures)}."
+    finding = (
+        f"{' and '.join(findings)} than “{first}”" if findings else f"is not clearly better or worse than “{first}”"
+    )
+    return f"{page.by_time(time)}, “{name}” {finding}: the difference is {', and '.join(figures)}."
 
 
 def _excludes_0(table: pd.DataFrame) -> pd.Series:

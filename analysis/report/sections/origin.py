@@ -99,6 +99,14 @@ class PredictionSource:
     def has_hazards(self) -> bool:
         return len(self.times) == self.horizon
 
+    def columns_of_others(self, sources: list["PredictionSource"]) -> list[str]:
+        """The covariates that other sources use and this one does not."""
+        columns: list[str] = []
+        for source in sources:
+            columns += source._offers.columns or []
+        own = self._offers.columns or []
+        return [name for name in dict.fromkeys(columns) if name not in own]
+
 
 def origin(page: Page, sources: list[PredictionSource], cohort: Cohort, times: list[Time] | None = None) -> None:
     """The first source in full: its learning sample, model, equation or table. Each other one follows in brief.
