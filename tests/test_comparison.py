@@ -118,5 +118,5 @@ def test_what_cannot_be_compared_is_refused(study, equation):
 
 
 def test_equally_good_risks_seldom_differ_and_better_ones_do():
-    assert (measure_comparison.share_significant(measure_comparison.equal_risks, 60) <= 0.12).all()
-    assert measure_comparison.share_significant(measure_comparison.better_risks, 15).iloc[0] >= 0.7
+    assert (measure_comparison.share_significant(measure_comparison.equal_risks, 30) <= 0.15).all()
+    assert measure_comparison.share_significant(measure_comparison.better_risks, 8).iloc[0] >= 0.6

@@ -115,6 +115,8 @@ def test_a_stratums_term_replaces_the_inherited_one_however_it_is_spelt(typed, i
 def test_terms_that_differ_only_a_little_stay_apart(typed):
     terms = ["I(age > 60)", "I(age >= 60)", "I(age > 60.5)", "I(age > 60):I(dose > 2)", "I(age > 61):I(dose > 2)"]
     terms += ["I(age > 2):I(dose > 60)", "age", "abs(age)", "I(age / dose)", "I(dose / age)"]
+    terms += [f"I(age == {age}):I(dose == {dose})" for age in (1, 2, 3) for dose in (1, 2, 3)]
+    terms += ["I(age == 1):I(dose == 1):age", "I(age > 60)[0]:I(age > 70)[1]", "I(age > 60)[1]:I(age > 70)[0]"]
     assert len(typed(dict.fromkeys(terms, 0.01)).table) == len(terms) + 1
 
 

@@ -25,7 +25,7 @@ def about_missing(frame):
 def test_the_dropped_are_compared_and_the_option_is_named(frame):
     lacks = frame["x2"] > 1
     shown = about_missing(frame.assign(x0=frame["x0"].mask(lacks)))
-    assert "--missing impute" in shown["text"]["missing"]
+    assert "--missing multiple" in shown["text"]["missing_advice"]
     row = pd.DataFrame(shown["tables"]["missing_comparison"]).set_index("of").loc["x2"]
     kept, dropped = frame["x2"][~lacks].mean(), frame["x2"][lacks].mean()
     assert_allclose(row, [kept, dropped, (dropped - kept) / frame["x2"].std()])
@@ -34,7 +34,7 @@ def test_the_dropped_are_compared_and_the_option_is_named(frame):
 def test_a_lone_patients_values_are_not_shown(frame):
     shown = about_missing(frame.assign(x0=frame["x0"].mask(frame.index == 0)))
     assert list(shown["tables"]) == ["missing"]
-    assert "--missing impute" not in shown["text"]["missing"]
+    assert "missing_advice" not in shown["text"]
     shown = about_missing(frame.assign(x0=frame["x0"].mask(frame.index < 9), x1=frame["x1"].mask(frame.index == 9)))
     means = pd.DataFrame(shown["tables"]["missing_comparison"]).set_index("of")["incomplete"]
     assert means[["x0", "x1"]].isna().tolist() == [True, False]
@@ -44,3 +44,11 @@ def test_a_weighted_cohort_does_not_differ_from_itself(frame):
     page, cohort = Page(), read(frame.assign(w=np.where(frame["x0"] > 0, 5, 1)), weight="w")
     present.cohort_comparison(page, analysis.fit(cohort, "x0 + ward"), cohort)
     assert_allclose(pd.DataFrame(page.record.content["tables"]["cohort_comparison"])["difference_in_sd"], 0, atol=1e-12)
+
+
+def test_a_curve_is_compared_by_its_column(frame):
+    page = Page()
+    model = analysis.fit(read(frame), "s(x0) + ns(x1, df=2)")
+    present.cohort_comparison(page, model, read(frame.assign(x0=frame["x0"] + 1)))
+    means = pd.DataFrame(page.record.content["tables"]["cohort_comparison"]).set_index("term")
+    assert_allclose(means.loc[["x0", "x1"], "difference_in_sd"], [1 / frame["x0"].std(ddof=0), 0], atol=1e-12)

@@ -114,3 +114,13 @@ def test_the_printed_figures_give_the_models_risk(cohort, formula):
         assert risk == pytest.approx(model.predict_incidence(pd.DataFrame([patient]), [20]).item(), abs=1e-4)
     exact = model.predict_incidence(pd.DataFrame([made_up]), [20]).item()
     assert page.record.content["text"]["worked_example"].endswith(f"= {exact:.1%}.")
+
+
+def test_the_made_up_patient_has_no_conditions_that_exclude_each_other():
+    frame = patients(500, 4)
+    frame = frame.assign(elective=frame["x1"] > 0, emergency=frame["x1"] < -0.2, female=frame["x2"] > 0.3)
+    cohort = read(frame)
+    page = Page()
+    present.model_equation(page, analysis.fit(cohort, "age + elective + emergency + female"), cohort, [20])
+    patient = page.summary["worked_example"]["patient"]
+    assert patient["elective"] + patient["emergency"] == patient["female"] == 1

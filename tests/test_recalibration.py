@@ -51,6 +51,15 @@ def test_a_second_update_follows_the_first(frame, overfitted):
     assert analysis.assess(second, twice).times == [HORIZON]
 
 
+def test_an_assessment_stands_for_what_it_judged(frame, overfitted):
+    cohort = read(frame[200:700])
+    result = analysis.assess(cohort, overfitted, [10])
+    update = analysis.recalibrate_risk(result, cohort)
+    assert update.lines == analysis.recalibrate_risk(overfitted, cohort, [10]).lines
+    with pytest.raises(analysis.InputError, match="of an assessment give its predictor"):
+        update.apply(result)
+
+
 def test_a_recalibrated_model_still_notices_other_units(frame, overfitted):
     updated = analysis.recalibrate_risk(overfitted, read(frame), TIMES).apply(overfitted)
     with pytest.warns(analysis.SubcalWarning, match="'x1' may have another unit"):

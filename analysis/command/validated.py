@@ -92,9 +92,7 @@ def _recalibrated(sources: list[PredictionSource], file: str, cohort: Cohort) ->
         )
     source = sources[0]
     update = read_recalibration(file).for_predictions(cohort.clock, None)
-    hazards = capabilities(source.predictor).hazards
-    updated = update.apply(source.predictor if hazards is None else hazards)
-    return replace(source, predictor=updated, update=update)
+    return replace(source, predictor=update.apply(source.predictor), update=update)
 
 
 def _named(sources: list[PredictionSource], given: list[str] | None) -> list[PredictionSource]:

@@ -130,7 +130,10 @@ def as_hazards(hazards: ArrayLike) -> np.ndarray:
     except (TypeError, ValueError):
         array = np.empty(0)
     if array.ndim != 2 or not array.size:
-        raise InputError("Expected Risks, or hazards with a row a patient and a column a period.")
+        raise InputError(
+            f"Expected a predictor, or hazards with a row a patient and a column a period, not this "
+            f"{type(hazards).__name__}. Give risks as Risks(times, values), and of an assessment give its predictor."
+        )
     if not np.all((array >= 0) & (array <= 1)):
         raise InputError("The hazards must lie between 0 and 1. Give a probability for every patient and period.")
     return array

@@ -15,11 +15,12 @@ from analysis.measures.risks.scores import extreme_risk_cautions, times_for
 from analysis.model.predictor import Finished
 from analysis.model.published.line import Line
 from analysis.model.published.update import RiskUpdate
+from analysis.studies.assessment import Assessment
 from analysis.weights.outcome import Outcome
 
 
 def recalibrate_risk(
-    source: Finished, cohort: Cohort, times: Sequence[Time] | None = None, slope: bool = True
+    source: Finished | Assessment, cohort: Cohort, times: Sequence[Time] | None = None, slope: bool = True
 ) -> RiskUpdate:
     """Learn how to move predicted risks so that they suit a cohort. Check the result on yet other patients.
 
@@ -31,7 +32,8 @@ def recalibrate_risk(
 
     Parameters
     ----------
-    source : Model, Equation, Risks, any other predictor, or array
+    source : Model, Equation, Risks, any other predictor, array, or Assessment
+        An assessment stands for the predictions that it judged, and gives the default times.
     cohort : Cohort
     times : sequence of int or str, optional
         As in `score`. Each gets its own line.
@@ -43,6 +45,9 @@ def recalibrate_risk(
     RiskUpdate
         `apply` it to the source, which gives a predictor that can be saved and validated, or `save` the update alone.
     """
+    if isinstance(source, Assessment):
+        times = source.times if times is None else times
+        source = source.predictor
     predictions = Predictions.of(source, cohort)
     periods = sorted(times_for(predictions, times))
     warn_all(predictions.warnings + extreme_risk_cautions(predictions, periods))

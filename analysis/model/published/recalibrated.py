@@ -89,6 +89,9 @@ def with_update(predictor: Predictor, update: RiskUpdate) -> Predictor:
         return predictor.updated(update)
     if isinstance(predictor, Recalibrated):
         return replace(predictor, update=predictor.update.then(update))
+    hazards = capabilities(predictor).hazards
+    if hazards is not None:
+        return update.apply(hazards)
     clock = predictor.clock if isinstance(predictor, Model | CauseSpecificModel) else update.clock
     return Recalibrated(predictor, update.for_predictions(clock, capabilities(predictor).times))
 

@@ -13,12 +13,11 @@ from functools import partial
 import numpy as np
 
 from analysis.data.files.cells import code_key
-from analysis.model.formula.expression import evaluate
+from analysis.model.formula.expression import Operation, Tree, evaluate
 from analysis.model.published.terms import Part, parse_parts
 
 _SIZES = np.geomspace(1e-4, 1e7, 500)
-# With several columns, a cut-off in one shows only where the others' conditions hold too.
-_REPEATS_OF_CUT_OFFS = 20
+_COMPARISONS = (np.equal, np.not_equal, np.less, np.less_equal, np.greater, np.greater_equal)
 
 
 def same_terms(texts: list[str]) -> Iterator[tuple[str, str]]:
@@ -60,7 +59,7 @@ def _with_same_columns(parts: dict[str, tuple[Part, ...]]) -> list[list[str]]:
 def _points(texts: list[str]) -> np.ndarray:
     """Numbers of every size and sign, and those in the terms, since a comparison turns just there."""
     written = {float(number) for number in re.findall(r"\d+(?:\.\d+)?", " ".join(texts), re.ASCII)}
-    sizes = np.append(_SIZES, np.repeat(sorted(written), _REPEATS_OF_CUT_OFFS))
+    sizes = np.append(_SIZES, sorted(written))
     return np.append(sizes, -sizes)
 
 
@@ -69,12 +68,32 @@ def _column(points: np.ndarray, name: str) -> np.ndarray:
     return np.random.default_rng(zlib.crc32(name.encode())).permutation(points)
 
 
+def _evaluated(tree: Tree, points: np.ndarray) -> np.ndarray:
+    return evaluate(tree, partial(_column, points), [])
+
+
+def _stand_in(tree: Tree, points: np.ndarray, level: str = "") -> str:
+    """The name of a made-up column for a condition. Conditions that hold at the same points get the same one.
+
+    Several conditions might hold together at no point, and any two products of them would then look equal.
+    """
+    fingerprint = zlib.crc32(np.ascontiguousarray(_evaluated(tree, points)))
+    return f"condition {fingerprint} {level}"
+
+
+def _without_comparisons(tree: Tree, points: np.ndarray) -> Tree:
+    if not isinstance(tree, Operation):
+        return tree
+    if tree.function in _COMPARISONS:
+        return _stand_in(tree, points)
+    operands = tuple(_without_comparisons(operand, points) for operand in tree.operands)
+    return Operation(tree.function, operands)
+
+
 def _values(part: Part, points: np.ndarray) -> np.ndarray:
-    values = evaluate(part.factor.tree, partial(_column, points), [])
     if part.level is None:
-        return values
-    # No point is in a category, so its factor stands for it, moved by a number that is the level's own.
-    return values + zlib.crc32(code_key(part.level).encode()) % 1000
+        return _evaluated(_without_comparisons(part.factor.tree, points), points)
+    return _column(points, _stand_in(part.factor.tree, points, code_key(part.level)))
 
 
 def _product(parts: tuple[Part, ...], points: np.ndarray) -> np.ndarray:

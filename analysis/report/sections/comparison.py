@@ -48,8 +48,11 @@ def comparison(page: Page, result: Comparison) -> None:
         )
         shown = shown.rename(lambda measure: _measure_name(page, measure))
         clear = shown.index[_excludes_0(table)]
-        finding = f"Its interval excludes 0 for: {'; '.join(clear)}." if len(clear) else "No interval excludes 0."
-        page.say(f"comparison_{number}", finding, f"{formula}:")
+        if len(clear):
+            finding = f"Compared with the main model, its 95% interval excluded 0 for: {'; '.join(clear)}."
+        else:
+            finding = "It did not differ clearly from the main model in any measure."
+        page.say(f"comparison_{number}", finding, f"{page.label(formula)}:")
         caption = "Means over the splits in which both formulas have the measure."
         page.table(f"comparison_{number}", table, caption, shown.rename_axis("Measure"), "The paired differences")
 
@@ -178,10 +181,9 @@ def _contrast_words(page: Page, result: Comparison, name: str, time: int) -> str
         figures.append(f"{spans(table, 'difference', _four)[row]} in the {MEASURE_NAMES[measure]}")
         if is_clear[row]:
             findings.append(if_higher if table["difference"][row] > 0 else if_lower)
-    finding = (
-        f"{' and '.join(findings)} than “{first}”" if findings else f"is not clearly better or worse than “{first}”"
-    )
-    return f"{page.by_time(time)}, “{name}” {finding}: the difference is {', and '.join(figures)}."
+    finding = " and ".join(findings) or "is not clearly better or worse"
+    differences = ", and ".join(figures)
+    return f"{page.by_time(time)}, “{name}” {finding} than “{first}”. The difference is {differences}."
 
 
 def _excludes_0(table: pd.DataFrame) -> pd.Series:

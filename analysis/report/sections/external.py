@@ -21,6 +21,7 @@ from analysis.studies.comparison import Comparison
 from analysis.weights.censoring import censoring_survival, departures
 from analysis.weights.incidence import aalen_johansen
 
+_SAMPLES = {"validation": "Validation", "learning": "Development"}
 _UPDATE_WORDS = (
     "To update the predictions, the outcome by each time was regressed on the complementary log-log of the predicted "
     "risk, with the same weights: once for an intercept alone, and once for an intercept and a slope."
@@ -48,14 +49,14 @@ def _curves(page: Page, model: Model, cohort: Cohort) -> None:
     finding = (
         f"By {page.time(cohort.horizon)} the incidence of {page.event} is "
         f"{percent1(last['incidence_validation'])} in the validation cohort and "
-        f"{percent1(last['incidence_learning'])} in the learning sample. The chances of being uncensored differ by up "
-        f"to {fixed(gap)} (log-rank {p_equals(p_value)})."
+        f"{percent1(last['incidence_learning'])} in the development cohort. The chances of being uncensored "
+        f"differ by up to {fixed(100 * gap, 1)} percentage points (log-rank {p_equals(p_value)})."
     )
     with page.drawing("cohorts", finding, f"Incidence and censoring curves of both cohorts. {finding}", 2) as axes:
         incidence_axes, censoring_axes = axes
         period_starts = page.labels.elapsed(curves.index - 1)
-        for sample, style in zip(("validation", "learning"), panels.SERIES, strict=False):
-            panels.steps(incidence_axes, curves[f"incidence_{sample}"], label=sample.capitalize(), **style)
+        for sample, style in zip(_SAMPLES, panels.SERIES, strict=False):
+            panels.steps(incidence_axes, curves[f"incidence_{sample}"], page.labels, label=_SAMPLES[sample], **style)
             censoring_axes.step(period_starts, curves[f"uncensored_{sample}"], where="post", **style)
         incidence_axes.set(ylabel="Cumulative incidence", ylim=(0, None))
         censoring_axes.set(ylabel="Chance of being uncensored", ylim=(0, 1.03))
@@ -77,9 +78,12 @@ def _case_mix(page: Page, model: Model, cohort: Cohort) -> None:
     means = _term_means(model, cohort)
 
     rows: list[tuple[object, ...]] = [(name, *pair, None) for name, pair in counts.items()]
-    for term, in_learning, in_validation, difference in means.itertuples():
+    readable = means.drop(index=model.design.curve_columns, errors="ignore")
+    for term, in_learning, in_validation, difference in readable.itertuples():
         rows.append((page.label(term), significant(in_learning), significant(in_validation), fixed(difference)))
-    shown = pd.DataFrame(rows, columns=["", "Learning", "Validation", "Difference in SD"], dtype=object)
+    shown = pd.DataFrame(
+        rows, columns=["Characteristic", "Development", "Validation", "Difference in SD"], dtype=object
+    )
     caption = (
         "The two cohorts: counts, and the mean of each term. The mean of a category is its share. The difference is "
         "in standard deviations (SD) of the validation cohort."
@@ -88,21 +92,32 @@ def _case_mix(page: Page, model: Model, cohort: Cohort) -> None:
 
 
 def _term_means(model: Model, cohort: Cohort) -> pd.DataFrame:
-    plain = model.design.plain
+    """Of each plain term, and of each column that entered as a curve."""
+    design = model.design
+    terms = list(model.coefficients.index)
+    trees = [encoding.factor.tree for encoding in design.encodings.values() if encoding.basis]
+    curved = [name for name in model.learning.moments if name in trees and name not in terms]
+    in_learning = [*model.learning.covariate_means[design.plain], *(model.learning.moments[name][0] for name in curved)]
+
     # Over imputed copies, each patient counts with the mean of the imputed values.
     tables = cohort.imputations or (cohort.table,)
-    values = sum(model.design.matrix(table)[plain] for table in tables) / len(tables)
-    in_learning = model.learning.covariate_means[plain]
+    values = np.zeros((len(in_learning), len(cohort)))
+    for table in tables:
+        columns = [table.numbers(name) for name in curved]
+        values += np.vstack([design.matrix(table)[design.plain], *columns]) / len(tables)
+    # A model that fills its own gaps leaves some in the raw columns.
+    values = np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
+
     in_validation = np.average(values, axis=1, weights=cohort.design.weight)
     variance = np.average((values - in_validation[:, None]) ** 2, axis=1, weights=cohort.design.weight)
     is_constant = np.ptp(values, axis=1) == 0
     sd = np.where(is_constant, np.nan, np.sqrt(variance))
-    columns = {
+    means = {
         "learning": in_learning,
         "validation": in_validation,
         "difference_in_sd": (in_validation - in_learning) / sd,
     }
-    return pd.DataFrame(columns, model.coefficients.index)
+    return pd.DataFrame(means, pd.Index([*terms, *curved], name="term"))
 
 
 def recalibrated_models(page: Page, model: Model, result: Calibration) -> None:

@@ -19,7 +19,6 @@ from analysis.model.published.equation import Equation
 from analysis.model.published.plain_terms import number_text
 from analysis.model.published.terms import Term
 from analysis.model.published.written import INSTEAD, equation_of
-from analysis.plots.labels import in_a_row
 from analysis.report.numbers import percent
 from analysis.report.page import Page
 
@@ -27,6 +26,7 @@ from analysis.report.page import Page
 _TOLERANCE = 5e-5
 _DIGITS = range(4, 13)
 _SAMPLE = 2000
+_FEWEST_WITH_CONDITIONS = 10
 _DECIMALS_OF_PRODUCTS = 5
 _SIGNS = {"**2": "²", "**3": "³", "**": "^", "*": "×", "-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 
@@ -47,7 +47,7 @@ def model_equation(page: Page, predictor: Predictor, cohort: Cohort, times: Sequ
 
     _figures(page, printed, model)
     with page.optional("The worked example"):
-        _worked_example(page, printed, _made_up_patient(model, cohort))
+        _worked_example(page, printed, *_made_up_patient(model, cohort))
     with page.optional("The file equation.yaml"):
         page.record.write("equation.yaml", exact.save)
         text = (
@@ -129,20 +129,59 @@ def _figures(page: Page, equation: Equation, model: Model) -> None:
     page.table("model_equation", table, caption, shown)
 
 
-def _made_up_patient(model: Model, cohort: Cohort) -> Table:
-    """Each measurement at its rounded upper quartile, and each category at its last level, so that few terms are 0."""
+def _made_up_patient(model: Model, cohort: Cohort) -> tuple[Table, list[str]]:
+    """A plausible patient for whom few terms are 0, and the names of the 0/1 columns.
+
+    Each measurement is at its rounded upper quartile, and each category at its last level.
+    """
     encodings = model.design.encodings.values()
     last_levels = {each.factor.tree: each.levels[-1] for each in encodings if each.levels}
     values: dict[str, object] = {}
+    indicators = {}
     for name in formula_columns(model.formula):
         if name in last_levels:
             values[name] = last_levels[name]
+            continue
+        numbers = cohort.table.numbers(name)
+        known = numbers[~np.isnan(numbers)]
+        if np.isin(known, [0, 1]).all():
+            indicators[name] = numbers == 1
+            values[name] = 0
         else:
-            numbers = cohort.table.numbers(name)
-            quartile = np.nanquantile(numbers, 0.75, method="higher")
-            is_binary = len(np.unique(numbers[~np.isnan(numbers)])) == 2
-            values[name] = np.nanmax(numbers) if is_binary else _rounded(quartile, np.nanstd(numbers))
-    return read_table(pd.DataFrame([values]), keep_empty_rows=True)
+            values[name] = _rounded(np.quantile(known, 0.75, method="higher"), known.std())
+    for name in _common_conditions(pd.DataFrame(indicators)):
+        values[name] = 1
+    return read_table(pd.DataFrame([values]), keep_empty_rows=True), list(indicators)
+
+
+def _common_conditions(has_condition: pd.DataFrame) -> list[str]:
+    """The commonest condition and its commonest companion. Others may exclude them, as two kinds of surgery do."""
+    chosen = []
+    for _ in range(2):
+        counts = has_condition.sum()
+        if counts.empty or counts.max() < _FEWEST_WITH_CONDITIONS:
+            break
+        name = str(counts.idxmax())
+        chosen.append(name)
+        has_condition = has_condition[has_condition[name]].drop(columns=name)
+    return chosen
+
+
+def _described(page: Page, patient: Table, indicators: list[str]) -> str:
+    facts = []
+    absent = []
+    for name, value in patient.frame.iloc[0].items():
+        if name not in indicators:
+            facts.append(f"{page.label(name)}: {label(value)}")
+        elif value:
+            facts.append(f"{page.label(name)}: yes")
+        else:
+            absent.append(name)
+    if len(absent) == 1:
+        facts.append(f"{page.label(absent[0])}: no")
+    elif absent:
+        facts.append("every other condition: no")
+    return "; ".join(facts)
 
 
 def _rounded(value: float, spread: float) -> float:
@@ -151,7 +190,7 @@ def _rounded(value: float, spread: float) -> float:
     return round(float(value), decimals) or float(f"{value:.2g}")
 
 
-def _worked_example(page: Page, equation: Equation, patient: Table) -> None:
+def _worked_example(page: Page, equation: Equation, patient: Table, indicators: list[str]) -> None:
     """Each step uses the printed result of the last, as a reader with a pocket calculator would."""
     stratum = equation.strata[0]
     rows = []
@@ -164,11 +203,11 @@ def _worked_example(page: Page, equation: Equation, patient: Table) -> None:
     total = round(float(table["product"].sum()), _DECIMALS_OF_PRODUCTS)
     ratio = float(f"{math.exp(total - stratum.centring):.5g}")
 
-    described = [f"{page.label(str(name))} = {label(value)}" for name, value in patient.frame.iloc[0].items()]
     centring = _text(stratum.centring) if stratum.centring >= 0 else f"({_text(stratum.centring)})"
     sentences = [
-        f"Take a made-up patient with {in_a_row(described)}. The products of value and coefficient add up to "
-        f"L = {_text(total)}, so exp(L − C) = exp({_text(total)} − {centring}) = {_text(ratio)}."
+        f"Take a made-up patient ({_described(page, patient, indicators)}).",
+        "The products of value and coefficient add up to "
+        f"L = {_text(total)}, so exp(L − C) = exp({_text(total)} − {centring}) = {_text(ratio)}.",
     ]
     risks = {}
     for time, survival in stratum.baseline_survival.items():
@@ -187,4 +226,5 @@ def _worked_example(page: Page, equation: Equation, patient: Table) -> None:
             "Product": table["product"].map(_text),
         }
     )
-    page.table("worked_example", table, "The made-up patient's terms. Those that add 0 are left out.", shown)
+    caption = "The made-up patient's terms. Those that add 0 are left out."
+    page.table("worked_example", table, caption, shown, "The worked example, term by term")
