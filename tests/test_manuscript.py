@@ -142,7 +142,7 @@ def test_a_notebook_gets_the_manuscripts_tables(folder, cohort, assessed):
         assert (topic, frame.to_numpy().tolist()) == (topic, written.to_numpy().tolist())
     with pytest.raises(analysis.InputError, match="columns="):
         analysis.table(cohort)
-    with pytest.raises(analysis.InputError, match="'performance', 'coefficients'"):
+    with pytest.raises(analysis.InputError, match="'performance', 'subgroups', 'coefficients'"):
         analysis.table(assessed, "flow")
 
 

@@ -183,4 +183,5 @@ def test_a_cause_specific_model_is_drawn_by_cause_and_called_so(ax, learning):
     assert plots.coefficients(model, ax, cause=2).get_xlabel().startswith("Cause-specific hazard ratio")
     assert has_line(ax, model.regressions["2"].coefficients["hazard_ratio"], [0])
     assert plots.baseline(model, ax).get_ylabel() == "Cause-specific hazard"
-    assert analysis.table(model).columns[0].startswith("Cause-specific hazard ratio")
+    assessed = analysis.assess(learning, analysis.CauseSpecific("x3"), [5], resamples=2, n_jobs=1, progress=False)
+    assert analysis.table(assessed, "coefficients").columns[0].startswith("Cause-specific hazard ratio")

@@ -50,9 +50,11 @@ class Regression(NamedTuple):
 def regression_in(result: object, cause: str | int | None = None) -> Regression:
     """That of a model, or of the model that an assessment judged. A cause-specific model has one for each cause."""
     if isinstance(result, Assessment):
-        if result.model is None:
-            raise InputError("This assessment holds no model from fit. Give the fitted model itself, if there is one.")
-        result = result.model
+        result = result.predictor
+        if not isinstance(result, Model | CauseSpecificModel):
+            raise InputError(
+                "This assessment judged predictions that are not a model of subcal's, with effects to show."
+            )
     if isinstance(result, CauseSpecificModel):
         chosen = result.causes[0] if cause is None else str(cause)
         require_choice("cause", chosen, result.regressions)

@@ -17,6 +17,7 @@ from analysis.report.record import flat
 from analysis.report.sections.characteristics import characteristics_table
 from analysis.report.sections.cohort import flow_table
 from analysis.report.sections.model import coefficient_table, term_test_table
+from analysis.report.sections.performance import subgroup_table
 from analysis.report.sections.risk import performance_table
 from analysis.studies.assessment import Assessment
 
@@ -38,7 +39,8 @@ def table(
         A cause-specific model gives the tables of the event of interest.
     which : str, optional
         For a cohort, "characteristics" (Table 1, by outcome) or "flow". For a model, "coefficients" or "terms" (one
-        test for each term). For an assessment, "performance", or either of its model's. By default the first.
+        test for each term). For an assessment, "performance", "subgroups", or either of its model's.
+        By default the first.
     columns : str or sequence of str, optional
         For a cohort: a formula, or the columns to describe. The flow excludes patients who lack one of them.
     labels : Labels or mapping, optional
@@ -59,11 +61,15 @@ def _shown(result: object, which: str | None, columns: str | Sequence[str] | Non
         raise InputError("Only a cohort's table takes columns.")
     if not isinstance(result, Assessment | Model | CauseSpecificModel):
         raise InputError(f"table takes a cohort, a fitted model or the result of assess, not {type(result).__name__}.")
-    choices = ["performance", *_OF_MODEL] if isinstance(result, Assessment) else list(_OF_MODEL)
+    choices = ["performance", "subgroups", *_OF_MODEL] if isinstance(result, Assessment) else list(_OF_MODEL)
     which = which or choices[0]
     require_choice("which", which, choices)
     if isinstance(result, Assessment) and which == "performance":
         return performance_table(result.scores, names)
+    if isinstance(result, Assessment) and which == "subgroups":
+        if result.by_subgroup.empty:
+            raise InputError("This assessment has no subgroups. Name their columns as subgroups in assess.")
+        return subgroup_table(result, names)
     regression = regression_in(result)
     shown = _OF_MODEL[which](regression.model, names)
     return shown.rename(columns=lambda title: title.replace("Subdistribution", regression.kind))

@@ -19,7 +19,7 @@ from analysis.report.sections.clusters import cluster_methods
 from analysis.report.sections.cohort import design_words
 from analysis.report.sections.missing import multiple_imputation_words
 from analysis.report.sections.model import BASELINE_NAMES, LINK_NAMES, inference_words, predictor_words
-from analysis.report.sections.verdict import verdict_words
+from analysis.report.sections.performance import verdict_words
 from analysis.studies.assessment import Assessment
 
 _ESTIMATORS = {"kaplan-meier": "Kaplan-Meier", "life-table": "life-table"}
