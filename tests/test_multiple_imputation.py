@@ -46,6 +46,7 @@ def test_pooled_p_values_by_hand():
     """The roots 2, 3 and 4 have the variance 1, so r = 4/3 and D2 = (29/3 - 8/3) / (7/3) = 3."""
     pooled = pool_p_values(stats.chi2.sf([4, 9, 16], 1), df=1)
     assert pooled == pytest.approx(stats.f.sf(3, 1, 2 * 1.75**2))
+    assert np.isnan(pool_p_values(np.full(3, np.nan), df=0))
 
 
 def test_a_competing_patients_censoring_time_follows_the_censoring_curve(six):

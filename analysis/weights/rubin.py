@@ -53,6 +53,8 @@ def pool_p_values(p_values: np.ndarray, df: int) -> float:
     Li, Meng, Raghunathan and Rubin (1991), Statistica Sinica 1, 65-92, as named in `D2` of the R package mice.
     """
     copies = len(p_values)
+    if df < 1 or np.isnan(p_values).any():
+        return np.nan
     if copies == 1 or np.ptp(p_values) == 0:
         return float(p_values[0])
     statistics = special.chdtri(df, np.maximum(p_values, 1e-300))
