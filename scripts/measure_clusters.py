@@ -21,6 +21,8 @@ YEARS = 5
 EFFECTS = {"teaching": 0.5, "volume": 0.2, "severity": 0.6}
 FORMULA = " + ".join(EFFECTS)
 THRESHOLD = 0.25
+# Ignoring the clusters fails so plainly that a part of the cohorts shows it.
+_COMPARED_EVERY = 4
 
 
 class Study(NamedTuple):
@@ -117,9 +119,10 @@ def one_cohort(study: Study, seed: int) -> dict[str, float]:
     frame = draw_sites(study, seed)
     cohort = read(frame)
     truth = true_hazards(frame)
-    ignored = coverage(frame, cluster=None)
     row: dict[str, float] = {f"covers {name}": covers for name, covers in coverage(frame).items()}
-    row |= {f"ignored, covers {name}": ignored[name] for name in ("teaching", "observed_expected")}
+    if seed % _COMPARED_EVERY == 0:
+        ignored = coverage(frame, cluster=None)
+        row |= {f"ignored, covers {name}": ignored[name] for name in ("teaching", "observed_expected")}
 
     accuracy = analysis.classify(truth, cohort, YEARS, THRESHOLD).iloc[0]
     row["covers sensitivity"] = _covers(accuracy, true_scores()["sensitivity"], "sensitivity_")

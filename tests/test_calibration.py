@@ -132,3 +132,8 @@ def test_periods_with_under_five_events_are_sparse_under_any_link(link):
     cohort = analysis.read_cohort(pd.DataFrame({"day": days, "status": 1}), horizon=3)
     with pytest.warns(SubcalWarning, match=r"sparse periods 2\."):
         analysis.calibrate(analysis.fit(cohort, "1", "discrete", link), cohort)
+
+
+def test_recalibrate_names_the_way_for_any_other_result(model, validation):
+    with pytest.raises(InputError, match="use recalibrate_risk"):
+        analysis.recalibrate(model, analysis.score(model, validation))

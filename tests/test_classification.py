@@ -11,6 +11,9 @@ from numpy.testing import assert_allclose
 import analysis
 from analysis import InputError, plots
 from analysis.measures.risks.classification import ACCURACIES, accuracies
+from analysis.report import present
+from analysis.report.blocks import Picture, Table
+from analysis.report.page import Page
 from analysis.weights.outcome import Outcome
 from analysis.weights.periods import Weights
 from scripts.known_truth import DESIGNS, draw_study, true_hazards
@@ -96,3 +99,28 @@ def test_the_roc_curve_has_the_auc_as_its_area_and_passes_through_the_thresholds
 def test_faulty_arguments(six, time, thresholds, message):
     with pytest.raises(InputError, match=message):
         analysis.classify(np.full((6, 4), 0.1), six, time, thresholds)
+
+
+def test_the_bootstrap_corrects_the_accuracies_towards_those_in_new_patients_and_the_page_shows_them():
+    def with_noise(patients, seed):
+        frame = draw_study(patients, seed, "exact times")
+        noise = np.random.default_rng(seed).normal(size=(len(frame), 15))
+        return read(frame.assign(**{f"z{number}": noise[:, number] for number in range(15)}), 2)
+
+    formula = " + ".join(["sick", "x", *(f"z{number}" for number in range(15))])
+    new_patients = with_noise(10_000, 0)
+    too_high = []
+    for seed in range(1, 7):
+        result = analysis.assess(with_noise(300, seed), formula, [2], 8, n_jobs=1, progress=False, thresholds=[0.3])
+        row = result.classification[2].iloc[0]
+        in_new = analysis.classify(result.model, new_patients, 2, 0.3)[NAMES].sum(axis=None)
+        too_high.append([row[NAMES].sum() - in_new, row.filter(like="_apparent").sum() - in_new])
+    corrected, apparent = np.mean(too_high, axis=0)
+    assert abs(corrected) < 0.1 < apparent - 0.05
+
+    page = Page()
+    present.classification(page, result)
+    table = page.blocks.named(Table)["classification"]
+    assert "corrected for optimism" in table.caption
+    assert table.rows[0][3].startswith(f"{row['sensitivity']:.1%} (")
+    assert "roc" in page.blocks.named(Picture)

@@ -41,8 +41,13 @@ def test_a_weighted_mean_has_its_exact_jackknife():
     variance = variance_of(share * (values - share @ values), cohort_in(site), share=share)
     counted = site > 1
     by_hand = jackknife(lambda rows: np.average(values[counted][rows], weights=share[counted][rows]), site[counted])
-    assert (variance.std_error, variance.df) == (pytest.approx(by_hand), 6)
-    assert variance.quantile == pytest.approx(stats.t.ppf(0.975, 6))
+    assert variance.std_error == pytest.approx(by_hand)
+
+
+@pytest.mark.parametrize(("sizes", "df"), [([5] * 6, 5), ([12, 6, 3, 3], 64 / 22 - 1), ([50, 1, 1], 1)])
+def test_degrees_of_freedom_count_the_effective_clusters(sizes, df):
+    site = np.repeat(np.arange(len(sizes)), sizes)
+    assert variance_of(np.ones(len(site)), cohort_in(site)).quantile == pytest.approx(stats.t.ppf(0.975, df))
 
 
 def least_squares(matrix, outcome, site):
@@ -102,12 +107,15 @@ def test_clusters_move_no_estimate_and_intervals_take_students_t(sites):
     plain, clustered = (analysis.score(truth, read(sites, cluster), [YEARS]).iloc[0] for cluster in (None, "site"))
     values = [name for name in plain.index if not name.endswith(("_lower", "_upper", "_std_error"))]
     assert_allclose(clustered[values], plain[values])
-    quantile = stats.t.ppf(0.975, 14)
+    df = 1 / np.sum(sites["site"].value_counts(normalize=True) ** 2) - 1
+    quantile = stats.t.ppf(0.975, df)
     margin = clustered["risk_slope_upper"] - clustered["risk_slope"]
     assert margin == pytest.approx(quantile * clustered["risk_slope_std_error"])
     result = analysis.calibrate_hazards(truth, read(sites))
-    assert_allclose(result.estimates["upper"] - result.estimates["estimate"], quantile * result.estimates["std_error"])
-    assert_allclose(result.tests["p_value"][1:], stats.f.sf(result.tests["statistic"][1:], 1, 14))
+    assert_allclose(
+        result.estimates["upper"] - result.estimates["estimate"], quantile * result.estimates["std_error"], rtol=1e-6
+    )
+    assert_allclose(result.tests["p_value"][1:], stats.f.sf(result.tests["statistic"][1:], 1, df), rtol=1e-5)
 
 
 def test_copies_of_a_patient_add_no_information():

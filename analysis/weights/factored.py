@@ -42,7 +42,8 @@ class FactoredSums:
             factors.append(-sampling_weight)
         if weights.cause_specific:
             # Take the periods after that of the competing event off again.
-            positions.append(competing_row + np.minimum(last_event_free + 1, weights.cohort.horizon))
+            own_period = np.minimum(last_event_free + 1, weights.cohort.horizon)
+            positions.append(competing_row + own_period)
             factors.append(-weights.competing_weight[patients])
 
         self._terms = len(factors)
@@ -68,7 +69,11 @@ class FactoredSums:
         """matrix' @ diag(by_patient) @ weights, for a matrix of patients x columns."""
         # Scaling the sparse factors is far cheaper than scaling the matrix.
         self._transposed.data = self._factors * by_patient.repeat(self._terms)
-        by_position = (self._transposed @ matrix).T.reshape(matrix.shape[1], self._strata + 1, -1)
+        sums = self._transposed @ matrix
+        columns = matrix.shape[1]
+        by_position = sums.T.reshape(columns, self._strata + 1, -1)
         still_followed = cumsum_from_end(by_position[:, :-1, 1:])
         had_competing = by_position[:, -1, :-1].cumsum(axis=1)
-        return (still_followed * self._followed_weight).sum(axis=1) + had_competing * self._observed_in_period
+        while_followed = (still_followed * self._followed_weight).sum(axis=1)
+        after_competing = had_competing * self._observed_in_period
+        return while_followed + after_competing

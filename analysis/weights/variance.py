@@ -135,9 +135,10 @@ def variance_of(
 
     For n independent patients it is the sandwich, V = n / (n - ddof) sum of u(i) u(i)'.
 
-    For m clusters it is the jackknife, V = (m - 1) / m sum of d(g) d(g)', with m - 1 degrees of freedom. Here
-    d(g) = (I - H(g))^-1 U(g) is how far one Newton step moves the estimates when cluster g is left out. U(g) sums the
-    cluster's influences, and H(g) is its leverage: by default, its share of the sampling weights.
+    For m clusters it is the jackknife, V = (m - 1) / m sum of d(g) d(g)'. Here d(g) = (I - H(g))^-1 U(g) is how far
+    one Newton step moves the estimates when cluster g is left out. U(g) sums the cluster's influences, and H(g) is
+    its leverage: by default, its share s(g) of the sampling weights. The degrees of freedom are the effective number
+    of clusters less 1, which is 1 / sum of s(g)² - 1. For equal clusters that is m - 1.
 
     Clusters cannot tell the error of what a single cluster determines, such as that cluster's own level. For that
     the patients count as independent.
@@ -173,7 +174,7 @@ def variance_of(
     independent = sum_of_squares * patients / max(patients - ddof, 1)
     if not clusters:
         return Variance(independent)
-    return Variance(clusters.jackknife(independent, leverage), clusters.count - 1)
+    return Variance(clusters.jackknife(independent, leverage), clusters.df)
 
 
 class _Clusters:
@@ -193,6 +194,12 @@ class _Clusters:
             return None
         clusters = cls(cohort.design.cluster, cohort.design.weight if share is None else share)
         return clusters if clusters.count > 1 else None
+
+    @property
+    def df(self) -> float:
+        """A few large clusters decide most of the variance, however many small ones there are."""
+        effective_count = 1 / np.sum(self._shares**2)
+        return max(round(float(effective_count) - 1, 6), 1)
 
     def add(self, influence: np.ndarray, first_row: int) -> None:
         patients, estimates = influence.shape
@@ -225,27 +232,31 @@ class _Clusters:
 
 
 def degrees_of_freedom(cohort: Cohort) -> float:
-    """Those of a variance from the whole cohort: its clusters less 1. Independent patients count as infinitely many."""
+    """Those of a variance from the whole cohort: see `variance_of`. For independent patients they are infinite."""
     clusters = _Clusters.of(cohort)
-    return clusters.count - 1 if clusters else np.inf
+    return clusters.df if clusters else np.inf
+
+
+def cluster_count(cohort: Cohort) -> int:
+    """The number of clusters, or 0 without the option."""
+    codes = cohort.design.cluster
+    return 0 if codes is None else _Clusters(codes, None).count
 
 
 def few_clusters(cohort: Cohort) -> list[str]:
     """The caution for a cohort whose clusters are too few for reliable intervals."""
-    if cohort.design.cluster is None:
-        return []
-    clusters = _Clusters.of(cohort)
-    if not clusters:
+    count = cluster_count(cohort)
+    if count == 1:
         return [
             "All patients belong to one cluster. Intervals and tests treat them as independent, and hold for that "
             "cluster only."
         ]
-    if clusters.count >= FEW_CLUSTERS:
-        return []
-    return [
-        f"Few clusters: {clusters.count}, where at least {FEW_CLUSTERS} are advised. Intervals and tests allow for "
-        "them, but rest on so few independent units that they are wide and may still be unreliable."
-    ]
+    if 1 < count < FEW_CLUSTERS:
+        return [
+            f"Few clusters: {count}, where at least {FEW_CLUSTERS} are advised. Intervals and tests allow for them, "
+            "but rest on so few independent units that they are wide and may still be unreliable."
+        ]
+    return []
 
 
 def quantile_95(df: float = np.inf) -> float:

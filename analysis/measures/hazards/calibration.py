@@ -24,7 +24,7 @@ class Calibration(Shown):
     `intercept` and `slope` are the paper's a and b. With small hazards a mostly mirrors b, so read "too
     high" (below 0) or "too low" (above 0) from `offset_intercept`, which is a given b = 1. `events` is a count,
     and `events / expected` the weighted ratio. `censoring_from` tells whose censoring curve was used.
-    `variance_df` are the degrees of freedom of the standard errors: the clusters less 1, or else infinite.
+    `variance_df` are the degrees of freedom of the standard errors, which are finite only with clusters.
     """
 
     intercept: float
@@ -112,6 +112,11 @@ def recalibrate(model: Model, result: Calibration, slope: bool = True) -> Model:
     Model
         Its `coefficients` stay those of the original fit.
     """
+    if not (isinstance(model, Model) and isinstance(result, Calibration)):
+        raise InputError(
+            "recalibrate updates the hazards of a model from fit, and takes that model and its result from calibrate. "
+            "To update the risks of any predictor, or those that an assessment judged, use recalibrate_risk."
+        )
     a = result.intercept if slope else result.offset_intercept
     b = result.slope if slope else 1.0
     if not np.isfinite([a, b]).all():

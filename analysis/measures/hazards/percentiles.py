@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from analysis.measures.hazards.histogram import Block
 from analysis.measures.hazards.person_periods import Cells
 
 
@@ -27,30 +28,52 @@ def percentiles(cells: Cells, groups: int) -> tuple[np.ndarray, Lumps]:
     """
     histogram = cells.histogram
     whole_rows = max(int(histogram.rows.sum() + 1e-3), 1)
-    # Whole numbers keep ties exact.
-    rank_below, remainder = np.divmod(np.arange(groups + 1) * (whole_rows - 1), groups)
-    rank_above = rank_below + (remainder > 0)
+    ranks, fraction = _ranks(whole_rows, groups)
     # Half a row keeps the searches clear of rounding errors in the sums.
-    positions = np.array([rank_below, rank_above]) + 0.5
+    positions = ranks + 0.5
 
+    bin_of_rank = np.searchsorted(histogram.rows.cumsum(), positions)
     last_bin = np.flatnonzero(histogram.rows)[-1]
     is_wanted = np.zeros(histogram.size, dtype=bool)
-    is_wanted[np.minimum(np.searchsorted(histogram.rows.cumsum(), positions), last_bin)] = True
+    is_wanted[np.minimum(bin_of_rank, last_bin)] = True
+
     lumps = _lumps(cells, is_wanted)
-    below, above = lumps.hazard.take(np.searchsorted(lumps.rows.cumsum(), positions), mode="clip")
-    return below + (above - below) * (remainder / groups), lumps
+    lump_of_rank = np.searchsorted(lumps.rows.cumsum(), positions)
+    below, above = lumps.hazard.take(lump_of_rank, mode="clip")
+    return below + (above - below) * fraction, lumps
+
+
+def _ranks(count: int, groups: int) -> tuple[np.ndarray, np.ndarray]:
+    """The ranks on both sides of each limit, and where it lies between them. Whole numbers keep ties exact."""
+    numerators = np.arange(groups + 1) * (count - 1)
+    below, remainder = np.divmod(numerators, groups)
+    above = below + (remainder > 0)
+    return np.array([below, above]), remainder / groups
 
 
 def _lumps(cells: Cells, is_wanted: np.ndarray) -> Lumps:
     """In rising order: a lump for each distinct hazard in the wanted bins, and one for each other bin."""
     histogram = cells.histogram
-    whole = np.flatnonzero((histogram.person_periods > 0) & ~is_wanted)
-    mean_hazard = histogram.expected[whole] / histogram.weight[whole]
-    parts = [Lumps(mean_hazard, histogram.person_periods[whole], histogram.rows[whole], histogram.weight[whole])]
+    is_whole = (histogram.person_periods > 0) & ~is_wanted
+    whole_bins = Lumps(
+        hazard=histogram.expected[is_whole] / histogram.weight[is_whole],
+        person_periods=histogram.person_periods[is_whole],
+        rows=histogram.rows[is_whole],
+        weight=histogram.weight[is_whole],
+    )
+    parts = [whole_bins]
     for block in cells:
-        inside = np.flatnonzero(is_wanted[histogram.bins_of(block.odds)])
-        hazard, lump, count = np.unique(block.hazard[inside], return_inverse=True, return_counts=True)
-        rows = count if block.sampling_weight is None else np.bincount(lump, block.sampling_weight[inside])
-        parts.append(Lumps(hazard, count, rows, np.bincount(lump, block.weight[inside])))
-    fields = np.concatenate(parts, axis=1)
-    return Lumps(*fields[:, np.argsort(fields[0])])
+        bins = histogram.bins_of(block.odds)
+        parts.append(_distinct_hazards(block, np.flatnonzero(is_wanted[bins])))
+    unordered = Lumps(*np.concatenate(parts, axis=1))
+    order = np.argsort(unordered.hazard)
+    return Lumps(*(field[order] for field in unordered))
+
+
+def _distinct_hazards(block: Block, chosen: np.ndarray) -> Lumps:
+    hazard, lump_of, count = np.unique(block.hazard[chosen], return_inverse=True, return_counts=True)
+    weight = np.bincount(lump_of, block.weight[chosen])
+    rows = count
+    if block.sampling_weight is not None:
+        rows = np.bincount(lump_of, block.sampling_weight[chosen])
+    return Lumps(hazard, count, rows, weight)

@@ -104,7 +104,8 @@ class _Likelihood:
             odds = np.exp(capped)
             survival = 1 / (1 + odds)
             hazard = odds * survival
-            value -= weight @ (np.log1p(odds) + (predictor - capped))
+            log_one_plus_odds = np.log1p(odds) + (predictor - capped)
+            value -= weight @ log_one_plus_odds
             gradient -= weighted_powers[:2] @ hazard
             moments += weighted_powers @ (hazard * survival)
         self.latest = Point(beta, value, gradient, _information(moments))
@@ -151,7 +152,11 @@ def _fit(cells: Cells, blocks: Callable[[], Iterable[Logits]]) -> Recalibration:
         line_value = full.value
 
     gains = np.array([line_value - null.value, offset.value - null.value, line_value - offset.value])
-    return Recalibration(np.append(line, offset.beta), np.append(line_errors, offset_error), np.maximum(2 * gains, 0))
+    return Recalibration(
+        estimates=np.append(line, offset.beta),
+        std_errors=np.append(line_errors, offset_error),
+        statistics=np.maximum(2 * gains, 0),
+    )
 
 
 def _sandwich(cells: Cells, a: float, b: float, size: int) -> tuple[Variance, np.ndarray]:
@@ -207,7 +212,8 @@ def _made_robust(fitted: Recalibration, cells: Cells) -> Recalibration:
 
     separate = fitted.statistics[1:] / design_effects
     z_level, z_slope = np.sqrt(separate) * np.sign([offset_intercept, b - 1])
-    overall = (z_level**2 - 2 * correlation * z_level * z_slope + z_slope**2) / (1 - correlation**2)
+    cross_term = 2 * correlation * z_level * z_slope
+    overall = (z_level**2 - cross_term + z_slope**2) / (1 - correlation**2)
     offset_error = fitted.std_errors[2] * np.sqrt(design_effects[0])
     std_errors = np.append(variance.std_errors, offset_error)
     return Recalibration(fitted.estimates, std_errors, np.append(overall, separate), variance.df)

@@ -134,10 +134,10 @@ class _Tally:
 
     def residuals(self, stratum: int) -> np.ndarray:
         """Each patient's observed events in a stratum, minus the expected ones times the stratum's O / E."""
-        residuals = self.patients_expected(stratum) * -(self.observed[stratum] / self.expected[stratum])
-        is_inside = self._event_stratum == stratum
-        residuals[self.weights.event_rows[is_inside]] += self.weights.event_weight[is_inside]
-        return residuals
+        observed = np.zeros(len(self.weights.cohort))
+        observed[self.weights.event_rows] = self.weights.event_weight * (self._event_stratum == stratum)
+        level = self.observed[stratum] / self.expected[stratum]
+        return observed - level * self.patients_expected(stratum)
 
     def joint_variance(self) -> Variance:
         """Of all strata's observed events. Each O / E is like a Poisson regression's estimate, with information E."""
@@ -145,7 +145,11 @@ class _Tally:
         expected = self.expected[used]
         influence = np.column_stack([self.residuals(stratum) for stratum in used]) / expected
         patients_expected = np.column_stack([self.patients_expected(stratum) for stratum in used])
-        leverage = Leverage(np.diag(expected), lambda rows: np.diag(patients_expected[rows].sum(axis=0)))
+
+        def information_of(rows: np.ndarray) -> np.ndarray:
+            return np.diag(patients_expected[rows].sum(axis=0))
+
+        leverage = Leverage(np.diag(expected), information_of)
         of_ratios = variance_of(influence, self.weights.cohort, leverage=leverage)
         covariance = np.zeros((len(self.expected), len(self.expected)))
         covariance[np.ix_(used, used)] = of_ratios.covariance * np.outer(expected, expected)
@@ -192,7 +196,9 @@ def _design_effects(tally: _Tally) -> tuple[np.ndarray, np.ndarray]:
         quantile[stratum] = variance.quantile
     binomial = ratio(tally.observed, tally.expected) * tally.binomial_variance
     borrowed = FEWEST_EXPECTED / tally.events.sum()
-    return (robust + borrowed * robust.sum()) / (binomial + borrowed * binomial.sum()), quantile
+    steadied_robust = robust + borrowed * robust.sum()
+    steadied_binomial = binomial + borrowed * binomial.sum()
+    return steadied_robust / steadied_binomial, quantile
 
 
 def _poisson_limits(observed: np.ndarray, expected: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -213,18 +219,22 @@ def _homogeneity_test(tally: _Tally, design_effect: np.ndarray, is_learning: boo
         return NO_TEST
     level = tally.observed.sum() / tally.expected.sum()
 
-    # The sparse strata form one pool. Its O - L E is minus the sum of the others', so those alone are tested.
     has_clusters = tally.weights.cohort.design.cluster is not None
-    # What a cluster's patients share cancels between strata, so it makes no stratum sparse.
-    divisor = tally.weights.mean_event_weight if has_clusters else design_effect
-    tested = _not_sparse(level * tally.expected / divisor)
+    if has_clusters:
+        # What a cluster's patients share cancels between strata, so the working variance leaves it out.
+        design_effect = np.full(len(design_effect), tally.weights.mean_event_weight)
+
+    # The sparse strata form one pool. Its O - L E is minus the sum of the others', so those alone are tested.
+    tested = _not_sparse(level * tally.expected / design_effect)
     share_of_expected = tally.expected[tested] / tally.expected.sum()
-    contrasts = np.eye(len(tally.expected))[tested] - share_of_expected[:, None]
+    identity = np.eye(len(tally.expected))
+    contrasts = identity[tested] - share_of_expected[:, None]
     differences = contrasts @ tally.observed
 
     loadings = level * contrasts @ tally.estimation_error
     from_estimation = 0 if is_learning else loadings @ loadings.T
-    working = contrasts * (level * tally.binomial_variance * divisor) @ contrasts.T + from_estimation
+    by_stratum = level * tally.binomial_variance * design_effect
+    working = contrasts @ np.diag(by_stratum) @ contrasts.T + from_estimation
     if not has_clusters:
         return Variance(working).wald_test(differences)
     of_observed = tally.joint_variance()

@@ -1,5 +1,6 @@
 """The concordance index for competing risks, truncated at a time t."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -103,7 +104,9 @@ class Pairs:
             else:
                 while_followed[controls.rows] += of_controls
                 by_end[controls.stratum] += np.bincount(table.case_period - 1, of_cases, len(weights.periods))
-        return (by_exit + while_followed + weights.censoring.influence(by_exit, by_end)) / self._comparable.sum()
+        direct = by_exit + while_followed
+        through_censoring = weights.censoring.influence(by_exit, by_end)
+        return (direct + through_censoring) / self._comparable.sum()
 
 
 class _PairTable:
@@ -137,8 +140,10 @@ class _PairTable:
         controls = self.controls
         cells = (self._row_of[-1] + 1) * bins
         # Row k holds the change in the controls between the periods of rows k and k + 1.
-        change = np.bincount(self._row_of[controls.after] * bins + control_bin, controls.weight, cells)
-        change -= np.bincount(self._row_of[controls.until] * bins + control_bin, controls.weight, cells)
+        joins_at = self._row_of[controls.after] * bins + control_bin
+        leaves_at = self._row_of[controls.until] * bins + control_bin
+        change = np.bincount(joins_at, controls.weight, cells)
+        change -= np.bincount(leaves_at, controls.weight, cells)
         present = change.reshape(-1, bins).cumsum(axis=0)
         row = self._row_of[self.case_period] - 1
         below = mass_below(present)[row, case_bin]
@@ -149,7 +154,8 @@ class _PairTable:
         case_bin, control_bin, bins = self._bins()
         controls = self.controls
         cells = (self._row_of[-1] + 1) * bins
-        new_cases = np.bincount(self._row_of[self.case_period] * bins + case_bin, self._case_weight, cells)
+        case_cell = self._row_of[self.case_period] * bins + case_bin
+        new_cases = np.bincount(case_cell, self._case_weight, cells)
         cases_so_far = new_cases.reshape(-1, bins).cumsum(axis=0)
         below_so_far = mass_below(cases_so_far)
         total_so_far = cases_so_far.sum(axis=1)
@@ -169,7 +175,8 @@ def _pair_tables(outcome: Outcome, rank: np.ndarray) -> Iterator[_PairTable]:
     periods = np.flatnonzero(np.bincount(case_period))
     # A batch has its share of both the periods and the cases, so its table shrinks with the square.
     cells_at_once = 2 * len(cases) * len(periods)
-    batches = int(np.ceil(np.sqrt(cells_at_once / (_CELLS_A_PATIENT * len(rank)))))
+    cells_allowed = _CELLS_A_PATIENT * len(rank)
+    batches = math.ceil(math.sqrt(cells_at_once / cells_allowed))
     all_controls = list(_controls(outcome.weights))
     for batch in np.array_split(periods, batches):
         in_batch = (case_period >= batch[0]) & (case_period <= batch[-1])

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
@@ -83,7 +83,8 @@ class Regression:
         """Each patient's weighted terms at the estimate."""
         terms = np.empty((3, len(self.weight)))
         for rows in _cached_blocks(len(self.weight)):
-            terms[:, rows] = np.concatenate(_Batch([self], rows).terms(self.beta)) * self.weight[rows]
+            unweighted = _Batch([self], rows).terms(self.beta)
+            terms[:, rows] = np.concatenate(unweighted) * self.weight[rows]
         return Terms(*terms)
 
     def _information_of(self, rows: Rows) -> np.ndarray:
@@ -131,7 +132,8 @@ class _Batch:
         coefficients = beta.reshape(len(self._basis), -1)
         predictor = np.einsum("rc,rcp->rp", coefficients, self._basis) + self._offset
         terms = self._link.no_event(predictor)
-        for of_all, of_cases in zip(terms, self._link.event(predictor.take(self._cases)), strict=True):
+        case_terms = self._link.event(predictor.take(self._cases))
+        for of_all, of_cases in zip(terms, case_terms, strict=True):
             of_all.put(self._cases, of_cases)
         return terms
 
@@ -139,7 +141,8 @@ class _Batch:
         """The log-likelihood, and each regression's gradient and information."""
         terms = self.terms(beta)
         gradient = self._weighted_basis @ terms.score[:, :, None]
-        information = (self._weighted_basis * terms.information[:, None]) @ self._basis.transpose(0, 2, 1)
+        scaled_basis = self._weighted_basis * terms.information[:, None]
+        information = scaled_basis @ self._basis.transpose(0, 2, 1)
         return float(np.vdot(self._weight, terms.value)), gradient, information
 
 
@@ -148,13 +151,22 @@ def _fit(regressions: list[Regression]) -> np.ndarray:
     count = len(regressions)
     size, patients = regressions[0].basis.shape
     batches = [_Batch(regressions, rows) for rows in _cached_blocks(patients)]
-    diagonal_blocks = np.flatnonzero(np.eye(count).repeat(size, axis=0).repeat(size, axis=1))
+    # The regressions share no coefficient, so their joint information is block diagonal.
+    regression_of = np.arange(count).repeat(size)
+    diagonal_blocks = np.flatnonzero(regression_of[:, None] == regression_of)
 
     def evaluate(beta: np.ndarray) -> Point:
-        values, gradients, informations = zip(*(batch.sums(beta) for batch in batches), strict=True)
-        information = np.zeros((count * size, count * size))
-        information.put(diagonal_blocks, reduce(np.add, informations))
-        return Point(beta, sum(values), reduce(np.add, gradients).ravel(), information)
+        value = 0.0
+        gradient = np.zeros(len(beta))
+        blocks = np.zeros((count, size, size))
+        for batch in batches:
+            own_value, own_gradient, own_blocks = batch.sums(beta)
+            value += own_value
+            gradient += own_gradient.ravel()
+            blocks += own_blocks
+        information = np.zeros((len(beta), len(beta)))
+        information.put(diagonal_blocks, blocks)
+        return Point(beta, value, gradient, information)
 
     start = np.concatenate([each.start for each in regressions])
     optimum = maximise(evaluate, evaluate(start), np.zeros(len(start)), _TOLERANCE)

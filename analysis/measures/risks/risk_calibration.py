@@ -62,6 +62,3 @@ def group_row(outcome: Outcome, risk: np.ndarray, is_member: np.ndarray) -> dict
         "patients": is_member.sum(),
         "events": outcome.is_case[is_member].sum(),
     }
-
-
-_group_row = group_row  # ALIAS

@@ -150,8 +150,9 @@ def score_values(samples: Sequence[tuple[Outcome, np.ndarray]]) -> list[ScoreVal
 
     results = []
     for (outcome, risk), curve, line, pairs in zip(samples, curves, lines, _shared_pairs(samples), strict=True):
-        measures = {**_quick_estimates(outcome, risk, pairs.rank), **curve.distances(), **line.estimates()}
+        measures = _quick_estimates(outcome, risk, pairs.rank) | line.estimates()
         values = {name: measure.value for name, measure in measures.items()}
+        values |= {name: distance.value for name, distance in curve.distances().items()}
         values["concordance"] = pairs.concordance_by(outcome.time)
         results.append(ScoreValues(values, curve))
     return results
@@ -190,8 +191,9 @@ def score_table(predictions: Predictions, times: Sequence[int], quick: bool = Fa
 def score_cautions(scores: pd.DataFrame, cohort: Cohort) -> list[str]:
     found = cautions.few_events(cohort.events) + cautions.unstable_weights(cohort, scores.index.max())
     found += few_clusters(cohort)
+    missing = scores[list(MEASURES)].isna()
     for time in scores.index:
-        is_missing = scores[list(MEASURES)].isna().loc[time]
+        is_missing = missing.loc[time]
         if is_missing.any():
             names = ", ".join(is_missing.index[is_missing])
             found.append(f"By {cohort.clock.label(time)} there are too few cases or controls for: {names}.")

@@ -2,15 +2,17 @@
 
 from analysis.data.cohort import Cohort
 from analysis.report.page import Page
-from analysis.weights.variance import degrees_of_freedom
+from analysis.weights.variance import cluster_count, degrees_of_freedom
 
 
 def cluster_methods(page: Page, cohort: Cohort) -> list[str]:
     """No sentences unless the cohort has at least two clusters."""
-    df = degrees_of_freedom(cohort)
-    if cohort.cluster is None or df == float("inf"):
+    count = cluster_count(cohort)
+    if count < 2:
         return []
+    df = f"{degrees_of_freedom(cohort):,.1f}".removesuffix(".0")
     return [
-        "Standard errors came from a one-step jackknife that left out each cluster in turn, and intervals and tests "
-        f"used t and F distributions with {df:,.0f} degrees of freedom."
+        f"Standard errors came from a one-step jackknife that left out each of the {count:,} clusters in turn. "
+        "Intervals and tests used t and F distributions, whose degrees of freedom were the effective number of "
+        f"clusters less one ({df} by the clusters' sizes)."
     ]
