@@ -1,6 +1,7 @@
 """Paired comparison of finished predictions, of learners, and of both."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import SHARED, needs_shared
 from numpy.testing import assert_allclose
@@ -74,6 +75,20 @@ def test_all_are_scored_on_the_patients_whom_all_can_predict(study, equation):
     assert result.patients == kept.sum()
     errors = [np.mean(((cohort.status == 1) - risk)[kept] ** 2) for risk in (true, rough)]
     assert_allclose(result.scores["brier"], errors)
+
+
+def test_imputed_copies_are_pooled_by_rubins_rules(study, equation):
+    frame, true, _ = study
+    cohort = analysis.impute(read(frame.assign(x0=frame["x0"].mask(frame["x1"] > 0.5))), "x0 + x1", 3)
+    sources = {"new": analysis.Risks([HORIZON], true), "old": equation}
+    row = ("old", f"brier_{HORIZON}")
+    pooled = analysis.compare(cohort, sources).differences.loc[row]
+    copies = pd.DataFrame([analysis.compare(copy, sources).differences.loc[row] for copy in cohort.completed()])
+    within = np.mean(copies["std_error"] ** 2)
+    between = (1 + 1 / 3) * copies["difference"].var()
+    assert_allclose(pooled[["difference", "std_error"]], [copies["difference"].mean(), np.sqrt(within + between)])
+    df = 2 * (1 + within / between) ** 2
+    assert pooled["p_value"] == pytest.approx(2 * stats.t.sf(abs(pooled["difference"]) / pooled["std_error"], df))
 
 
 def test_a_finished_predictor_meets_a_learner_on_its_splits(study):

@@ -38,6 +38,7 @@ LAYOUTS = {
     "ids as headers": lambda frame, risks: (
         pd.DataFrame(risks.T, pd.Index(TIMES, name="time"), frame["pid"]).iloc[::-1, ::-1].reset_index()
     ),
+    "with time 0": lambda frame, risks: pd.DataFrame(np.insert(risks, 0, 0, axis=1), columns=[0, *TIMES]),
     "tidymodels": lambda frame, risks: tidymodels(risks),
     "further times": lambda frame, risks: pd.concat([long(risks), long(0 * risks).query("time == 5").assign(time=0)]),
     "beside covariates": lambda frame, risks: frame.join(pd.DataFrame(risks, columns=["a5", "a10", "a20"])),

@@ -31,6 +31,8 @@ def value_columns(
     columns = [name for name in columns if name != _CENSORING_WEIGHT]
     if len(columns) <= wanted:
         return columns
+    if len(columns) == wanted + 1 and _is_for_time_0(table, columns[0]):
+        return columns[1:]
     new = [name for name in columns if name not in cohort.data.columns]
     if new:
         return new
@@ -73,6 +75,11 @@ def _stem(name: str) -> str:
         return name
     rest = re.sub(r"^ ?(y|yrs?|years?|mo?|months?|w|weeks?|d|days?)(?![a-z])", "", name[number.end() :].lower())
     return (name[: number.start()].rstrip("_.- ") + rest).strip("_.- ")
+
+
+def _is_for_time_0(table: Table, name: str) -> bool:
+    number = _LAST_NUMBER.search(name)
+    return number is not None and float(number[0]) == 0 and bool((table.frame[name] == 0).all())
 
 
 def _holds_probabilities(table: Table, name: str) -> bool:

@@ -41,7 +41,7 @@ def compared_calibration(
     for (name, curve), style in zip(curves.items(), itertools.cycle(_STYLES), strict=False):
         band = (curve["observed_lower"], curve["observed_upper"])
         ax.fill_between(curve["predicted"], *band, color=style["color"], alpha=0.1, linewidth=0)
-        ax.plot(curve["predicted"], curve["observed"], label=panels.short(name), **style)
+        ax.plot(curve["predicted"], curve["observed"], label=_legend_name(name), **style)
     highest = pd.concat(curves)[["predicted", "observed"]].max(axis=None)
     top = min(1, 1.05 * highest) if highest > 0 else 1
     ax.plot([0, top], [0, top], **panels.REFERENCE)
@@ -72,7 +72,7 @@ def compared_decisions(
     curves = result.decision_curves(period)
     ax = panels.axes_or_new(ax)
     for (name, curve), style in zip(curves.items(), itertools.cycle(_STYLES), strict=False):
-        ax.plot(curve.index, curve["net_benefit"], label=panels.short(name), **style)
+        ax.plot(curve.index, curve["net_benefit"], label=_legend_name(name), **style)
     first = next(iter(curves.values()))
     ax.plot(first.index, first["treat_all"], label="Treat all", **panels.REFERENCE)
     ax.plot(first.index, first["treat_none"], label="Treat none", color=panels.GREY, linestyle=":")
@@ -82,6 +82,11 @@ def compared_decisions(
     panels.as_percent(ax.xaxis)
     panels.legend(ax, loc="upper right")
     return ax
+
+
+def _legend_name(name: str) -> str:
+    """matplotlib leaves a label that starts with an underscore out of the legend."""
+    return panels.short(f" {name}" if name.startswith("_") else name)
 
 
 def _chosen_time(result: Comparison, time: Time | None, names: Labels) -> int:

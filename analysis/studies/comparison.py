@@ -120,7 +120,10 @@ def compare(
     require_cohort(cohort)
     sources = _named(formulas)
     if fit_options and not any(isinstance(source, str) for source in sources.values()):
-        raise InputError(f"No formula is fitted here, so {listing(fit_options)} has no effect. Take it out.")
+        mend = (
+            "To impute the cohort's gaps, pass it through impute first." if "missing" in fit_options else "Take it out."
+        )
+        raise InputError(f"No formula is fitted here, so {listing(fit_options)} has no effect. {mend}")
 
     learners = {}
     finished = {}

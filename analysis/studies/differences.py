@@ -15,9 +15,10 @@ from analysis.measures.risks.contrasts import contrasted_estimates, contrasts
 from analysis.measures.risks.scores import at_times, require_observed
 from analysis.model.predictor import Learner, Times
 from analysis.studies.splits import SPLIT_MEASURES
-from analysis.weights.variance import degrees_of_freedom, wald_p_value
+from analysis.weights.variance import degrees_of_freedom, quantile_95, wald_p_value
 
 _ROUNDING = 1e-9
+_MOST_DF = 1e6
 _COLUMNS = ["difference", "lower", "upper", "share_higher", "pairs", "std_error", "p_value"]
 
 
@@ -34,14 +35,26 @@ def patient_differences(finished: dict[str, Predictions], times: list[int], coho
         pairs = itertools.islice(zip(itertools.cycle(first), itertools.cycle(other)), copies)
         table = pooled_table([contrasts(*pair) for pair in pairs], df)
         table = table.rename(columns=lambda column: column.removeprefix("difference_"))
-        statistic = (table["difference"] / table["std_error"]) ** 2
-        table["p_value"] = wald_p_value(statistic.to_numpy(), 1, df)
+        table["p_value"] = _p_values(table, df) if copies == 1 else _pooled_p_values(table)
         # Equal predictions by two routes differ by rounding, whose tiny standard error must not make it significant.
         is_rounding = (table["difference"].abs() < _ROUNDING) & (table["std_error"] < _ROUNDING)
         table.loc[is_rounding] = 0.0
         table.loc[is_rounding, "p_value"] = 1.0
         differences[name] = table.assign(share_higher=np.nan, pairs=len(cohort))
     return pd.concat(differences, names=["formula", "measure"])[_COLUMNS]
+
+
+def _p_values(table: pd.DataFrame, df: float) -> np.ndarray:
+    statistic = (table["difference"] / table["std_error"]) ** 2
+    return wald_p_value(statistic.to_numpy(), 1, df)
+
+
+def _pooled_p_values(table: pd.DataFrame) -> np.ndarray:
+    """Rubin's rules give each row its own degrees of freedom, which the width of its interval tells."""
+    quantile = (table["upper"] - table["difference"]) / table["std_error"]
+    df = special.stdtridf(0.975, quantile.clip(lower=quantile_95(_MOST_DF)))
+    t = table["difference"] / table["std_error"]
+    return 2 * special.stdtr(df, -t.abs())
 
 
 def _estimates_by_copy(predictions: Predictions, times: list[int]) -> list[dict[str, Estimate]]:

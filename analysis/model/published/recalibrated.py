@@ -92,8 +92,9 @@ def with_update(predictor: Predictor, update: RiskUpdate) -> Predictor:
     hazards = capabilities(predictor).hazards
     if hazards is not None:
         return update.apply(hazards)
-    clock = predictor.clock if isinstance(predictor, Model | CauseSpecificModel) else update.clock
-    return Recalibrated(predictor, update.for_predictions(clock, capabilities(predictor).times))
+    if isinstance(predictor, Model | CauseSpecificModel):
+        return Recalibrated(predictor, update.for_predictions(predictor.clock, range(1, predictor.horizon + 1)))
+    return Recalibrated(predictor, update.for_predictions(update.clock, capabilities(predictor).times))
 
 
 def without_update(predictor: Predictor) -> Predictor:

@@ -113,9 +113,9 @@ class RiskUpdate(Shown):
             lines = in_periods_of(clock, lines, self.clock, "Each time of the update")
         absent = [time for time in lines if times is not None and time not in times]
         if absent:
-            offered = ", ".join(clock.label(time) for time in (times or ())[:6])
+            offered = ", ".join(clock.label(time) for time in (times or ())[-6:])
             raise InputError(
-                f"The update is for {clock.label(absent[0])}, but the predictions are for {offered}. "
+                f"The update is for {clock.label(absent[0])}, but the last predictions are for {offered}. "
                 "Use it on predictions of the same model, with the same interval."
             )
         return replace(self, lines=lines, clock=clock)

@@ -133,6 +133,8 @@ def _in_full(page: Page, source: PredictionSource, cohort: Cohort, prefix: str, 
     if source.fitted:
         own_model(page, source.fitted)
         cohort_comparison(page, regression_of(source.fitted), cohort)
+    # An update's risks are not those of the model's equation.
+    if source.fitted and source.fitted is source.predictor:
         periods = check_times([*(times or []), cohort.horizon], cohort)
         model_equation(page, source.fitted, cohort, periods)
     if source.equation:
