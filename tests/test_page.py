@@ -11,10 +11,12 @@ from IPython.utils.capture import capture_output
 from nbformat import v4
 from PIL import Image
 
+from analysis.base.resources import NOTEBOOKS
 from analysis.report.blocks import Caution, Data, Fold, Paragraph, Picture, Table
 from analysis.report.html import to_html
 from analysis.report.markup import paragraph_html
 from analysis.report.page import Page
+from scripts import render_reports
 
 
 @pytest.fixture
@@ -152,3 +154,11 @@ def test_a_figure_holds_its_banner_and_all_its_text_within_white_edges(tmp_path)
     assert b"/CIDFontType2" in picture.pdf
     assert b"/Subtype /Image" not in picture.pdf
     assert drawn(page, "Later")[0].get_suptitle() == ""
+
+
+def test_the_index_leads_to_every_notebooks_page_and_begins_with_the_study():
+    entries = [entry for group in render_reports.PAGES.values() for entry in group]
+    assert sorted(entry.notebook for entry in entries) == sorted(NOTEBOOKS.glob("*.py"))
+    links = re.findall(r'href="([\w-]+)/report.html"', render_reports.index_html())
+    assert links[0] == "icu-study"
+    assert len(set(links)) == len(entries)
