@@ -59,7 +59,7 @@ def test_the_files_hold_the_librarys_numbers(report):
     cohort = analysis.read_cohort(KEPT / "synthetic.csv", horizon=7)
     study = analysis.split_study(cohort, results["parameters"]["formula"], 4, n_jobs=1)
     assert pd.read_csv(report / "splits.csv")["slope"].tolist() == pytest.approx(study["slope"].tolist())
-    assert f"slope b was {study['slope'].mean():.2f}" in results["text"]["paper"]
+    assert f"model was {study['slope'].mean():.2f}" in results["text"]["paper"]
 
 
 def test_the_page_stands_alone_and_names_no_path(report):
@@ -86,7 +86,7 @@ def test_users_text_stays_text_and_the_run_can_be_repeated(tmp_path, monkeypatch
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<script" not in page
     assert all(text in page for text in (escape(script), math, "Missing covariates excluded 5", "Other − main"))
-    assert f"The reference categories are ward: {math}." in page
+    assert f"The reference category is {math} for ward." in page
     assert pd.read_csv("tables/coefficients.csv")["term"][0] == f"'{cell}"
 
     assert main(["report", "--params", "parameters.yaml", "--n-jobs", "2", "--out", "again"]) == 0
