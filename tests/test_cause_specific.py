@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import SHARED, needs_shared
+from helpers import SHARED, needs_shared, results_in
 
 import analysis
+from analysis.command.cli import main
 from scripts.measure_cause_specific import EFFECTS, FORMULA, HORIZON, coverage, draw, read, true_risks
 
 
@@ -145,6 +146,25 @@ def test_judging_it_against_another_cause_gets_a_caution():
     model = analysis.CauseSpecific(FORMULA)(read(frame))
     with pytest.warns(analysis.SubcalWarning, match="The model predicts the event 'relapse'"):
         analysis.score(model, read(frame).for_cause("death"), [5])
+
+
+def test_the_command_reports_and_saves_it(tmp_path):
+    frame = patients(600)
+    frame.to_csv(tmp_path / "cohort.csv", index=False)
+    reading = "--time time --event status --event-of-interest relapse --censored alive --interval 1 --horizon 10"
+    quick = "--times 10 --resamples 3 --splits 2 --n-jobs 1"
+    arguments = [*reading.split(), *quick.split(), "--learner", "cause-specific", "--formula", FORMULA]
+    assert main(["report", str(tmp_path / "cohort.csv"), *arguments, "--out", str(tmp_path / "out")]) == 0
+
+    expected = analysis.CauseSpecific(FORMULA)(read(frame))
+    saved = analysis.load_model(tmp_path / "out/model.json")
+    np.testing.assert_allclose(saved.predict_incidence(frame), expected.predict_incidence(frame))
+    results = results_in(tmp_path / "out")
+    reported = pd.DataFrame(results["tables"]["coefficients"])
+    assert list(reported["cause"].unique()) == list(expected.causes)
+    np.testing.assert_allclose(reported["estimate"], expected.coefficients["estimate"])
+    assert "The cause-specific hazards of" in results["text"]["methods"]
+    assert "Fine and Gray" not in results["text"]["methods"]
 
 
 @needs_shared
