@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -124,6 +125,13 @@ class CauseSpecificModel(Shown):
         """By cause and term, as `Model.term_tests`."""
         tables = {cause: regression.term_tests for cause, regression in self.regressions.items()}
         return pd.concat(tables, names=["cause"])
+
+    def equation(self, times: Times | None = None) -> NoReturn:
+        """There is none, and this says what to do in its place."""
+        raise InputError(
+            "A cause-specific model has no single equation for the risk, which depends on every cause's hazard. Pass "
+            "the model on as its file model.json, from which subcal predict gives any patient's risk."
+        )
 
     # Its predictions
 
