@@ -147,8 +147,13 @@ class Equation(Shown):
         write_text(path, format_yaml(content, format_version(self.clock, is_bounded)))
 
     def cautions(self, cohort: Cohort) -> list[str]:
-        """Slips in typing the equation that this cohort, which must have every covariate, makes likely."""
+        """Slips in typing the equation that this cohort makes likely."""
         equation = self.on_clock(cohort.clock)
+        if cohort.imputations:
+            cohort = cohort.completed()[0]
+        is_complete = complete_rows(self.formula, cohort.table)
+        if not is_complete.all():
+            cohort = cohort.subset(is_complete)
         return likely_slips(equation.strata, equation.members, cohort, counts_periods=self.clock.time_unit is None)
 
     def members(self, table: Table) -> Iterator[tuple[Stratum, np.ndarray, Table]]:

@@ -77,7 +77,7 @@ def _stand_in(tree: Tree, points: np.ndarray, level: str = "") -> str:
 
     Several conditions might hold together at no point, and any two products of them would then look equal.
     """
-    fingerprint = zlib.crc32(np.ascontiguousarray(_evaluated(tree, points)))
+    fingerprint = zlib.crc32(_evaluated(tree, points).tobytes())
     return f"condition {fingerprint} {level}"
 
 
