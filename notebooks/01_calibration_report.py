@@ -130,9 +130,9 @@ present.incidence(page, incidence)
 # such a regression for each type of event, among the patients who have had none, and combines them into risks.
 
 # %%
-learning_method = run.learner(settings.formula)  # it fits a cohort, and so each resample and split below
+model = run.fit(everyone)  # analysis.fit or analysis.CauseSpecific, with the parameters above
+learning_method = run.learner(settings.formula)  # the same fit, for each resample and split below
 is_fine_gray = settings.learner == "fine-gray"
-model = analysis.fit(everyone, settings.formula, **run.fit_options) if is_fine_gray else learning_method(everyone)
 
 # %%
 page.save_model(model)

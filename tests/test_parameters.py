@@ -91,6 +91,9 @@ BARE = OWN | {"predictions": "b.csv", "prediction_kind": "hazard"}
         ("report", FITTED, {"partial_periods": "complete"}, {"start": "in", "end": "out"}),
         ("report", FITTED, {"sheet": "second"}, {"data": "a.XLSX"}),
         ("report", FITTED | {"data": "a.xlsx"}, {"encoding": "latin-1"}, {"data": "a.csv"}),
+        ("report", FITTED | {"learner": "cause-specific"}, {"censoring_from": "learning"}, {"learner": "fine-gray"}),
+        ("report", FITTED, {"imputations": 5}, {"missing": "multiple"}),
+        ("validate", SAVED | {"missing": "drop"}, {"imputations": 5}, {"missing": "multiple"}),
         ("simulate", {"scheduler": "somewhere"}, {"n_jobs": 3}, {"scheduler": None}),
     ],
 )
@@ -260,3 +263,13 @@ def test_running_a_released_notebooks_set_up_again_does_not_take_its_variable_fo
         variables["run"] = Run("report", variables)
         variables["engine"] = "pygam"
         assert variables["run"].settings.engine == "auto"
+
+
+@pytest.mark.parametrize("design", [{}, {"weight": "w"}, {"cluster": "site"}])
+def test_the_record_holds_the_standard_errors_that_the_model_has(tmp_path, design):
+    frame = analysis.synthetic_icu(400)
+    frame.assign(w=1 + frame.index % 3, site=frame.index % 40).to_csv(tmp_path / "a.csv", index=False)
+    run = Run("report", FITTED | {"data": tmp_path / "a.csv"} | design)
+    model = run.fit(run.read())
+    assert run.settings.std_errors == model.std_errors == ("sandwich" if design else "model")
+    assert "age" in model.learning.moments

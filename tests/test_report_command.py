@@ -93,6 +93,24 @@ def test_users_text_stays_text_and_the_run_can_be_repeated(tmp_path, monkeypatch
     assert results_in(tmp_path / "again")["tables"] == results_in(tmp_path)["tables"]
 
 
+def test_the_notebook_records_what_it_used_and_fits_by_the_engine_that_was_asked_for(tmp_path):
+    frame = pd.read_csv(KEPT / "synthetic.csv")
+    frame.assign(w=1 + frame.index % 3).to_csv(tmp_path / "a.csv", index=False)
+    flags = ["--weight", "w", "--censoring-from", "learning", "--engine", "pygam", "--thresholds", "20%"]
+    flags += ["--resamples", "2", "--splits", "2", "--n-jobs", "1", "--out", str(tmp_path)]
+    assert main(["report", str(tmp_path / "a.csv"), *DATA, *flags]) == 0
+    results = results_in(tmp_path)
+    recorded = [results["parameters"][name] for name in ("std_errors", "censoring_from", "engine")]
+    assert recorded == ["sandwich", "validation", "pygam"]
+    assert any("censoring_from has no effect" in caution for caution in results["warnings"])
+    assert {row["threshold"] for row in results["tables"]["classification"]} == {0.2}
+
+    cohort = analysis.read_cohort(tmp_path / "a.csv", horizon=7, weight="w")
+    saved = analysis.load_model(tmp_path / "model.json").parameters
+    by_pygam, exact = (analysis.fit(cohort, "age + ward", engine=engine).parameters for engine in ("pygam", "auto"))
+    assert abs(saved - by_pygam).max() < abs(saved - exact).max() / 10
+
+
 def test_a_report_whose_splits_all_fail_says_so(tmp_path):
     pd.DataFrame({"day": [2, 1, 3, 3, 2, 3], "status": [1, 2, 0, 0, 2, 2]}).to_csv(tmp_path / "six.csv")
     flags = ["--horizon", "3", "--formula", "1", "--baseline", "discrete", "--splits", "3", *QUICK]

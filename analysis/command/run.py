@@ -10,7 +10,7 @@ import numpy as np
 from analysis.base.disk import user_path
 from analysis.command.changes import watch
 from analysis.command.parameter_file import UNSAVED, format_parameters, relative_paths
-from analysis.command.parameters import INPUTS, PATHS, SOURCES, Values, files_of, parameters_of
+from analysis.command.parameters import INPUTS, PATHS, Values, files_of, parameters_of
 from analysis.command.provenance import describe_inputs, show_provenance, versions
 from analysis.command.settings import complete, parse_given, unused_cautions, unused_labels
 from analysis.data.cohort import Cohort
@@ -18,9 +18,10 @@ from analysis.data.outcomes import AbsentCodeError
 from analysis.data.predictions import read_with_note
 from analysis.data.reading import read_cohort
 from analysis.data.risks import Risks
+from analysis.model.cause_specific.fitted import OwnModel
 from analysis.model.cause_specific.fitting import CauseSpecific
 from analysis.model.fitted import Model
-from analysis.model.fitting import FineGray
+from analysis.model.fitting import FineGray, fit
 from analysis.model.options import FIT_OPTIONS
 from analysis.plots.labels import Labels
 from analysis.report.page import Page
@@ -84,19 +85,17 @@ class Run:
         """The keyword arguments that say where a study runs, and its seed."""
         return {name: self.parameters[name] for name in ("seed", "n_jobs", "scheduler")}
 
-    @property
-    def sources(self) -> list[tuple[str, str]]:
-        """Where the predictions of a validation come from: each file, after the parameter that names it."""
-        found = []
-        for parameter in SOURCES:
-            found += [(parameter, file) for file in files_of(self.parameters, parameter)]
-        return found
-
     def learner(self, formula: str) -> FineGray | CauseSpecific:
         """What fits this formula to a cohort, with the run's kind of model and its options."""
         if self.settings.learner == "cause-specific":
             return CauseSpecific(formula, **self.fit_options)
         return FineGray.of(formula, self.fit_options)
+
+    def fit(self, cohort: Cohort) -> OwnModel:
+        """The run's model. Unlike a resample's, it comes with the checks and cautions of `analysis.fit`."""
+        if self.settings.learner == "cause-specific":
+            return self.learner(self.settings.formula)(cohort)
+        return fit(cohort, self.settings.formula, **self.fit_options)
 
     def ahead(self, job: Callable[[], Result]) -> Callable[[], Result]:
         """Let an idle core start on a side calculation. Call what this returns for the result."""
@@ -128,6 +127,8 @@ class Run:
         self.page.synthetic |= cohort.table.synthetic
         if departures(cohort):
             self._follow_design(is_fitted)
+        if is_fitted and cohort.cluster:
+            self.settings.std_errors = "sandwich"
 
     def _follow_design(self, is_fitted: bool) -> None:
         """A study design beyond the paper's overrules two options. The record holds what was used."""

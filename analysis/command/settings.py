@@ -149,6 +149,8 @@ def _without_effect(values: Values) -> dict[str, str]:
         reasons["imputations"] = "missing is not set to multiple"
     if is_set("imputation"):
         reasons["imputations"] = "the file holds its own imputed copies"
+    if values.get("learner") == "cause-specific" and not is_set("model"):
+        reasons["censoring_from"] = "a cause-specific model is weighed by the validation sample's own censoring curve"
     if is_set("scheduler"):
         reasons["n_jobs"] = "the cluster's workers do the work"
     if is_set("sheet", "encoding"):
