@@ -117,8 +117,13 @@ def _fading(frame: pd.DataFrame) -> np.ndarray:
     return np.outer(frame["sick"], 0.5 - 0.06 * PERIODS)
 
 
+def _high_at_first(frame: pd.DataFrame) -> np.ndarray:
+    return np.outer(np.ones(len(frame)), 1.2 * (PERIODS == 1))
+
+
 STUDIES = {
     "P-spline baseline": Study(),
+    "A hazard that starts high": Study(extra=_high_at_first),
     "Discrete baseline": Study(baseline="discrete"),
     "Logit link": Study(link="logit"),
     "Probit link": Study(link="probit"),
@@ -129,7 +134,7 @@ STUDIES = {
     "Delayed entry": Study(design="entry"),
     "20 sites that differ, as clusters": Study(design="cluster"),
 }
-TIMES = [3, 10, HORIZON]
+TIMES = [1, 3, 10, HORIZON]
 
 
 def covariates(patients: int, rng: np.random.Generator) -> pd.DataFrame:
@@ -142,7 +147,7 @@ def hazards_in(study: Study, frame: pd.DataFrame) -> np.ndarray:
     return true_hazards(effects + study.extra(frame), study.link)
 
 
-def fitted(study: Study, patients: int, rng: np.random.Generator) -> analysis.Model:
+def drawn(study: Study, patients: int, rng: np.random.Generator) -> pd.DataFrame:
     frame = covariates(patients, rng)
     hazards = hazards_in(study, frame)
     if study.design == "cluster":
@@ -157,6 +162,11 @@ def fitted(study: Study, patients: int, rng: np.random.Generator) -> analysis.Mo
     if study.design == "entry":
         frame["entry"] = np.maximum(rng.integers(-6, 6, patients), 0)
         frame = frame[frame["day"] > frame["entry"]]
+    return frame
+
+
+def fitted(study: Study, patients: int, rng: np.random.Generator) -> analysis.Model:
+    frame = drawn(study, patients, rng)
     cohort = read(frame, **({study.design: study.design} if study.design else {}))
     return analysis.fit(cohort, study.formula, study.baseline, study.link, penalty=study.penalty)
 
@@ -207,7 +217,7 @@ def tests(cohorts: int) -> pd.DataFrame:
 
 def main(table: str, cohorts: str | None = None) -> None:
     warnings.simplefilter("ignore", analysis.SubcalWarning)
-    measure, usual_cohorts = {"smooths": (smooths, 10), "intervals": (intervals, 300), "tests": (tests, 500)}[table]
+    measure, usual_cohorts = {"smooths": (smooths, 20), "intervals": (intervals, 200), "tests": (tests, 400)}[table]
     print(measure(int(cohorts or usual_cohorts)).round(1).to_string())
 
 

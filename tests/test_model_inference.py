@@ -35,7 +35,7 @@ def cloglog(risk):
     ],
 )
 def test_a_risks_interval_is_the_delta_methods(cohort, formula, options, changes):
-    model = replace(analysis.fit(cohort, formula, **options), **changes)
+    model = replace(analysis.fit(cohort, formula, **options), baseline_bias=None, **changes)
     patients = cohort.data.head(4)
 
     def scaled_risks(step):
@@ -56,6 +56,24 @@ def test_the_intervals_cover_the_true_risk():
     study = measure_model.STUDIES["P-spline baseline"]
     covered = np.mean([measure_model.coverage(study, 1000, seed) for seed in range(60)])
     assert 0.92 < covered < 0.98
+
+
+def test_the_baselines_bias_is_its_observed_against_expected_and_is_saved(tmp_path):
+    study = measure_model.STUDIES["A hazard that starts high"]
+    frame = measure_model.drawn(study, 4000, np.random.default_rng(0))
+    cohort = measure_model.read(frame)
+    analysis.fit(cohort, study.formula, link="logit", smoothing=1e4).save(tmp_path / "model.json")
+    model = analysis.load_model(tmp_path / "model.json")
+
+    rows = analysis.person_periods(cohort).assign(hazard=model.predict_hazard(cohort).ravel())
+    sums = rows.eval("excess = weight * (y - hazard) \n variance = weight * hazard * (1 - hazard)")
+    sums = sums.groupby("period")[["excess", "variance"]].sum().cumsum()
+    assert_allclose(model.baseline_bias, sums["excess"] / sums["variance"], atol=1e-4)
+
+    patient = frame.head(1)
+    truth = measure_model.hazards_in(study, patient)[0, 0]
+    assert replace(model, baseline_bias=None).predict_risk(patient, 1)["risk_upper"].item() < truth
+    assert truth < model.predict_risk(patient, 1)["risk_upper"].item()
 
 
 def test_a_patient_with_a_gap_keeps_a_row_and_its_label(cohort, model):

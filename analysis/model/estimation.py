@@ -15,8 +15,9 @@ from analysis.model.solver.baseline import Baseline, DiscreteBaseline, SplineBas
 from analysis.model.solver.identifiability import check_covariates, check_separation
 from analysis.model.solver.likelihood import Likelihood
 from analysis.model.solver.links import LINKS
-from analysis.model.solver.newton import maximise
+from analysis.model.solver.newton import Point, maximise
 from analysis.model.solver.smoothing import Penalty, choose_smoothing, total_ridge
+from analysis.weights.arrays import ratio
 from analysis.weights.periods import Weights
 
 # Names for the two penalties that belong to no term. No formula can have a term of these names.
@@ -28,7 +29,10 @@ _TINY_STEP = 1e-5
 
 
 class Solution(NamedTuple):
-    """`smoothing` holds the size of each penalty by name, and `ridge` what they add up to on each coefficient."""
+    """`smoothing` holds the size of each penalty by name, and `ridge` what they add up to on each coefficient.
+
+    `baseline_bias` is by period, as `_baseline_bias` gives it.
+    """
 
     design: Design
     likelihood: Likelihood
@@ -36,6 +40,7 @@ class Solution(NamedTuple):
     smoothing: dict[str, float]
     ridge: np.ndarray
     log_likelihood: float
+    baseline_bias: np.ndarray | None = None
 
 
 def prepare(cohort: Cohort, specification: Specification) -> tuple[Design, Likelihood]:
@@ -69,7 +74,21 @@ def estimate(
     optimum = maximise(likelihood, near_optimum, ridge, tiny_step=tiny_step)
     check_separation(design, likelihood, optimum.step, ridge)
     smoothing = dict(zip(by_name, sizes.tolist(), strict=True))
-    return Solution(design, likelihood, optimum.beta, smoothing, ridge, optimum.value)
+    return Solution(
+        design, likelihood, optimum.beta, smoothing, ridge, optimum.value, _baseline_bias(likelihood, optimum.point)
+    )
+
+
+def _baseline_bias(likelihood: Likelihood, point: Point) -> np.ndarray | None:
+    """For each period t, how far the data up to t would move a smooth baseline: Σ_{s ≤ t} U_s / Σ_{s ≤ t} I_s.
+
+    U_s and I_s are the score and the information of an intercept for period s. So this is one Newton step for a shift
+    of all periods up to t, and about observed / expected - 1 in them. For a discrete baseline it would be 0.
+    """
+    if point.by_period is None or isinstance(likelihood.baseline, DiscreteBaseline):
+        return None
+    score, information = point.by_period
+    return ratio(score.cumsum(), information.cumsum())
 
 
 def _require_events(weights: Weights) -> None:

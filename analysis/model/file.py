@@ -88,7 +88,10 @@ def _form(model: "Model") -> dict[str, object]:
 
 def _estimates(model: "Model") -> dict[str, object]:
     baseline = model.baseline_form
+    # It changes no estimate and no prediction, so a release that does not know it can ignore it.
+    bias = {} if model.baseline_bias is None else {"baseline_bias": model.baseline_bias}
     return {
+        **bias,
         "coefficients": model.parameters[baseline.size :],
         "baseline": {
             "kind": baseline.name,

@@ -68,6 +68,8 @@ class Model(Shown):
         The number of clusters that the covariance allows for, and of completed copies whose fits were pooled.
     interval, time_unit
         The length of a period, and the unit that this length is in.
+    baseline_bias : array or None
+        By period, the shift of a P-spline baseline that would make it fit the learning sample up to that period.
 
     References
     ----------
@@ -97,6 +99,7 @@ class Model(Shown):
     clusters: int | None = None
     imputations: int | None = None
     time_unit: str | None = None
+    baseline_bias: np.ndarray | None = None
 
     def __repr__(self) -> str:
         formula = self.formula
@@ -255,8 +258,8 @@ class Model(Shown):
     def predict_risk(self, patients: Cohort | pd.DataFrame, times: Times | None = None) -> pd.DataFrame:
         """Each patient's risk with a 95% confidence interval.
 
-        The interval allows for the error of the coefficients and of the baseline. It takes the model's form as right,
-        and an imputed covariate and a recalibration as known.
+        The interval allows for the error of the coefficients and of the baseline, including that of smoothing it. It
+        takes the formula as right, and an imputed covariate and a recalibration as known.
 
         Parameters
         ----------

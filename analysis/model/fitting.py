@@ -115,6 +115,7 @@ class FineGray(Specification):
             curves=likelihood.curves if design.varying else None,
             parameter_df=_finite_df(np.full(len(scales), df)),
             clusters=None if np.isinf(df) else int(df) + 1,
+            baseline_bias=solution.baseline_bias,
             time_unit=likelihood.weights.cohort.time_unit,
         )
 

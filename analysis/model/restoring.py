@@ -59,6 +59,7 @@ def model_from(stored: Stored) -> Model:
         parameter_df=_parameter_df(stored, len(parameters)),
         clusters=stored.count("clusters", 2) if stored.has("clusters") else None,
         imputations=stored.count("imputations", 1) if stored.has("imputations") else None,
+        baseline_bias=stored.array("baseline_bias", horizon) if "baseline_bias" in stored.content else None,
         time_unit=unit_named(stored.text("time_unit")) if stored.has("time_unit") else None,
     )
 

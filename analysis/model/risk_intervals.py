@@ -19,8 +19,11 @@ def risks_with_limits(model: "Model", centred: np.ndarray, times: np.ndarray) ->
     """Patients x times x (risk, lower, upper), for patients with these `Model.centred` columns.
 
     The risk is F(t) = 1 - exp(-H(t)), with H(t) = -Σ_{s ≤ t} log(1 - λ(s)). The interval is a Wald interval for
-    log H(t), whose variance is g'Vg / H(t)². Here V is the parameters' covariance and g the gradient of H(t). The
-    limits are NaN where the risk is 0 or 1 by the periods of a discrete baseline that have no finite estimate.
+    log H(t), whose mean squared error is (g'Vg + d²) / H(t)². Here V is the parameters' covariance and g the gradient
+    of H(t). d is the change in H(t) if the baseline moved by the model's `baseline_bias`. It matters in the first
+    periods, where a hazard can change faster than a spline can follow.
+
+    The limits are NaN where the risk is 0 or 1 by the periods of a discrete baseline that have no finite estimate.
 
     References
     ----------
@@ -45,6 +48,9 @@ def _risks_of_block(model: "Model", centred: np.ndarray, times: np.ndarray) -> n
     for column, time in enumerate(times):
         gradient = parameter_gradient(model, centred, slopes[:, :time])
         variance[:, column] = np.sum(gradient @ model.covariance * gradient, axis=1)
+    if model.baseline_bias is not None:
+        bias = slopes.cumsum(axis=1) * model.baseline_bias
+        variance += bias[:, times - 1] ** 2
     std_error_of_log = np.sqrt(variance) / cumulative_hazard
 
     margin = quantile_95(model.degrees_of_freedom) * std_error_of_log

@@ -8,9 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from analysis.base.errors import InputError, listing
+from analysis.base.errors import InputError
 from analysis.base.limits import MAX_COEFFICIENTS
-from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table
 from analysis.model.formula.bases import Basis
 from analysis.model.formula.encoding import Encoding
@@ -18,7 +17,6 @@ from analysis.model.formula.imputation import Imputation, known_columns, learner
 from analysis.model.formula.terms import (
     Product,
     Term,
-    complete_rows,
     contrasts,
     formula_columns,
     formula_factors,
@@ -175,23 +173,3 @@ def _named_parts(encoding: Encoding, without_reference: bool) -> list[tuple[str,
         names = [text]
     parts = [(name, (text, position)) for position, name in enumerate(names)]
     return parts[1:] if without_reference else parts
-
-
-def complete_cases(cohort: Cohort, formula: str, missing: str = "drop") -> tuple[Cohort, list[str]]:
-    """The patients who have every covariate, or everyone if `missing` is "impute"; and a warning if any lack one."""
-    columns = formula_columns(formula)
-    outcomes = [name for name in columns if name in cohort.outcome_columns]
-    if outcomes:
-        raise InputError(f"The formula uses {listing(outcomes)}, which is the outcome. List covariates only.")
-    is_complete = complete_rows(formula, cohort.table)
-    if is_complete.all():
-        return cohort, []
-
-    gaps = cohort.data[columns].isna().sum()
-    counts = ", ".join(f"{name}: {count:,}" for name, count in gaps[gaps > 0].items())
-    lacking = f"{np.count_nonzero(~is_complete):,} of {len(cohort):,} patients ({counts})"
-    if missing != "drop":
-        return cohort, [f"Missing covariates were imputed for {lacking}."]
-    if not is_complete.any():
-        raise InputError(f"No patient has all covariates (missing {counts}). Drop the emptiest column.")
-    return cohort.subset(is_complete), [f"Left out for missing covariates: {lacking}."]

@@ -149,7 +149,8 @@ class Likelihood:
         gradient = np.concatenate([of_baseline, of_fixed, of_varying.ravel()])
 
         value = event_free.value + events.value
-        return Point(beta, value, gradient, information.matrix), information
+        of_intercepts = (by_period[0], information.by_period[0])
+        return Point(beta, value, gradient, information.matrix, of_intercepts), information
 
     def expected(self, beta: np.ndarray) -> Information:
         """Fisher's information: c_it is h'(η)² / (λ (1 - λ)), whatever the outcome."""

@@ -18,12 +18,17 @@ _ROUNDING = 1e-11
 
 
 class Point(NamedTuple):
-    """The unpenalised log-likelihood at `beta`, with its gradient and its observed information (minus its Hessian)."""
+    """The unpenalised log-likelihood at `beta`, with its gradient and its observed information (minus its Hessian).
+
+    A likelihood of person-periods also gives `by_period`: the score and the information that an intercept for each
+    period would have.
+    """
 
     beta: np.ndarray
     value: float
     gradient: np.ndarray
     information: np.ndarray
+    by_period: tuple[np.ndarray, np.ndarray] | None = None
 
     def penalised_value(self, ridge: np.ndarray) -> float:
         return self.value - ridge @ self.beta**2 / 2
