@@ -140,3 +140,11 @@ def test_a_spline_is_saved_in_the_oldest_version_that_holds_it(learning, validat
     assert json.loads((tmp_path / "model.json").read_text())["format_version"] == version
     loaded = analysis.load_model(tmp_path / "model.json")
     assert_array_equal(loaded.predict_hazard(validation), model.predict_hazard(validation))
+
+
+def test_a_zero_is_not_far_beyond_the_knots_of_a_positive_value():
+    rng = np.random.default_rng(0)
+    like_bilirubin = np.round(0.25 + rng.lognormal(0, 1.4, 400), 1)
+    knots, _, scale = basis_of("s(x)", like_bilirubin).pieces
+    at_zero, first, second = scale(np.array([0, *knots[:2]]))
+    assert first - at_zero < 2 * (second - first)

@@ -12,7 +12,7 @@ from analysis.model.formula.encoding import Encoding
 from analysis.model.formula.terms import parse_formula, varying_factors
 from analysis.plots.labels import EFFECT_NAMES, Labels, in_a_row
 from analysis.plots.model import effects_per_step
-from analysis.plots.panels import forest_height
+from analysis.plots.panels import forest_height, short
 from analysis.report.figures import label_once, width_for
 from analysis.report.numbers import count, fixed, p_value, significant, spans, three
 from analysis.report.page import Page
@@ -222,6 +222,8 @@ def about_coefficients(page: Page, model: Model) -> str:
     sentences = ["The effect of a measurement is for the step that its label gives."]
     if model.design.varying:
         sentences.append("An effect that varies over time is shown by its average.")
+    if _has_interactions(model):
+        sentences.append("An effect that is also in an interaction holds where its partner is 0 or at its reference.")
     encodings = model.design.encodings.values()
     references = [f"{each.levels[0]} for {_variable(each, page.labels)}" for each in encodings if each.levels]
     if references:
@@ -296,7 +298,7 @@ def _curves(page: Page, model: Model) -> None:
     terms = list(model.design.bases)
     caption = (
         "The curved effects on the linear predictor, with pointwise 95% bands. Each is centred, so that its mean over "
-        "the patients is 0."
+        "the patients is 0. A spline is drawn from its first knot to its last."
     )
     if _has_interactions(model):
         caption += " A curve that is also in an interaction is shown where its partner is 0 or at its reference."
@@ -304,6 +306,7 @@ def _curves(page: Page, model: Model) -> None:
     with page.drawing("smooth_effects", caption, alt, len(terms), width=width_for(len(terms))) as axes:
         for ax, term in zip(axes, terms, strict=True):
             plots.smooth_effect(model, ax, term=term, labels=page.labels)
+            ax.set_xlabel(short(_variable(model.design.encodings[term], page.labels)))
             df = model.term_edf.get(term, len(model.design.terms[term]))
             ax.set_title(f"{fixed(df, 1)} degrees of freedom")
         label_once(axes)

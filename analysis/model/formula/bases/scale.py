@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import special
 
+from analysis.weights.arrays import ratio
+
 # A value is long-tailed if this share of the patients fits into this share of its range. The second is the gap
 # between two knots of a default s(). A normal value stays clear of that even in ten million patients.
 _CROWD = 0.6
@@ -14,6 +16,8 @@ _ONE_GAP = 1 / 7
 _NORMAL_SCORES = np.linspace(-2.4, 2.4, 25)
 # The widths that are tried, as shares of the distance between the outer two of those percentiles.
 _WIDTHS = np.geomspace(1e-5, 10, 25)
+# A centre of 0, which gives about the logarithm, is preferred unless another gains more correlation than this.
+_PREFERENCE_FOR_ZERO = 0.03
 _DIGITS = 2
 
 
@@ -48,7 +52,7 @@ class LongTailScale(NamedTuple):
     def learn(cls, ordered: np.ndarray) -> Self:
         """The scale on which these sorted values are closest to normal.
 
-        It has the highest correlation between the scaled percentiles and their normal scores, among a grid of round
+        It has the highest correlation between the scaled percentiles and their normal scores, among a grid of
         centres and widths. Tied percentiles, such as many zeros, share the mean of their scores.
         """
         percentiles = _central_percentiles(ordered)
@@ -56,11 +60,17 @@ class LongTailScale(NamedTuple):
         scores = (np.bincount(tie_group, _NORMAL_SCORES) / tied)[tie_group]
 
         spread = percentiles[-1] - percentiles[0]
-        centres, widths = np.meshgrid(distinct, spread * _WIDTHS, indexing="ij")
-        scaled = np.arcsinh((percentiles - centres[..., None]) / widths[..., None])
+        centres, widths = np.meshgrid(np.union1d(distinct, 0), spread * _WIDTHS, indexing="ij")
+        offsets = percentiles - centres[..., None]
+        scaled = np.arcsinh(offsets / widths[..., None])
         scaled -= scaled.mean(axis=-1, keepdims=True)
-        # The scores' own spread is the same for all candidates, and is left out.
-        correlations = scaled @ scores / np.linalg.norm(scaled, axis=-1)
+        scores -= scores.mean()
+        correlations = ratio(scaled @ scores, np.linalg.norm(scaled, axis=-1) * np.linalg.norm(scores))
+
+        correlations[centres == 0] += _PREFERENCE_FOR_ZERO
+        # A narrower width would stretch a gap without patients, and put a new patient in it far from all the others.
+        nearest = np.min(np.abs(offsets), axis=-1, where=offsets != 0, initial=np.inf)
+        correlations[widths < nearest] = -np.inf
 
         best = np.argmax(correlations)
         centre = centres.flat[best]
