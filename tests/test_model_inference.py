@@ -175,7 +175,8 @@ def test_with_clusters_the_errors_are_those_of_refitting_without_each(sites, for
     # The model takes one Newton step in place of each refit, which is not exact for the most influential site.
     assert_allclose(model.coefficients["std_error"], jackknife, rtol=0.08)
     assert model.clusters == 16
-    assert model.degrees_of_freedom == 15
+    shares = sites["site"].value_counts(normalize=True)
+    assert model.degrees_of_freedom == pytest.approx(1 / np.sum(shares**2) - 1)
 
 
 @pytest.mark.parametrize(("formula", "link"), [("x1 + x2", "cloglog"), ("varying(x1)", "probit")])

@@ -22,6 +22,7 @@ from analysis.model.shift import column_moments
 from analysis.model.solver.likelihood import Likelihood
 from analysis.weights.dependence import Dependence, dependent_censoring
 from analysis.weights.missingness import outcome_dependent_missingness
+from analysis.weights.variance import cluster_count
 
 # Dependent censoring matters to a fit if it moves a typical patient's hazard by this share.
 _NOTABLE_SHIFT = 0.04
@@ -114,7 +115,7 @@ class FineGray(Specification):
             ridge=solution.smoothing.get(RIDGE),
             curves=likelihood.curves if design.varying else None,
             parameter_df=_finite_df(np.full(len(scales), df)),
-            clusters=None if np.isinf(df) else int(df) + 1,
+            clusters=None if np.isinf(df) else cluster_count(likelihood.weights.cohort),
             baseline_bias=solution.baseline_bias,
             time_unit=likelihood.weights.cohort.time_unit,
         )
