@@ -53,7 +53,7 @@ def folder(cohort, assessed, tmp_path_factory):
     page.table("tests", pd.DataFrame({"Test": ["Test of one split"]}), "One split.")
     study = analysis.split_study(used, FORMULA, 2, n_jobs=1, progress=False)
     settings = SimpleNamespace(
-        title="A <title>", smoothing="ubre", seed=1, learning_fraction=0.8, groups=20, censoring_from=None
+        title="A <title>", smoothing="ubre", seed=1, learning_fraction=0.8, groups=20, censoring_from=None, cluster=None
     )
     present.methods(page, settings, used, assessed.model, assessed, study)
     present.manuscript(page, settings, assessed)

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from types import SimpleNamespace
 
 from analysis.plots.labels import in_a_row
 from analysis.report.blocks import Paragraph, Picture, Table
@@ -31,12 +32,11 @@ class Draft:
     page : Page
         With all of the report's blocks.
     result : Assessment
-    title : str
-    is_fitted_here : bool
-        Whether the study developed the model, and did not only evaluate it.
+    settings : SimpleNamespace
+        The run's parameters.
     """
 
-    def __init__(self, page: Page, result: Assessment, title: str, is_fitted_here: bool) -> None:
+    def __init__(self, page: Page, result: Assessment, settings: SimpleNamespace) -> None:
         self._page = page
         self._result = result
         self._counts: Counter[tuple[type, bool]] = Counter()
@@ -44,7 +44,7 @@ class Draft:
         self._places: defaultdict[str, list[str]] = defaultdict(list)
         self._supplement: list[Numbered] = []
 
-        self.parts: list[Part] = [Heading(title, level=0), *self._notices()]
+        self.parts: list[Part] = [Heading(settings.title or "Draft of a manuscript", level=0), *self._notices()]
         self._add_methods()
         self.parts.append(Heading("Results"))
         self._places["results"].append("Results")
@@ -52,7 +52,7 @@ class Draft:
             self._add_results(section)
         if self._supplement:
             self.parts += [Heading("Supplement", starts_page=True), *self._supplement]
-        self._add_checklist(is_fitted_here)
+        self._add_checklist(settings)
 
     @property
     def numbered(self) -> list[Numbered]:
@@ -100,14 +100,13 @@ class Draft:
         if text:
             self.parts += [Heading(section.heading, level=2), *text, *in_main_text]
 
-    def _add_checklist(self, is_fitted_here: bool) -> None:
+    def _add_checklist(self, settings: SimpleNamespace) -> None:
         purposes = []
-        if is_fitted_here:
+        if not self._result.is_external or settings.learning:
             purposes.append(checklist.DEVELOPMENT)
         if self._result.is_external:
             purposes.append(checklist.EVALUATION)
-        # The methods describe whatever has results.
-        if "centres" in self._places:
+        if settings.cluster or "centres" in self._places:
             self._places["cluster_methods"] = self._places["methods"]
         if "updating" in self._places:
             self._places["updating_methods"] = self._places["methods"]

@@ -19,8 +19,7 @@ def manuscript(page: Page, settings: SimpleNamespace, result: Assessment) -> Non
     # Late, since a run without a folder does not need python-docx.
     from analysis.report.manuscript.word import word_file
 
-    is_fitted_here = not result.is_external or bool(getattr(settings, "learning", None))
-    draft = Draft(page, result, settings.title or "Draft of a manuscript", is_fitted_here)
+    draft = Draft(page, result, settings)
     running_head = "Synthetic data" if page.synthetic else ""
     page.record.write("manuscript/manuscript.docx", word_file(draft.parts, running_head))
     for numbered in draft.numbered:
