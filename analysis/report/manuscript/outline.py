@@ -83,7 +83,7 @@ EQUATION = Section(
 )
 PERFORMANCE = Section(
     "Performance",
-    ["calibration_verdict", "individual_verdict", "finding_[0-9]*"],
+    ["calibration_verdict", "individual_verdict", "columns", "finding_[0-9]*"],
     [
         Exhibit(Table, "{assessed}scores", "performance", "the measures of performance", note=ABBREVIATIONS),
         Exhibit(Picture, "{assessed}risk_calibration", "calibration", "the calibration of the predicted risks"),
