@@ -63,7 +63,8 @@ for example in ("synthetic_icu.yaml", "sir3.yaml"):
 #
 # SIR-3 followed patients who stayed at least two days in one of five ICUs of a university hospital, from February
 # 2000 to July 2001. The paper analyses 1,876 of them. The public file holds 1,600, with some covariates slightly
-# altered. The synthetic cohort imitates the study, but is drawn from a known model and holds no real patient.
+# altered. The synthetic cohort is drawn from a known model and holds no real patient. It was made to resemble the
+# study, down to its numbers of patients and of events.
 #
 # Time is counted in days. Each patient's follow-up ends with pneumonia, with death or discharge, or by *censoring*,
 # which means that the patient was lost from sight before either event.
@@ -177,7 +178,7 @@ page.say(
     f"The learning sample's table has {len(learning_rows):,} rows of positive weight, and the validation sample's "
     f"has {len(validation_rows):,}.",
 )
-imagined = analysis.read_cohort(pd.DataFrame({"day": [2, 2], "status": [1, 2]}), horizon=horizon)
+imagined = analysis.read_cohort(pd.DataFrame({"day": [2, 2], "status": [1, 2]}), censored=None, horizon=horizon)
 excerpt = person_period_table(imagined).query("day <= 4")
 excerpt["patient"] = excerpt["patient"].map({0: "Pneumonia on day 2", 1: "Discharged on day 2"})
 page.table("imagined_rows", excerpt, "The first four days of the table, for two imagined patients.")
@@ -553,4 +554,4 @@ page.record.save(command="study", synthetic=page.synthetic)
 # 6. Miller ME, Langefeld CD, Tierney WM, Hui SL, McDonald CJ. Validation of probabilistic predictions.
 #    *Medical Decision Making* 1993; 13: 49–58.
 # 7. Servén D, Brummitt C. pyGAM: Generalized additive models in Python. Zenodo 2018. doi:10.5281/zenodo.1208723.
-# 8. The public SIR-3 patients, published by the authors of [3]: `github.com/jmober/SubDistDiscSurvival`.
+# 8. The public SIR-3 patients, published by Berger and Schmid: `github.com/jmober/SubDistDiscSurvival`.
