@@ -206,7 +206,7 @@ else:
 # that concerns only some patients.
 
 # %%
-present.updates(page, sources, cohort, result.times)
+present.updates(page, sources, everyone, result.times)
 if source.model:
     with page.folded("The paper's update of the hazards"):
         present.recalibrated_models(page, source.model, calibration)

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import analysis
+from analysis.plots.labels import Labels
 from analysis.report import present
 from analysis.report.page import Page
 from scripts.measure_external import draw, read
@@ -52,3 +53,15 @@ def test_a_curve_is_compared_by_its_column(frame):
     present.cohort_comparison(page, model, read(frame.assign(x0=frame["x0"] + 1)))
     means = pd.DataFrame(page.record.content["tables"]["cohort_comparison"]).set_index("term")
     assert_allclose(means.loc[["x0", "x1"], "difference_in_sd"], [1 / frame["x0"].std(ddof=0), 0], atol=1e-12)
+
+
+def test_a_published_equation_is_shown_by_its_labels(frame, tmp_path, capsys):
+    text = "coefficients: {I(x0 - 1): -0.5}\nbaseline_survival: {9: 0.9}\n"
+    text += "strata: {I(x1 > 0): {0: {centring: 0}, 1: {centring: 0.2}}}"
+    (tmp_path / "score.yaml").write_text(text)
+    page = Page(labels=Labels({"x0": "Dose"}))
+    present.equation(page, analysis.read_equation(tmp_path / "score.yaml"), read(frame))
+    shown = capsys.readouterr().out
+    assert "Dose − 1" in shown
+    assert "Baseline survival S, by period 9" in shown
+    assert "x0" not in shown

@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 
 import analysis
 from analysis.command.cli import main
+from analysis.command.run import Run
+from analysis.command.validated import read_sources
 from scripts.measure_external import draw
 
 
@@ -83,6 +85,16 @@ def test_the_breast_cancer_cohorts_match_r_by_every_route(tmp_path):
             assert_allclose(tables["scores"][measure], expected["scores"][measure], atol=1e-6)
 
 
+def test_a_model_that_the_run_fits_notices_other_units(tmp_path):
+    frame = pd.read_csv(FILES / "format-1/synthetic.csv")
+    frame.assign(age=12 * frame["age"]).to_csv(tmp_path / "months.csv", index=False)
+    files = {"data": str(tmp_path / "months.csv"), "learning": str(FILES / "format-1/synthetic.csv")}
+    run = Run("validate", files | {"time": "day", "event": "status", "horizon": 7, "formula": "age"})
+    cohort, (source,) = read_sources(run)
+    with pytest.warns(analysis.SubcalWarning, match="'age' may have another unit"):
+        analysis.score(source.predictor, cohort)
+
+
 def test_a_source_is_needed(capsys):
     assert main(["validate", "cohort.csv"]) == 2
     assert "at least one of" in capsys.readouterr().err
@@ -96,7 +108,7 @@ def test_sources_of_every_kind_are_reported_side_by_side(tmp_path):
     model.save(tmp_path / "ours.json")
     model.equation(["10 weeks", "20 weeks"]).save(tmp_path / "printed.yaml")
     frame = draw(700, rng)[0]
-    frame.to_csv(tmp_path / "cohort.csv", index=False)
+    frame.assign(x1=frame["x1"].mask(frame.index < 30)).to_csv(tmp_path / "cohort.csv", index=False)
     risk = model.predict_incidence(frame, [20])[:, 0]
     pd.DataFrame({"copy_20": risk, "shuffled_20": rng.permutation(risk)}).to_csv(tmp_path / "two.csv", index=False)
 
@@ -114,7 +126,9 @@ def test_sources_of_every_kind_are_reported_side_by_side(tmp_path):
     for figure in ("compared_calibration", "compared_decisions"):
         assert (tmp_path / f"out/figures/{figure}.png").exists()
     of_model, of_copy = (analysis.read_recalibration(tmp_path / f"out/recalibrated{end}.yaml") for end in ("", "_3"))
-    assert_allclose(of_model.table, of_copy.table, atol=1e-6)
+    for update, rows in ((of_model, slice(30, None)), (of_copy, slice(None))):
+        expected = analysis.recalibrate_risk(model, analysis.read_cohort(frame[rows], **reading), [20])
+        assert_allclose(update.table, expected.table, atol=1e-6)
 
 
 def test_a_models_risks_are_mended_by_the_update_that_its_report_offers(tmp_path):

@@ -33,7 +33,7 @@ def read_sources(run: Run) -> tuple[Cohort, list[PredictionSource]]:
     sources = []
     if settings.learning:
         learning, cohort = run.read_both()
-        fitted = run.learner(settings.formula)(learning)
+        fitted = run.fit(learning)
         censoring = capabilities(fitted).censoring
         file = Path(settings.learning)
         sources.append(PredictionSource(_FITTED_NAME, file, fitted, cohort.horizon, censoring, learning=learning))

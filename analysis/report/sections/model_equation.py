@@ -16,11 +16,10 @@ from analysis.model.fitted import Model
 from analysis.model.formula.terms import complete_rows, formula_columns
 from analysis.model.predictor import Predictor, capabilities
 from analysis.model.published.equation import Equation
-from analysis.model.published.plain_terms import number_text
-from analysis.model.published.terms import Term
 from analysis.model.published.written import INSTEAD, equation_of
 from analysis.report.numbers import percent
 from analysis.report.page import Page
+from analysis.report.sections.equation_words import equation_caption, figure_text, labelled_figures, term_name
 
 # The printed figures get so many digits that no patient's risk is off by more than this.
 _TOLERANCE = 5e-5
@@ -28,7 +27,6 @@ _DIGITS = range(4, 13)
 _SAMPLE = 2000
 _FEWEST_WITH_CONDITIONS = 10
 _DECIMALS_OF_PRODUCTS = 5
-_SIGNS = {"**2": "²", "**3": "³", "**": "^", "*": "×", "-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠"}
 
 
 def model_equation(page: Page, predictor: Predictor, cohort: Cohort, times: Sequence[int]) -> None:
@@ -71,33 +69,6 @@ def _printable(model: Model, exact: Equation, cohort: Cohort) -> Equation:
     return exact
 
 
-def _text(value: float, digits: int | None = None) -> str:
-    return number_text(value, digits).replace("-", "−")
-
-
-def _term_name(page: Page, term: Term) -> str:
-    """In the labels of its columns, and in the signs of arithmetic."""
-    names = []
-    for part in term.parts:
-        name = _expression(page, part.factor.text, part.factor.columns)
-        if part.level is not None:
-            name = f"{name}: {part.level}"
-        needs_brackets = len(term.parts) > 1 and (part.level is not None or part.factor.text.startswith("I("))
-        names.append(f"({name})" if needs_brackets else name)
-    return " × ".join(names)
-
-
-def _expression(page: Page, text: str, columns: list[str]) -> str:
-    if text.startswith("I("):
-        text = text[2:-1]
-
-    def replacement(match: re.Match[str]) -> str:
-        token = match[0].strip("`")
-        return page.label(token) if token in columns else _SIGNS.get(token, token)
-
-    return re.sub(r"`[^`]*`|\w+|\*\*[23](?![\d.])|\*\*|[<>=!]=|[*-]", replacement, text)
-
-
 def _figures(page: Page, equation: Equation, model: Model) -> None:
     stratum = equation.strata[0]
     sentences = [
@@ -116,17 +87,9 @@ def _figures(page: Page, equation: Equation, model: Model) -> None:
         sentences.append("The equation is for patients who have every covariate.")
     page.say("model_equation", " ".join(sentences), "The equation.")
 
-    rows = [(_term_name(page, term), term.coefficient) for term in stratum.terms]
-    rows.append(("Centring constant C", stratum.centring))
-    for time, survival in stratum.baseline_survival.items():
-        rows.append((f"Baseline survival S, by {page.time(time)}", survival))
-    table = pd.DataFrame(rows, columns=["term", "figure"])
-    shown = pd.DataFrame({"Term": table["term"], "Coefficient or value": table["figure"].map(_text)})
-    caption = (
-        f"The full equation for the risk of {page.event}: risk = 1 − S ^ exp(L − C), where L is the sum of "
-        "coefficient × term."
-    )
-    page.table("model_equation", table, caption, shown)
+    figures = labelled_figures(page, equation)
+    table = pd.DataFrame({"term": figures.index, "figure": figures.iloc[:, 0].to_numpy()})
+    page.table("model_equation", table, equation_caption(page), figures.map(figure_text))
 
 
 def _made_up_patient(model: Model, cohort: Cohort) -> tuple[Table, list[str]]:
@@ -198,32 +161,31 @@ def _worked_example(page: Page, equation: Equation, patient: Table, indicators: 
         value = float(term.values(patient)[0])
         product = round(term.coefficient * value, _DECIMALS_OF_PRODUCTS)
         if value and term.coefficient:
-            rows.append((_term_name(page, term), value, term.coefficient, product))
+            rows.append((term_name(page, term), value, term.coefficient, product))
     table = pd.DataFrame(rows, columns=["term", "value", "coefficient", "product"])
     total = round(float(table["product"].sum()), _DECIMALS_OF_PRODUCTS)
     ratio = float(f"{math.exp(total - stratum.centring):.5g}")
 
-    centring = _text(stratum.centring) if stratum.centring >= 0 else f"({_text(stratum.centring)})"
+    centring = figure_text(stratum.centring) if stratum.centring >= 0 else f"({figure_text(stratum.centring)})"
     sentences = [
         f"Take a made-up patient ({_described(page, patient, indicators)}).",
         "The products of value and coefficient add up to "
-        f"L = {_text(total)}, so exp(L − C) = exp({_text(total)} − {centring}) = {_text(ratio)}.",
+        f"L = {figure_text(total)}, so exp(L − C) = exp({figure_text(total)} − {centring}) = {figure_text(ratio)}.",
     ]
     risks = {}
     for time, survival in stratum.baseline_survival.items():
         risks[time] = 1 - survival**ratio
-        sentences.append(
-            f"The risk by {page.time(time)} is 1 − {_text(survival)} ^ {_text(ratio)} = {percent(risks[time], 1)}."
-        )
+        power = f"{figure_text(survival)} ^ {figure_text(ratio)}"
+        sentences.append(f"The risk by {page.time(time)} is 1 − {power} = {percent(risks[time], 1)}.")
     page.summary["worked_example"] = {"patient": patient.frame.iloc[0].to_dict(), "risks": risks}
     page.say("worked_example", " ".join(sentences), "A worked example.")
 
     shown = pd.DataFrame(
         {
             "Term": table["term"],
-            "Value": [_text(value, 10) for value in table["value"]],
-            "Coefficient": table["coefficient"].map(_text),
-            "Product": table["product"].map(_text),
+            "Value": [figure_text(value, 10) for value in table["value"]],
+            "Coefficient": table["coefficient"].map(figure_text),
+            "Product": table["product"].map(figure_text),
         }
     )
     caption = "The made-up patient's terms. Those that add 0 are left out."

@@ -6,11 +6,11 @@ from analysis.data.cohort import Cohort
 from analysis.data.predictions import end_in_words
 from analysis.model.predictor import Finished
 from analysis.model.published.equation import Equation
-from analysis.model.published.plain_terms import number_text
 from analysis.model.published.update import RiskUpdate
 from analysis.plots.labels import in_a_row
 from analysis.report.numbers import ABSENT, three
 from analysis.report.page import Page
+from analysis.report.sections.equation_words import equation_caption, figure_text, labelled_figures
 from analysis.studies.updating import recalibrate_risk
 
 _UPDATE = "cloglog(new risk) = intercept + slope × cloglog(risk), where cloglog(p) is log(−log(1 − p))"
@@ -23,14 +23,14 @@ def equation(page: Page, source: Equation, cohort: Cohort, suffix: str = "") -> 
     text = f"It gives the risk by {ends}. Check these times, and the covariates' units and codes, against the paper."
     lead = f"The equation: {source.name}." if source.name else "The equation."
     page.say(f"equation{suffix}", text, lead)
-    shown = source.table.map(_figure).rename_axis("Term")
-    page.table(f"equation{suffix}", source.table, "The equation as it was read.", shown)
+    shown = labelled_figures(page, source).map(_figure)
+    page.table(f"equation{suffix}", source.table, equation_caption(page), shown)
     if not suffix:
         page.warn(source.cautions(cohort))
 
 
 def _figure(value: float) -> str:
-    return ABSENT if pd.isna(value) else number_text(value, 6).replace("-", "−")
+    return ABSENT if pd.isna(value) else figure_text(value, 8)
 
 
 def earlier_update(page: Page, update: RiskUpdate) -> None:
