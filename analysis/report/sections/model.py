@@ -310,8 +310,13 @@ def _curves(page: Page, model: Model) -> None:
             df = model.term_edf.get(term, len(model.design.terms[term]))
             ax.set_title(f"{fixed(df, 1)} degrees of freedom")
         label_once(axes)
-    effects = {term: model.smooth_effect(term) for term in terms}
-    page.record.table("smooth_effects", pd.concat(effects, names=["term"]))
+
+    penalised = list(model.design.smooths)
+    unpenalised = [term for term in terms if term not in penalised]
+    for name, own_terms in (("smooth_effects", penalised), ("spline_effects", unpenalised)):
+        if own_terms:
+            effects = {term: model.smooth_effect(term) for term in own_terms}
+            page.record.table(name, pd.concat(effects, names=["term"]))
 
 
 def _varying(page: Page, model: Model) -> None:
