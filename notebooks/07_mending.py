@@ -25,7 +25,7 @@
 patients = 4000
 bend = 0.35  # how much both low and high sodium raise the hazard
 fading = 0.25  # how much of surgery's effect is lost each day
-resamples = 50
+resamples = 30
 seed = 1
 
 # %%
@@ -122,6 +122,8 @@ present.model(page, second.model)
 # whether their shapes make sense.
 #
 # ## Check again
+#
+# Each time gets its own answers. An early time has fewer events, so its answer may stay inconclusive.
 
 # %%
 present.verdict(page, second)
@@ -187,8 +189,8 @@ with page.folded("Solution"), page.without_cautions():
     small = analysis.assess(cohort.subset(slice(150)), "age + sodium + surgery", **checking)
     page.say(
         "solution_2",
-        f"The verdict is “{small.verdict}”. {small.reason} “Good” needs evidence that the error is small, and so few "
-        "events cannot give that.",
+        f"The verdict is “{small.verdict}”. {small.reason} So few events may or may not show a large fault. They "
+        "can never show that the error is small, and so a small cohort is never called good.",
     )
 
 # %% [markdown]

@@ -16,6 +16,7 @@ from analysis.studies.checks import Check
 NOTABLE_SHARE = 0.1
 NOTABLE_FACTOR = 1.15
 _SLIGHT_FACTOR = 1.1
+_VAGUE = 0.6
 # A finding is shown at the latest time by which it has this much of its largest size.
 _ALIKE = 0.75
 # The kinds of term of the total error that make up a finding, among those along its columns.
@@ -67,11 +68,14 @@ class Finding:
         return self.tenth_factor.value < _SLIGHT_FACTOR
 
     def size_words(self) -> str:
-        """Its size with a 95% interval. A small share would round to 0%, so then a factor is given."""
+        """Its size with a 95% interval. A share says little if it is near 0 or could be anything, and a factor does."""
+        is_vague = self.share_off.upper - self.share_off.lower > _VAGUE
         if self.check.term == "level" and self.check.kind == "baseline":
             return "all risks off by {:.2f} times ({:.2f} to {:.2f})".format(*self.median_factor)
-        if self.share_off.value >= NOTABLE_SHARE:
+        if self.share_off.value >= NOTABLE_SHARE and not is_vague:
             return "{:.0%} of patients ({:.0%} to {:.0%}) off by more than {} times".format(*self.share_off, OFF)
+        if self.share_off.value >= 0.5:
+            return "half of the patients off by at least {:.2f} times ({:.2f} to {:.2f})".format(*self.median_factor)
         return "a tenth of patients off by at least {:.2f} times ({:.2f} to {:.2f})".format(*self.tenth_factor)
 
     def description(self, name_of: Callable[[str], str] = str) -> str:

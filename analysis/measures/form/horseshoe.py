@@ -7,8 +7,10 @@ from scipy.linalg import lapack
 
 from analysis.model.solver.newton import DivergenceError
 
-# The prior median of a kind's scale, on the cloglog scale.
+# The prior median of a kind's scale, on the cloglog scale. A sum of Cauchy terms grows with their number, so beyond
+# some terms the scale falls in proportion. Otherwise many covariates would be off by the prior alone.
 KIND_SCALE = 0.01
+_TERMS_AT_FULL_SCALE = 15
 # No coefficient's prior variance leaves this range. A standard deviation of 2 is a hazard ratio of 7.
 _LEAST_VARIANCE = 1e-20
 _MOST_VARIANCE = 4.0
@@ -25,8 +27,8 @@ class Horseshoe:
     """A Gibbs sampler. Coefficients come in terms, and terms in kinds. The first coefficient is a level, and free.
 
     A coefficient of term j and kind k has the prior N(0, (lambda_j tau_k)^2). The term's own factor lambda_j is
-    half-Cauchy with scale 1, and its kind's tau_k is half-Cauchy with scale KIND_SCALE. A half-Cauchy's square is
-    inverse gamma given an auxiliary variable that is inverse gamma too, so every step is a standard draw.
+    half-Cauchy with scale 1, and its kind's tau_k is half-Cauchy with scale KIND_SCALE or less. A half-Cauchy's
+    square is inverse gamma given an auxiliary variable that is inverse gamma too, so each step is a standard draw.
 
     Parameters
     ----------
@@ -49,6 +51,7 @@ class Horseshoe:
         self._term_sizes = np.bincount(term, minlength=len(kind))
         self._kind_sizes = np.bincount(kind, self._term_sizes)
         self._is_of_kind = np.eye(len(self._kind_sizes) + 1)[np.append(0, kind[term] + 1)]
+        self._kind_scales = KIND_SCALE * np.minimum(_TERMS_AT_FULL_SCALE / np.bincount(kind), 1)
         # The chain finds its way from large scales down to 0 more quickly than back.
         self._term_variance = np.ones(len(kind))
         self._kind_variance = np.full(len(self._kind_sizes), 0.1**2)
@@ -92,7 +95,7 @@ class Horseshoe:
         directions = self._is_of_kind * beta[:, None] / np.append(1, scale)
         directions[0, 0] = 1
         along = NormalLikelihood(likelihood.score @ directions, directions.T @ likelihood.information @ directions)
-        variance = self._inverse_gamma(1, (KIND_SCALE**2 + self._kind_variance) / 2)
+        variance = self._inverse_gamma(1, (self._kind_scales**2 + self._kind_variance) / 2)
         level_and_scales = self._draw_normal(along, np.append(_MOST_VARIANCE, variance))
         self._kind_variance = np.maximum(level_and_scales[1:] ** 2, _LEAST_VARIANCE)
         return directions @ level_and_scales
@@ -104,7 +107,7 @@ class Horseshoe:
         scaled_squares = squares / self._kind_variance[self._kind]
         self._term_variance = self._inverse_gamma((self._term_sizes + 1) / 2, 1 / auxiliary + scaled_squares / 2)
 
-        auxiliary = self._inverse_gamma(1, 1 / KIND_SCALE**2 + 1 / self._kind_variance)
+        auxiliary = self._inverse_gamma(1, 1 / self._kind_scales**2 + 1 / self._kind_variance)
         scaled_squares = np.bincount(self._kind, squares / self._term_variance)
         self._kind_variance = self._inverse_gamma((self._kind_sizes + 1) / 2, 1 / auxiliary + scaled_squares / 2)
 

@@ -9,14 +9,8 @@ from analysis.measures.form.size import OFF
 from analysis.plots.labels import in_a_row
 from analysis.report.numbers import count, percent, percent1, spans
 from analysis.report.page import Page
-from analysis.report.sections.findings import (
-    at_time,
-    checks,  # noqa: F401  # ALIAS
-    explain,
-    fault_name,
-    findings_that,
-)
-from analysis.report.sections.performance import FIGURE_NOTES, name_prefix, performance, subgroup_table, verdict_words  # noqa: F401  # ALIAS
+from analysis.report.sections.findings import at_time, explain, fault_name, findings_that
+from analysis.report.sections.performance import FIGURE_NOTES, name_prefix
 from analysis.report.sections.risk import risk_calibration, score_rows
 from analysis.studies.advice import OF_SOME_PATIENTS
 from analysis.studies.assessment import Assessment
