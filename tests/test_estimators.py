@@ -76,7 +76,9 @@ def test_a_fitted_estimator_answers_for_the_cohorts_event_and_unit(kind, cause):
     cohort = read(frame, event_of_interest=cause)
     wrapped = analysis.Estimator(fitted, COLUMNS)
     np.testing.assert_allclose(wrapped.predict_incidence(cohort, [4, 8, 12]), expected, atol=1e-9)
-    assert wrapped.cautions(cohort) == []
+    is_ambiguous = cause == 2 and kind != "regression"
+    assert ["taken to be" in caution for caution in wrapped.cautions(cohort)] == [True] * is_ambiguous
+    assert analysis.Estimator(fitted, COLUMNS, cause=cause).cautions(cohort) == []
 
     given = analysis.Risks([4, 8, 12], np.maximum.accumulate(expected, axis=1))
     scores = [analysis.score(source, cohort, [4])["auc"].item() for source in (wrapped, given)]
@@ -85,7 +87,7 @@ def test_a_fitted_estimator_answers_for_the_cohorts_event_and_unit(kind, cause):
     in_days = analysis.read_cohort(
         frame.assign(days=frame["years"] * 365.25), "days", "status", cause, time_unit="days", horizon="4 years"
     )
-    assert "another unit of time" in wrapped.cautions(in_days)[0]
+    assert "another unit of time" in wrapped.cautions(in_days)[-1]
     told = analysis.Estimator(fitted, COLUMNS, time_unit="years")
     np.testing.assert_allclose(told.predict_incidence(in_days, ["1 year", "2 years", "3 years"]), expected, atol=1e-9)
 
@@ -223,3 +225,23 @@ def test_the_reported_auc_of_a_learner_that_memorises_is_that_in_new_patients():
     found = aucs(FiveNeighbours, seed=1, new=new, patients=5000)
     assert found["apparent"] > 0.85
     assert found["reported"] == pytest.approx(found["new"], abs=0.03)
+
+
+@pytest.mark.parametrize("has_survival", [False, True])
+def test_the_axes_of_an_unknown_estimator_are_found_out(has_survival):
+    class Constant:
+        """Everyone has the rates 0.1 and 0.3."""
+
+        steps = 100
+
+        def fit(self, features, outcome):
+            self.events_ = outcome["event"].max()
+
+        def predict_cumulative_incidence(self, features, times):
+            survival = np.exp(-0.4 * times)
+            curves = [survival] * has_survival + [0.25 * (1 - survival), 0.75 * (1 - survival)]
+            return np.tile(curves, (len(features), 1, 1))
+
+    cohort = read(patients())
+    risks = analysis.Estimator(Constant(), COLUMNS)(cohort).predict_incidence(cohort, ["2 years"])
+    np.testing.assert_allclose(risks, 0.25 * (1 - np.exp(-0.8)))

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from analysis.base.errors import InputError, listing
-from analysis.model.outside.foreign import incidence_method, innermost, is_search, name_of
+from analysis.model.outside.foreign import has_steps, incidence_method, innermost, is_search, name_of
 
 # Another library's object, known only by the methods that it happens to have.
 Foreign = Any
@@ -51,7 +51,7 @@ def is_pipeline(estimator: Foreign) -> bool:
     """Whether steps of its own prepare the columns before the estimator sees them."""
     if is_search(estimator):
         return is_pipeline(estimator.estimator)
-    return len(getattr(estimator, "steps", ())) > 1
+    return has_steps(estimator) and len(estimator.steps) > 1
 
 
 def fit_arguments(estimator: Foreign) -> set[str]:
@@ -92,7 +92,7 @@ def _argument_prefix(estimator: Foreign) -> str:
     """A pipeline hands `last__name` to its last step as `name`."""
     if is_search(estimator):
         return _argument_prefix(estimator.estimator)
-    if hasattr(estimator, "steps"):
+    if has_steps(estimator):
         name, last = estimator.steps[-1]
         return f"{name}__{_argument_prefix(last)}"
     return ""
@@ -102,7 +102,7 @@ def _ask(estimator: Foreign, features: pd.DataFrame | np.ndarray, times: np.ndar
     """The estimator's own answer. Neither a search nor a pipeline passes this method on."""
     if is_search(estimator):
         return _ask(estimator.best_estimator_, features, times)
-    if hasattr(estimator, "steps"):
+    if has_steps(estimator):
         prepared = estimator[:-1].transform(features) if is_pipeline(estimator) else features
         return _ask(estimator[-1], prepared, times)
     predict = getattr(estimator, str(incidence_method(estimator)))

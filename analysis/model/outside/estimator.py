@@ -136,17 +136,18 @@ class Estimator:
         risks, causes, has_every_cause = conventions.incidence(self.estimator, features, early_at_and_late)
 
         cautions = []
-        if self.cause is None and _numeric_code(cohort) is None and len(causes) > 1:
+        cause = self._cause_in(cohort)
+        # People often recode their events for an estimator, so that 1 is the event of interest.
+        if self.cause is None and _numeric_code(cohort) != EVENT and len(causes) > 1:
             cautions.append(
-                f"The event of interest, {cohort.causes[0]!r}, is taken to be this {self.name}'s cause 1. If it "
-                "learned that event by another code, tell Estimator its cause."
+                f"The event of interest, {cohort.causes[0]!r}, is taken to be this {self.name}'s cause {cause}. Give "
+                "Estimator the cause by which it learned that event, to confirm or change this."
             )
         if has_every_cause and len(causes) == 1 and np.any(cohort.status == COMPETING):
             cautions.append(
                 f"This {self.name} learned only one kind of event. {foreign.WHY_TOO_HIGH} Fit it with a code for "
                 "each event."
             )
-        cause = self._cause_in(cohort)
         pattern = _unit_pattern(risks[:, causes.index(cause)].mean(axis=0), cohort) if cause in causes else None
         if pattern:
             cautions.append(

@@ -25,7 +25,7 @@ def incidence_method(estimator: object) -> str | None:
 
 def innermost(estimator: Any) -> Any:
     """The estimator at the end of a scikit-learn pipeline or inside a search, or else the estimator itself."""
-    if isinstance(getattr(estimator, "steps", None), list):
+    if has_steps(estimator):
         _, last = estimator.steps[-1]
         return innermost(last)
     if hasattr(estimator, "best_estimator_"):
@@ -33,6 +33,11 @@ def innermost(estimator: Any) -> Any:
     if is_search(estimator):
         return innermost(estimator.estimator)
     return estimator
+
+
+def has_steps(estimator: object) -> bool:
+    """Whether it is like scikit-learn's Pipeline."""
+    return isinstance(getattr(estimator, "steps", None), list) and hasattr(estimator, "named_steps")
 
 
 def is_search(estimator: object) -> bool:
@@ -65,7 +70,8 @@ def refuse_single_event(estimator: object) -> None:
 
 def refuse_foreign(source: object) -> None:
     """Refuse another library's model that arrives bare, where a learner or a predictor is expected."""
-    if hasattr(source, "predict_incidence"):
+    is_function = callable(source) and not isinstance(source, type)
+    if is_function or hasattr(source, "predict_incidence"):
         return
     refuse_single_event(source)
     if incidence_method(innermost(source)):
