@@ -55,13 +55,13 @@ class Kernel(AsyncKernelManager):
 
     def launch(self, folder: Path, first_lines: Sequence[str]) -> None:
         """Start the process, without waiting until it is ready."""
+        # An older ipykernel would print a note on its debugger, both here and in the kernel.
+        os.environ.setdefault("PYDEVD_DISABLE_FILE_VALIDATION", "1")
         environment = {
             **os.environ,
             "PYTHONSAFEPATH": "1",
             # A learner that uses joblib shares large arrays through files, which must not outlive an interrupted run.
             "JOBLIB_TEMP_FOLDER": str(self._scratch),
-            # Older kernels would print a note on their debugger.
-            "PYDEVD_DISABLE_FILE_VALIDATION": "1",
         }
         arguments = [*_ARGUMENTS, *(f"--InteractiveShellApp.exec_lines={line}" for line in first_lines)]
         run_sync(self.start_kernel)(cwd=str(folder), env=environment, extra_arguments=arguments)
