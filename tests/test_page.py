@@ -162,3 +162,12 @@ def test_the_index_leads_to_every_notebooks_page_and_begins_with_the_study():
     links = re.findall(r'href="([\w-]+)/report.html"', render_reports.index_html())
     assert links[0] == "icu-study"
     assert len(set(links)) == len(entries)
+
+
+def test_a_label_stays_clear_of_the_ticks_of_a_square_panel():
+    with Page().drawing("name", "Caption", "Alt", panels=3, height=4) as axes:
+        for ax in axes:
+            ax.set(aspect="equal", xlabel="Across")
+    ticks = axes[0].get_xticklabels()[1].get_window_extent()
+    gap = ticks.y0 - axes[0].xaxis.label.get_window_extent().y1
+    assert 0 < gap < ticks.height

@@ -119,6 +119,8 @@ def _is_plain_grid(figure: Figure) -> bool:
 
 
 def _pin_labels(ax: Axes, renderer: RendererBase) -> None:
+    """Fix the axes' labels where they are, so that no drawing has to search for their place."""
+    ax.apply_aspect()
     for axis in (ax.xaxis, ax.yaxis):
         if axis.get_label_text():
             axis.get_tightbbox(renderer)  # which moves the label clear of the ticks
