@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from helpers import results_in
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -12,6 +13,7 @@ from scipy import special, stats
 import analysis
 from analysis.command.cli import main
 from analysis.model.fitting import FineGray
+from analysis.model.missing import regression
 from analysis.model.missing.outcome import OutcomeColumns
 from analysis.studies.resampling import Bootstrap, Study, Workers
 from analysis.weights.missingness import outcome_dependent_missingness
@@ -235,3 +237,21 @@ def test_an_external_cohorts_gaps_are_imputed_by_the_command(frame, whole, true_
     assert scores["auc"] == pytest.approx(without_gaps["auc"], abs=0.025)
     assert "imputed 5 times by chained equations" in results["text"]["missing"]
     assert "Rubin" in results["text"]["methods"]
+
+
+def test_the_imputers_regressions_equal_statsmodels():
+    rng = np.random.default_rng(6)
+    predictors = np.vstack([np.ones(20_000), rng.normal(size=(2, 20_000))])
+    exposure = rng.uniform(0.1, 0.3, 20_000)
+    weight = rng.exponential(size=20_000)
+    outcome = 1.0 * (rng.random(20_000) < exposure * np.exp(0.4 * predictors[1]))
+    start = np.zeros(3)
+    ours = {
+        sm.families.Gaussian: regression.linear(predictors, outcome, weight),
+        sm.families.Binomial: regression.logistic(predictors, outcome, weight, start),
+        sm.families.Poisson: regression.poisson(predictors, outcome, exposure, weight, start),
+    }
+    for family, estimates in ours.items():
+        offset = np.log(exposure) if family is sm.families.Poisson else None
+        theirs = sm.GLM(outcome, predictors.T, family(), offset=offset, var_weights=weight).fit().params
+        assert_allclose(estimates, theirs, atol=1e-3)

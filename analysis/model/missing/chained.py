@@ -9,6 +9,7 @@ import pandas as pd
 from analysis.data.cohort import Cohort
 from analysis.data.files.table import Table
 from analysis.model.formula.terms import formula_columns, parse_formula
+from analysis.model.missing import regression
 from analysis.model.missing.columns import Column
 from analysis.model.missing.outcome import OutcomeColumns
 
@@ -36,6 +37,7 @@ class _Chain:
         self._columns = {name: Column.of(cohort.table.column(name, as_codes=True)) for name in formula_columns(formula)}
         self._incomplete = {name: column for name, column in self._columns.items() if len(column.gaps)}
         self._partners = {name: _interacting_with(name, formula) for name in self._incomplete}
+        self._rate_coefficients: dict[str, np.ndarray] = {}
         for column in self._incomplete.values():
             column.start(rng)
         self._predictors = {name: column.predictors() for name, column in self._columns.items()}
@@ -62,19 +64,32 @@ class _Chain:
         return weight / weight.mean()
 
     def _cycle(self, outcome: np.ndarray, weight: np.ndarray) -> None:
+        is_event, cumulative_hazard, is_competing = outcome
         intercept = np.ones((1, len(weight)))
         for name, column in self._incomplete.items():
             others = [rows for other, rows in self._predictors.items() if other != name]
-            predictors = np.vstack([intercept, outcome, *others, *self._effect_modifiers(name, outcome)])
-            column.draw(predictors, weight, self._outcome.is_event, self._rng)
+            covariates = np.vstack([intercept, *others])
+            expected = self._expected_events(name, covariates, cumulative_hazard, weight)
+            of_outcome = [is_event, is_competing, _scaled(cumulative_hazard), _scaled(expected)]
+            # If the effect of this column depends on another, then so does its relation to the outcome.
+            for partner in self._partners[name]:
+                of_outcome += [self._predictors[partner] * is_event, self._predictors[partner] * _scaled(expected)]
+            column.draw(np.vstack([covariates, *of_outcome]), weight, self._outcome.is_event, self._rng)
             self._predictors[name] = column.predictors()
 
-    def _effect_modifiers(self, name: str, outcome: np.ndarray) -> Iterator[np.ndarray]:
-        """If the effect of x depends on z, then the relation of x to the outcome does too."""
-        is_event, cumulative_hazard, _ = outcome
-        for partner in self._partners[name]:
-            yield self._predictors[partner] * is_event
-            yield self._predictors[partner] * cumulative_hazard
+    def _expected_events(
+        self, name: str, covariates: np.ndarray, cumulative_hazard: np.ndarray, weight: np.ndarray
+    ) -> np.ndarray:
+        """H(V) exp(g'z): each patient's cumulative hazard given the other columns z, by Poisson regression.
+
+        Surviving says more about x where the other columns make the risk high. With the marginal H(V) alone, the
+        imputed values lose some of their effect.
+        """
+        start = self._rate_coefficients.get(name, np.zeros(len(covariates)))
+        exposure = np.maximum(cumulative_hazard, 1e-9)
+        coefficients = regression.poisson(covariates, self._outcome.is_event, exposure, weight, start)
+        self._rate_coefficients[name] = coefficients
+        return exposure * np.exp(coefficients @ covariates)
 
     def _table(self) -> Table:
         table = self._cohort.table
@@ -90,6 +105,11 @@ class _Chain:
             if name in written:
                 written[name] = _respelt(written[name], frame.index, source)
         return replace(table, frame=frame, written=written)
+
+
+def _scaled(values: np.ndarray) -> np.ndarray:
+    """On the scale of the other predictors, so that one ridge suits all."""
+    return values / np.sqrt(np.mean(values**2) + 1e-18)
 
 
 def _respelt(written: pd.Series, rows: pd.Index, source: np.ndarray) -> pd.Series:

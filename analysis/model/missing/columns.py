@@ -8,14 +8,10 @@ from scipy import special
 
 from analysis.base.errors import InputError
 from analysis.base.limits import MAX_CATEGORIES
+from analysis.model.missing import regression
 
 # A number with at most this many values is imputed as a category.
 _MOST_LEVELS = 5
-# The precision of a weak normal prior on each coefficient. It keeps rare categories and separation finite.
-_LINEAR_RIDGE = 0.01
-_LOGISTIC_RIDGE = 0.25
-_NEWTON_STEPS = 25
-_NEWTON_TOLERANCE = 0.1
 _FEWEST_DONORS = 20
 
 
@@ -73,9 +69,7 @@ class Measurement(Column):
         of_known = predictors.take(self.known, axis=1)
         scores = self._scores[self.codes[self.known]]
         known_weight = weight[self.known]
-        weighted = of_known * known_weight
-        gram = weighted @ of_known.T + _LINEAR_RIDGE * np.eye(len(predictors))
-        coefficients = np.linalg.solve(gram, weighted @ scores)
+        coefficients = regression.linear(of_known, scores, known_weight)
 
         # Residuals of a fit are too small by the share of degrees of freedom that it took.
         residual_df = max(len(scores) - len(predictors), len(scores) / 4)
@@ -114,7 +108,7 @@ class Category(Column):
         for level in self._levels[:-1]:
             has_level = self.codes[known] == level
             start = self._coefficients.get(level, np.zeros(len(predictors)))
-            coefficients = _logistic(predictors.take(known, axis=1), has_level, weight[known], start)
+            coefficients = regression.logistic(predictors.take(known, axis=1), has_level, weight[known], start)
             self._coefficients[level] = coefficients
 
             chance = special.expit(coefficients @ predictors.take(undecided, axis=1))
@@ -123,20 +117,3 @@ class Category(Column):
             undecided = undecided[~gets_level]
             known = known[~has_level]
         self.codes[undecided] = self._levels[-1]
-
-
-def _logistic(predictors: np.ndarray, outcome: np.ndarray, weight: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """The coefficients of a weighted, slightly penalised logistic regression. The first is the intercept."""
-    ridge = np.full(len(start), _LOGISTIC_RIDGE)
-    ridge[0] = _LINEAR_RIDGE
-    coefficients = start
-    for _ in range(_NEWTON_STEPS):
-        chance = special.expit(coefficients @ predictors)
-        score = predictors @ (weight * (outcome - chance)) - ridge * coefficients
-        information = (predictors * (weight * chance * (1 - chance))) @ predictors.T + np.diag(ridge)
-        step = np.linalg.solve(information, score)
-        # Newton's method overshoots from far away, so no coefficient moves by more than 1 at a time.
-        coefficients = coefficients + step / max(np.abs(step).max(), 1)
-        if step @ score < _NEWTON_TOLERANCE:
-            break
-    return coefficients

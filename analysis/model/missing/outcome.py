@@ -36,8 +36,6 @@ class OutcomeColumns:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """Three rows, with a column for each patient."""
         exposure = self._hazard_by(self.subdistribution_times(rng)) - self._hazard_by(self._entry)
-        # On the scale of the other columns, so that one ridge suits all.
-        exposure /= max(exposure.std(), 1e-9)
         return np.array([self.is_event, exposure, self._is_competing])
 
     def subdistribution_times(self, rng: np.random.Generator) -> np.ndarray:

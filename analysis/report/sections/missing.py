@@ -68,7 +68,7 @@ def multiple_imputation_words(cohort: Cohort, copies: int) -> str:
         return f"Missing covariates had been imputed {copies} times with other software. {pooling}"
     return (
         f"Missing covariates were imputed {copies} times by chained equations, from the other covariates, the type of "
-        "event and the cumulative subdistribution hazard at the patient's time (Bonneville et al., 2024). This "
+        "event and the cumulative subdistribution hazard at the patient's time (after Bonneville et al., 2024). This "
         f"assumes that values are missing at random, given those. {pooling}"
     )
 
