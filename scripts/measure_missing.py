@@ -166,8 +166,8 @@ def main() -> None:
     print(pd.DataFrame(fits).T.round(3).to_string(), end="\n\n")
     print("Gaps found to depend on the outcome, by the number of patients")
     print(pd.DataFrame(alarms).T.round(3).to_string(), end="\n\n")
-    print(external_validation(cohorts).round(3).to_string(), end="\n\n")
-    print(corrected_auc(cohorts // 5).round(3).to_string())
+    print(external_validation(cohorts // 2).round(3).to_string(), end="\n\n")
+    print(corrected_auc(cohorts // 10).round(3).to_string())
 
 
 if __name__ == "__main__":
