@@ -139,20 +139,19 @@ def main(scale: str = "1", n_jobs: str = "-1") -> None:
         figures = "; ".join(f"{name} {value:.3f}" for name, value in summary.items())
         print(f"{study.__name__} {setting}, {cohorts} cohorts: {figures}", flush=True)
 
-    report(false_alarm, ("five covariates", 300), 100)
-    report(false_alarm, ("five covariates", 4000), 100)
-    report(false_alarm, ("ICU", 1876), 100)
-    report(external, (300, 1, 1), 100)
-    report(external, (4000, 1, 1), 100)
-    report(right_model, 4000, 40)
-    report(false_bend, "centre", 30)
-    report(false_bend, "cluster", 30)
-    report(planted, ("threshold", 600), 60)
+    report(right_model, 4000, 30)
+    report(false_bend, "centre", 20)
+    report(false_bend, "cluster", 20)
+    report(planted, ("threshold", 600), 40)
+    report(external, (4000, 1, 1), 60)
+    report(false_alarm, ("ICU", 1876), 40)
+    report(false_alarm, ("five covariates", 300), 40)
+    report(false_alarm, ("five covariates", 4000), 60)
     for fault in list(FAULTS)[1:-1]:
-        report(planted, (fault, 4000), 10)
-    for with_noise in (False, True):
-        for penalty in (None, "ridge"):
-            report(in_new_patients, (with_noise, penalty), 50)
+        report(planted, (fault, 4000), 5)
+    report(in_new_patients, (False, None), 100)
+    for setting in ((False, "ridge"), (True, None), (True, "ridge")):
+        report(in_new_patients, setting, 50)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def found(result):
 def test_a_fault_is_found_alone_with_its_size_and_its_mend_ends_it(fault):
     row = script.planted((fault, 4000), seed=1)
     assert (row["found"], row["others"]) == (1, False)
-    assert row["size"] == pytest.approx(row["true size"], abs=0.12)
+    assert row["size"] == pytest.approx(row["true size"], abs=0.1)
     if row["true size"] > 0.02:
         assert row["gone once mended"]
 

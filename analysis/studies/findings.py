@@ -23,8 +23,8 @@ _ALIKE = 0.75
 _TERMS = {
     "coefficient": ("straight",),
     "time_varying": ("straight",),
-    "nonlinear": ("straight", "bend"),
-    "subgroup": ("straight", "bend"),
+    "nonlinear": ("straight", "bend", "step"),
+    "subgroup": ("straight", "bend", "step"),
     "interaction": ("pair",),
     "baseline": ("level",),
 }

@@ -73,7 +73,9 @@ def checks_of(performance: Performance, fine_gray: FineGray | None, subgroups: S
 
 def error_posteriors(performance: Performance, columns: list[str], checks: Sequence[Check], seed: int) -> Posteriors:
     """By time, the posterior of the total error in each of a few imputations. Too few events give none."""
-    suspected = [set(check.columns) for check in checks if check.is_fault]
+    suspected = [
+        set(check.columns) for check in checks if check.is_fault and check.kind in ("nonlinear", "interaction")
+    ]
     scope = Scope(columns, suspected, performance.learned_here, performance.model)
     posteriors: Posteriors = {time: [] for time in performance.times}
     for number, copy in enumerate(performance.reweighted.each_copy()[:_MOST_IMPUTATIONS]):
@@ -95,7 +97,10 @@ def findings_of(performance: Performance, checks: Sequence[Check], posteriors: P
 def has_bends(posteriors: Posteriors) -> bool:
     """Whether bends, all together, are a notable part of the total error at any time."""
     for copies in posteriors.values():
-        if copies and copies[0].of_terms(lambda term: term.kind == "bend").share_off().mean() > _SHARE_OFF_BY_BENDS:
+        if (
+            copies
+            and copies[0].of_terms(lambda term: term.kind in ("bend", "step")).share_off().mean() > _SHARE_OFF_BY_BENDS
+        ):
             return True
     return False
 

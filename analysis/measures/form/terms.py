@@ -30,11 +30,12 @@ class Term(NamedTuple):
 
 
 class Covariate(NamedTuple):
-    """A column's `straight` basis and, for a measurement, the basis of its `bends`. Both have a row a patient."""
+    """A column's `straight` basis and, for a measurement, the basis of its `bends` and its normal `scores`."""
 
     name: str
     straight: np.ndarray
-    bends: np.ndarray | None
+    bends: np.ndarray | None = None
+    scores: np.ndarray | None = None
 
 
 def is_measurement(cells: pd.Series) -> bool:
@@ -85,13 +86,13 @@ def _measurement(name: str, values: np.ndarray) -> Covariate:
     known_bends = _bends(values[is_known], scores[is_known])
     bends = np.zeros((len(values), known_bends.shape[1]))
     bends[is_known] = known_bends
-    return Covariate(name, unit_variance(np.column_stack([scores, ~is_known])), bends)
+    return Covariate(name, unit_variance(np.column_stack([scores, ~is_known])), bends, scores)
 
 
 def covariate(cohort: Cohort, name: str) -> Covariate:
     cells = cohort.table.column(name, as_codes=True)
     if not is_measurement(cells):
-        return Covariate(name, _indicators(pd.factorize(cells)[0]), None)
+        return Covariate(name, _indicators(pd.factorize(cells)[0]))
     if cells.dtype.kind == "M":
         cells = (cells - cells.min()) / pd.Timedelta(days=1)
     return _measurement(name, cells.to_numpy(dtype=float))
@@ -111,7 +112,7 @@ def on_cloglog_scale(risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def error_terms(risk: np.ndarray, covariates: Sequence[Covariate], suspected: Sequence[set[str]]) -> list[Term]:
-    """All terms but the level, for these predicted risks."""
+    """All terms but the level, for these predicted risks. The `suspected` columns and pairs get a closer look."""
     predictor, extremes = on_cloglog_scale(risk)
     terms = [Term("slope", (), unit_variance(predictor[:, None]))]
     if terms[0].basis.size:
@@ -121,8 +122,16 @@ def error_terms(risk: np.ndarray, covariates: Sequence[Covariate], suspected: Se
         terms.append(Term("straight", (each.name,), each.straight))
         if each.bends is not None:
             terms.append(Term("bend", (each.name,), each.bends))
+        if each.scores is not None and {each.name} in suspected:
+            terms += _steps(each.name, each.scores)
     terms += _pairs(predictor, covariates, suspected)
     return [term for term in terms if term.basis.size]
+
+
+def _steps(name: str, scores: np.ndarray) -> list[Term]:
+    """A step at each decile. A broken line rounds a step off, and would understate a fault of that shape."""
+    deciles = np.unique(np.quantile(scores, np.linspace(0.1, 0.9, 9)))
+    return [Term("step", (name,), _indicators(scores > decile)) for decile in deciles]
 
 
 def centre_term(cohort: Cohort, name: str) -> Term:

@@ -37,11 +37,11 @@ _FIRST_PRIOR_VARIANCE = 0.05**2
 # deviation. Without it, the 95% interval covered in 90% of the studies on which the method was tuned.
 _APPROXIMATION = 0.12
 # Of a model that learned here, these kinds of term keep only what its own columns cannot express.
-_BEYOND_THE_FIT = ("curve", "bend", "pair")
+_BEYOND_THE_FIT = ("curve", "bend", "step", "pair")
 
 
 class Scope(NamedTuple):
-    """What to look at. `suspected` are pairs of columns that must be among the terms.
+    """What to look at. `suspected` are the columns and pairs of columns along which a test has found a fault.
 
     `learned_here` says that the predictions were fitted to these patients, by `model` if that is subcal's own.
     """
