@@ -137,3 +137,14 @@ def test_periods_with_under_five_events_are_sparse_under_any_link(link):
 def test_recalibrate_names_the_way_for_any_other_result(model, validation):
     with pytest.raises(InputError, match="use recalibrate_risk"):
         analysis.recalibrate(model, analysis.score(model, validation))
+
+
+@pytest.mark.parametrize("most_kept", [0, 2**20])
+def test_groups_are_cut_at_numpys_percentiles_of_the_hazards(model, validation, monkeypatch, most_kept):
+    monkeypatch.setattr("analysis.measures.hazards.person_periods._MOST_KEPT", most_kept)
+    hazards = model.predict_hazard(validation)
+    rows = analysis.person_periods(validation).assign(hazard=hazards.ravel()).query("weight > 0")
+    group, limits = pd.qcut(rows["hazard"], 13, labels=False, retbins=True)
+    groups = analysis.calibrate_hazards(hazards, validation, 13).groups
+    assert_allclose(groups["upper_limit"], limits[1:], rtol=1e-12)
+    assert_allclose(groups["weight"], rows["weight"].groupby(group).sum())
