@@ -52,7 +52,12 @@ def render_command(command: str, given: Mapping[str, object]) -> Path:
 
 def _preparation(settings: Values) -> list[str]:
     """What the kernel can do before it has the notebook: load subcal, and set its workers to do the same."""
-    lines = ["import analysis.command.run", "from analysis.studies.parallel import warm_up"]
+    lines = [
+        # An archive's patients are then unpacked into the kernel's own folder, which goes even if the run is stopped.
+        "import os, tempfile; tempfile.tempdir = os.environ['JOBLIB_TEMP_FOLDER']",
+        "import analysis.command.run",
+        "from analysis.studies.parallel import warm_up",
+    ]
     if "n_jobs" in settings and not settings["scheduler"]:
         lines.append(f"warm_up({settings['n_jobs']})")
     return lines
