@@ -51,7 +51,7 @@ def with_outcomes(frame: pd.DataFrame, hazards: np.ndarray, rng: np.random.Gener
 
 
 def read(frame: pd.DataFrame, **design: str) -> analysis.Cohort:
-    return analysis.read_cohort(frame, "day", "status", horizon=HORIZON, **design)  # type: ignore[arg-type]
+    return analysis.read_cohort(frame, "day", "status", horizon=HORIZON, **design)
 
 
 class LabValue(NamedTuple):
