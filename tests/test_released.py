@@ -39,7 +39,7 @@ SMALL = {
 @matplotlib.rc_context()
 def test_a_released_notebook_runs_to_its_end(notebook, tmp_path, monkeypatch):
     # Rendering is tested with the current notebooks, and would be most of the time here.
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr("analysis.report.figures.save", lambda *_, **__: {"png": b""})
     variables = {}
     for cell in jupytext.read(notebook).cells:
         if cell.cell_type == "code":

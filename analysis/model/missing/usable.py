@@ -5,6 +5,7 @@ import numpy as np
 from analysis.base.errors import InputError, listing
 from analysis.data.cohort import Cohort
 from analysis.model.formula.terms import complete_rows, formula_columns
+from analysis.model.missing.imputing import ImputedCohort
 
 
 def usable_patients(cohort: Cohort, formula: str, missing: str = "drop") -> tuple[Cohort, list[str]]:
@@ -20,13 +21,14 @@ def usable_patients(cohort: Cohort, formula: str, missing: str = "drop") -> tupl
     gaps = cohort.data[columns].isna().sum()
     counts = ", ".join(f"{name}: {count:,}" for name, count in gaps[gaps > 0].items())
     lacking = f"{np.count_nonzero(~is_complete):,} of {len(cohort):,} patients ({counts})"
-    if missing == "multiple":
-        return cohort, [f"Missing covariates were multiply imputed, using the outcome, for {lacking}."]
+    drawn_here = f"Missing covariates were multiply imputed, using the outcome, for {lacking}."
     if cohort.imputations:
         is_complete = np.all([complete_rows(formula, table) for table in cohort.imputations], axis=0)
-        if is_complete.all():
+        if is_complete.all() and not isinstance(cohort, ImputedCohort):
             return cohort, [f"Missing covariates come from {len(cohort.imputations)} imputed copies for {lacking}."]
         lacking = f"{np.count_nonzero(~is_complete):,} of {len(cohort):,} patients, whose gaps the copies leave open"
+    if missing == "multiple" or is_complete.all():
+        return cohort, [drawn_here]
     if missing == "impute":
         return cohort, [f"Missing covariates were imputed for {lacking}."]
     if not is_complete.any():
