@@ -163,13 +163,11 @@ def variance_of(
     blocks = [influence] if isinstance(influence, np.ndarray) else influence
     clusters = _Clusters.of(cohort, share)
     sum_of_squares = np.zeros((1, 1))
-    first_row = 0
     for block in blocks:
         columns = block.reshape(len(block), -1)
         sum_of_squares = sum_of_squares + columns.T @ columns
         if clusters:
-            clusters.add(columns, first_row)
-        first_row += len(block)
+            clusters.add(columns)
     patients = len(cohort)
     independent = sum_of_squares * patients / max(patients - ddof, 1)
     if not clusters:
@@ -185,7 +183,10 @@ class _Clusters:
         self.count = int(np.count_nonzero(totals))
         self._codes = codes
         self._shares = totals / (totals.sum() or 1)
-        self._sums = np.zeros((len(totals), 0))
+        self._sums = np.empty((len(totals), 0))
+        self._summed_rows = 0
+        self._waiting: list[np.ndarray] = []
+        self._waiting_rows = 0
 
     @classmethod
     def of(cls, cohort: Cohort, share: np.ndarray | None = None) -> "_Clusters | None":
@@ -201,21 +202,28 @@ class _Clusters:
         effective_count = 1 / np.sum(self._shares**2)
         return max(round(float(effective_count) - 1, 6), 1)
 
-    def add(self, influence: np.ndarray, first_row: int) -> None:
-        patients, estimates = influence.shape
-        if not first_row:
-            self._sums = np.zeros((len(self._shares), estimates))
-        codes = self._codes[first_row : first_row + patients]
-        present: np.ndarray | slice = slice(None)
-        count = len(self._sums)
-        if count > patients:
-            present, codes = np.unique(codes, return_inverse=True)
-            count = codes.max() + 1
-        membership = sparse.csc_array((np.ones(patients), codes, np.arange(patients + 1)), (count, patients))
-        self._sums[present] += membership @ influence
+    def add(self, influence: np.ndarray) -> None:
+        """Take the next patients. Blocks wait until they outnumber the clusters, since each sum visits them all."""
+        self._waiting.append(influence)
+        self._waiting_rows += len(influence)
+        end = self._summed_rows + self._waiting_rows
+        if self._waiting_rows < len(self._shares) and end < len(self._codes):
+            return
+        codes = self._codes[self._summed_rows : end]
+        shape = (len(self._shares), len(codes))
+        membership = sparse.csc_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)), shape)
+        sums = membership @ (influence if len(self._waiting) == 1 else np.concatenate(self._waiting))
+        if self._summed_rows:
+            self._sums += sums
+        else:
+            self._sums = sums
+        self._summed_rows = end
+        self._waiting = []
+        self._waiting_rows = 0
 
     def jackknife(self, independent: np.ndarray, leverage: Leverage | None) -> np.ndarray:
-        changes = self._sums / (1 - np.minimum(self._shares, _FULL_LEVERAGE))[:, None]
+        share_of_others = 1 - np.minimum(self._shares, _FULL_LEVERAGE)
+        changes = self._sums / share_of_others[:, None]
         within_clusters = np.zeros_like(independent)
         if leverage and np.isfinite(independent).all():
             for cluster in np.flatnonzero(self._shares >= _LARGE_CLUSTER):
@@ -228,7 +236,7 @@ class _Clusters:
                 changes[cluster] = directions @ (inflation * (coordinates @ self._sums[cluster]))
                 determined_alone = directions[:, is_full] @ coordinates[is_full]
                 within_clusters += determined_alone @ independent @ determined_alone.T
-        return (self.count - 1) / self.count * changes.T @ changes + within_clusters
+        return (self.count - 1) / self.count * (changes.T @ changes) + within_clusters
 
 
 def degrees_of_freedom(cohort: Cohort) -> float:
