@@ -218,3 +218,13 @@ def test_columns_that_only_later_patients_tell_apart_are_not_collinear():
     frame = draw(6000, seed=1)[0].data
     twins = frame.assign(twin=frame["x1"].where(frame.index < 5500, frame["x2"]))
     assert np.isfinite(analysis.fit(reread(twins), "x1 + twin").coefficients["std_error"]).all()
+
+
+def test_a_resamples_rough_smoothing_hardly_moves_its_risks():
+    cohort = analysis.read_cohort(analysis.synthetic_icu(1500, seed=4), horizon=60)
+    learner = FineGray("age + saps_ii + intubated")
+    drawn = cohort.subset(np.random.default_rng(0).integers(len(cohort), size=len(cohort)))
+    quick = for_resamples(learner, learner(cohort))(drawn)
+    assert_allclose(
+        quick.predict_incidence(cohort, [7, 30]), learner(drawn).predict_incidence(cohort, [7, 30]), rtol=0.01
+    )

@@ -24,8 +24,9 @@ from analysis.weights.periods import Weights
 BASELINE = "(baseline)"
 RIDGE = "(ridge)"
 
-# After a Newton step of this size, the standardised coefficients are right to about 1e-10.
+# After a Newton step of these sizes, the standardised coefficients are right to about 1e-10 and 1e-5.
 _TINY_STEP = 1e-5
+_SMALL_STEP = 5e-3
 
 
 class Solution(NamedTuple):
@@ -61,17 +62,17 @@ def estimate(
     likelihood: Likelihood,
     specification: Specification,
     start: np.ndarray | None = None,
-    tiny_step: float = _TINY_STEP,
+    rough: bool = False,
 ) -> Solution:
     """Choose the size s_j of each penalty R_j, and maximise l(β) - Σ_j s_j β'R_j β / 2.
 
-    By default the search starts from the crude hazard. It ends with a Newton step below `tiny_step`.
+    By default the search starts from the crude hazard. A `rough` estimate is good enough for a resample.
     """
     by_name = _penalties(design, likelihood, specification)
     penalties = list(by_name.values())
-    sizes, near_optimum = choose_smoothing(likelihood, penalties, likelihood.start() if start is None else start)
+    sizes, near_optimum = choose_smoothing(likelihood, penalties, likelihood.start() if start is None else start, rough)
     ridge = total_ridge(penalties, sizes)
-    optimum = maximise(likelihood, near_optimum, ridge, tiny_step=tiny_step)
+    optimum = maximise(likelihood, near_optimum, ridge, tiny_step=_SMALL_STEP if rough else _TINY_STEP)
     check_separation(design, likelihood, optimum.step, ridge)
     smoothing = dict(zip(by_name, sizes.tolist(), strict=True))
     return Solution(

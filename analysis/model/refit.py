@@ -8,17 +8,13 @@ from analysis.data.cohort import Cohort
 from analysis.model.estimation import estimate
 from analysis.model.fitted import Model
 from analysis.model.fitting import FineGray
-from analysis.model.formula.design import Design
 from analysis.model.predictor import Learner, Predictor
 from analysis.model.solver.likelihood import Likelihood
 from analysis.model.times import Times
 
-# After a Newton step of this size, the standardised coefficients are right to about 1e-6.
-_TINY_STEP = 1e-3
-
 
 def for_resamples(learner: Learner, predictor: Predictor) -> Learner:
-    """A learner that gives the same risks more quickly, given what `learner` made of all patients."""
+    """A learner that gives nearly the same risks more quickly, given what `learner` made of all patients."""
     if type(learner) is not FineGray or not isinstance(predictor, Model):
         return learner
     if learner.engine != "auto" or predictor.imputations:
@@ -45,7 +41,7 @@ class Refit:
     def __call__(self, resample: Cohort) -> "RefittedRisks":
         cohort, _ = self.learner.usable(resample)
         design, likelihood = self.learner.prepare(cohort)
-        solution = estimate(design, likelihood, self.learner, self._start(design, likelihood), _TINY_STEP)
+        solution = estimate(design, likelihood, self.learner, self._start(likelihood), rough=True)
         model = replace(
             self.original,
             design=design,
@@ -56,11 +52,11 @@ class Refit:
         )
         return RefittedRisks(model)
 
-    def _start(self, design: Design, likelihood: Likelihood) -> np.ndarray | None:
+    def _start(self, likelihood: Likelihood) -> np.ndarray | None:
         """The original's beta, unless the resample lacks one of its categories or periods."""
         original = self.original
         has_same_periods = np.array_equal(likelihood.baseline.estimated, original.baseline_form.estimated)
-        if design.columns != original.design.columns or not has_same_periods:
+        if likelihood.size != len(original.parameters) or not has_same_periods:
             return None
         return original.parameters * likelihood.beta_scales()
 
@@ -80,4 +76,6 @@ class RefittedRisks:
         return self._model.missing
 
     def predict_incidence(self, patients: Cohort, times: Times, /) -> np.ndarray:
-        return self._model.predict_incidence(patients, times)
+        """For patients whom it can predict, as `Predictions.of` makes sure."""
+        model = self._model
+        return model.risks_of(model.patient_parts(patients), model.periods_for(patients, times))

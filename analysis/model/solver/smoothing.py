@@ -64,15 +64,20 @@ class _Minimum(NamedTuple):
     point: Point
 
 
-def choose_smoothing(likelihood: Likelihood, penalties: Sequence[Penalty], start: np.ndarray) -> Smoothing:
-    """Choose each size that is not given, with fits that begin at the beta `start`."""
+def choose_smoothing(
+    likelihood: Likelihood, penalties: Sequence[Penalty], start: np.ndarray, rough: bool = False
+) -> Smoothing:
+    """Choose each size that is not given, with fits that begin at the beta `start`.
+
+    With `rough`, the size of the baseline's penalty may be just interpolated between the points of the scan.
+    """
     if all(penalty.size is not None for penalty in penalties):
         return Smoothing(_sizes(penalties, otherwise=0), likelihood(start))
 
     with contextlib.suppress(DivergenceError):
         local = _near_the_fit(likelihood, penalties, start)
         if likelihood.event_hazard(local.anchor.beta) < _SMALL_HAZARD:
-            return _search_locally(likelihood, local, penalties)
+            return _search_locally(likelihood, local, penalties, rough)
 
     search = _Search(likelihood, penalties, _sizes(penalties, otherwise=10.0**HIGHEST), likelihood(start))
     search.settle(scan=True)
@@ -100,17 +105,20 @@ def _near_the_fit(likelihood: Likelihood, penalties: Sequence[Penalty], beta: np
     raise DivergenceError
 
 
-def _search_locally(likelihood: Likelihood, local: LocalLikelihood, penalties: Sequence[Penalty]) -> Smoothing:
+def _search_locally(
+    likelihood: Likelihood, local: LocalLikelihood, penalties: Sequence[Penalty], rough: bool
+) -> Smoothing:
     """Search on the local likelihood, and refine the result on the true one where the two may differ."""
+    # The approximation is as good as exact only for the baseline of a cloglog model.
+    is_exact = len(penalties) == 1 and likelihood.is_factored
     search = _Search(local, penalties, _sizes(penalties, otherwise=10.0**HIGHEST), local.anchor)
-    search.sweep(scan=True)
+    search.sweep(scan=True, refine=not (rough and is_exact))
     if len(search.free) > 1:
         search.settle(scan=False)
     optimum = maximise(local, search.point, total_ridge(penalties, search.sizes), _PRECISE)
     point = likelihood(optimum.beta)
 
-    # The approximation is as good as exact only for the baseline of a cloglog model.
-    if len(penalties) == 1 and likelihood.is_factored:
+    if is_exact:
         return Smoothing(search.sizes, point)
     search = _Search(likelihood, penalties, search.sizes, point)
     search.settle(scan=False)
@@ -140,10 +148,10 @@ class _Search:
             if len(self.free) == 1 or np.abs(moves).max() < tolerance:
                 break
 
-    def sweep(self, scan: bool) -> None:
+    def sweep(self, scan: bool, refine: bool = True) -> None:
         """Choose each free size in turn: over its whole range with `scan`, and otherwise near its present value."""
         for which in self.free:
-            best = self._scan(which) if scan else self._refine(which, np.log10(self.sizes[which]))
+            best = self._scan(which, refine) if scan else self._refine(which, np.log10(self.sizes[which]))
             self.sizes[which] = 10.0**best.exponent
             self.point = best.point
 
@@ -163,8 +171,8 @@ class _Search:
         information = self._likelihood(optimum.beta).information if precise else self.point.information
         return reml(optimum, information, ridge)
 
-    def _scan(self, which: int) -> _Minimum:
-        """Try every whole exponent, refine each promising minimum, and return the best."""
+    def _scan(self, which: int, refine: bool) -> _Minimum:
+        """Try every whole exponent, `refine` each promising minimum, and return the best."""
         exponents = np.arange(HIGHEST, LOWEST - 1, -1.0)
         values = np.empty(len(exponents))
         points = []
@@ -172,15 +180,16 @@ class _Search:
             values[position] = self._criterion(which, exponent, precise=False)
             points.append(self.point)
 
-        refined = []
+        minima = []
         for position in _promising_minima(values):
-            start = exponents[position]
+            value = values[position]
+            exponent = exponents[position]
             if 0 < position < len(exponents) - 1:
-                offset, _ = _parabola_minimum(*values[position - 1 : position + 2])
-                start -= offset  # The exponents fall.
+                offset, value = _parabola_minimum(*values[position - 1 : position + 2])
+                exponent -= offset  # The exponents fall.
             self.point = points[position]
-            refined.append(self._refine(which, start))
-        return min(refined, key=lambda minimum: minimum.value)
+            minima.append(self._refine(which, exponent) if refine else _Minimum(value, exponent, self.point))
+        return min(minima, key=lambda minimum: minimum.value)
 
     def _refine(self, which: int, exponent: float) -> _Minimum:
         """Newton's method on finite differences. The longest move is halved whenever the direction turns."""
