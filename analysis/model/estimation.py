@@ -44,12 +44,15 @@ class Solution(NamedTuple):
     baseline_bias: np.ndarray | None = None
 
 
-def prepare(cohort: Cohort, specification: Specification) -> tuple[Design, Likelihood]:
-    """Set up the fit of patients who have every covariate or will have it imputed, or say why there can be none."""
+def prepare(cohort: Cohort, specification: Specification, design: Design | None = None) -> tuple[Design, Likelihood]:
+    """Set up the fit of patients who have every covariate or will have it imputed, or say why there can be none.
+
+    The design is learned from these patients, unless it is given.
+    """
     weights = Weights(cohort, specification.censoring, cause_specific=specification.cause_specific)
     _require_events(weights)
     baseline = _baseline(weights, specification.baseline)
-    design = _design(cohort, specification)
+    design = design or _design(cohort, specification)
     curves = _curves_of_time(weights) if design.varying else np.zeros((cohort.horizon, 0))
     link = LINKS[specification.link]
     likelihood = Likelihood(weights, design.matrix(cohort.table), baseline, link, curves, len(design.varying))

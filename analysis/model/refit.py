@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from analysis.data.cohort import Cohort
-from analysis.model.estimation import estimate
+from analysis.model.estimation import estimate, prepare
 from analysis.model.fitted import Model
 from analysis.model.fitting import FineGray
+from analysis.model.formula.design import Design
 from analysis.model.predictor import Learner, Predictor
 from analysis.model.solver.likelihood import Likelihood
 from analysis.model.times import Times
@@ -40,7 +41,7 @@ class Refit:
 
     def __call__(self, resample: Cohort) -> "RefittedRisks":
         cohort, _ = self.learner.usable(resample)
-        design, likelihood = self.learner.prepare(cohort)
+        design, likelihood = prepare(cohort, self.learner, self._same_design())
         solution = estimate(design, likelihood, self.learner, self._start(likelihood), rough=True)
         model = replace(
             self.original,
@@ -51,6 +52,14 @@ class Refit:
             learning=replace(self.original.learning, covariate_means=likelihood.means),
         )
         return RefittedRisks(model)
+
+    def _same_design(self) -> Design | None:
+        """The original's design, if it owes nothing to its patients and so would be learned again as it is."""
+        design = self.original.design
+        has_learned = any(each.levels or each.moments or each.basis for each in design.encodings.values())
+        if has_learned or design.imputation or design.formula != self.formula:
+            return None
+        return design
 
     def _start(self, likelihood: Likelihood) -> np.ndarray | None:
         """The original's beta, unless the resample lacks one of its categories or periods."""
