@@ -24,7 +24,7 @@ class Events:
         self._rows = rows
         self._periods = periods
         self._weights = weights * cells.period_factor[periods]
-        self._matrix = cells.matrix[rows]
+        self._matrix = cells.matrix.take(rows, axis=0)
         self._timed_matrix = self._matrix[:, cells.timed]
 
         # Periods x events, so that a product with it sums the events by period.

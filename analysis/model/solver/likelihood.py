@@ -112,7 +112,7 @@ class Likelihood:
     def of_patients(self, patients: np.ndarray) -> Self:
         """The part of the sum that comes from the patients at these sorted positions, with everyone's weights."""
         part = copy.copy(self)
-        cells = self._cells._replace(matrix=self.matrix[patients], patients=patients)
+        cells = self._cells._replace(matrix=self.matrix.take(patients, axis=0), patients=patients)
         part._sum_over(cells, FactoredSums(self.weights, patients))
         return part
 
