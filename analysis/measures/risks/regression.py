@@ -22,6 +22,8 @@ _FEWEST_CASES = 5
 _RISK_FLOOR = 1e-9
 # A remaining step of this size is taken without a check, and leaves an error of its square.
 _TOLERANCE = 1e-6
+# Several regressions share this between them. It saves a step, and moves their estimates by about 1e-7.
+_JOINT_TOLERANCE = 1e-4
 # Under separation the likelihood flattens while Newton's steps stay longer than this.
 _LONGEST_LAST_STEP = 0.01
 # With more patients the overhead no longer matters, and a batch would not fit in the processor's cache.
@@ -169,7 +171,8 @@ def _fit(regressions: list[Regression]) -> np.ndarray:
         return Point(beta, value, gradient, information)
 
     start = np.concatenate([each.start for each in regressions])
-    optimum = maximise(evaluate, evaluate(start), np.zeros(len(start)), _TOLERANCE)
+    tolerance = _TOLERANCE if count == 1 else _JOINT_TOLERANCE
+    optimum = maximise(evaluate, evaluate(start), np.zeros(len(start)), tolerance)
     if np.abs(optimum.step).max() >= _LONGEST_LAST_STEP:
         raise DivergenceError
     return optimum.beta.reshape(count, size)
