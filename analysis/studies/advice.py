@@ -67,6 +67,8 @@ def _for_a_learner(kinds: set[str], performance: Performance) -> str:
         return "Smooth or penalise the learner more, or recalibrate its risks, and compare it with a plain formula."
     if performance.model is None:
         return "Try a formula whose effects may bend or interact, and compare the two models."
+    if "subgroup" in kinds:
+        return 'Try the subgroup\'s column in the formula, with missing="multiple" if it has gaps, and compare the two.'
     return (
         "No change of the formula that subcal tried predicted better in held-out patients. Compare the model with a "
         "cause-specific one (--learner cause-specific), and meanwhile do not use it for decisions on single patients."

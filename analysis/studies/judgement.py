@@ -40,7 +40,7 @@ _ERROR_COLUMNS = [f"{name}{end}" for name in ("share_off", "mean_error") for end
 _OF_THE_STUDY = {
     "centre": "The risks are wrong in some centres.",
     "censoring": "Censoring that depends on the patient has biased the results.",
-    "missing": "Missing values that depend on the outcome have biased the results.",
+    "missing": "Missing values that depend on the outcome have biased the results, and also the next estimate.",
 }
 
 

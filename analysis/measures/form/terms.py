@@ -19,6 +19,7 @@ MOST_PRODUCTS = 20
 # Where a broken line may bend, in normal scores.
 _KNOTS = np.array([-1.6, -1.0, -0.5, 0.0, 0.5, 1.0, 1.6])
 _MOST_PAIR_COEFFICIENTS = 150
+_MOST_BENT = 25
 
 
 class Term(NamedTuple):
@@ -118,14 +119,27 @@ def error_terms(risk: np.ndarray, covariates: Sequence[Covariate], suspected: Se
     if terms[0].basis.size:
         terms.append(Term("curve", (), _bends(predictor, normal_scores(predictor))))
     terms += [Term("extreme", (), column[:, None]) for column in extremes.T]
+    ranked = _by_strength(predictor, covariates, suspected)
+    may_bend = [each.name for each in ranked if each.bends is not None][:_MOST_BENT]
     for each in covariates:
         terms.append(Term("straight", (each.name,), each.straight))
-        if each.bends is not None:
+        if each.bends is not None and each.name in may_bend:
             terms.append(Term("bend", (each.name,), each.bends))
         if each.scores is not None and {each.name} in suspected:
             terms += _steps(each.name, each.scores)
     terms += _pairs(predictor, covariates, suspected)
     return [term for term in terms if term.basis.size]
+
+
+def _strength(predictor: np.ndarray, covariate: Covariate) -> float:
+    """How much a column goes with the predicted risk."""
+    return float(np.linalg.norm(predictor @ covariate.straight))
+
+
+def _by_strength(
+    predictor: np.ndarray, covariates: Sequence[Covariate], suspected: Sequence[set[str]]
+) -> list[Covariate]:
+    return sorted(covariates, key=lambda each: ({each.name} in suspected, _strength(predictor, each)), reverse=True)
 
 
 def _steps(name: str, scores: np.ndarray) -> list[Term]:
@@ -144,11 +158,11 @@ def _pairs(predictor: np.ndarray, covariates: Sequence[Covariate], suspected: Se
     Where those are too many, the `suspected` pairs come first, and then those whose columns go most with the risk.
     """
     usable = [each for each in covariates if each.straight.size]
-    strength = {each.name: np.linalg.norm(predictor @ each.straight) for each in usable}
+    strength = {each.name: _strength(predictor, each) for each in usable}
 
     def priority(pair: tuple[Covariate, Covariate]) -> tuple[bool, float]:
         first, second = pair
-        return {first.name, second.name} in suspected, float(strength[first.name] * strength[second.name])
+        return {first.name, second.name} in suspected, strength[first.name] * strength[second.name]
 
     terms = []
     coefficients = 0

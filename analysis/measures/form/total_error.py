@@ -18,9 +18,9 @@ import numpy as np
 from analysis.data.cohort import Cohort
 from analysis.measures.form.frailty import GroupSums
 from analysis.measures.form.horseshoe import Horseshoe, NormalLikelihood
+from analysis.measures.form.own_fit import OwnFit
 from analysis.measures.form.size import DRAWS, Errors, Sample, bounded_risk
-from analysis.measures.form.suspects import fitted_columns
-from analysis.measures.form.terms import Covariate, Term, centre_term, covariate, error_terms
+from analysis.measures.form.terms import Term, centre_term, covariate, error_terms
 from analysis.model.fitted import Model
 from analysis.model.solver.links import LINKS
 from analysis.model.solver.newton import Point, maximise
@@ -36,8 +36,6 @@ _FIRST_PRIOR_VARIANCE = 0.05**2
 # The terms only approximate the true shape, so each draw's errors are scaled by a lognormal factor with this standard
 # deviation. Without it, the 95% interval covered in 90% of the studies on which the method was tuned.
 _APPROXIMATION = 0.12
-# Of a model that learned here, these kinds of term keep only what its own columns cannot express.
-_BEYOND_THE_FIT = ("curve", "bend", "step", "pair")
 
 
 class Scope(NamedTuple):
@@ -123,9 +121,9 @@ class _Regression(NamedTuple):
     def by_patient(self, beta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each patient's weighted log-likelihood, score and expected information."""
         predictor = self.offset + self.design @ beta
-        terms = np.array(_CLOGLOG.no_event(predictor))
-        terms[:, self.is_case] = _CLOGLOG.event(predictor[self.is_case])
-        return self.weight * terms[0], self.weight * terms[1], self.weight * _CLOGLOG.expected(predictor)
+        values, scores, _ = np.where(self.is_case, _CLOGLOG.event(predictor), _CLOGLOG.no_event(predictor))
+        information = _CLOGLOG.expected(predictor)
+        return self.weight * values, self.weight * scores, self.weight * information
 
     def evaluate(self, beta: np.ndarray) -> Point:
         values, scores, information = self.by_patient(beta)
@@ -153,19 +151,14 @@ def error_posterior(outcome: Outcome, risk: np.ndarray, scope: Scope, seed: int)
     sample = Sample.of(population_share, predicted)
 
     covariates = [covariate(cohort, name) for name in scope.columns if name != cohort.centre]
-    terms = [Term("level", (), np.ones((len(rows), 1))), *error_terms(risk[rows], covariates, scope.suspected)]
-    clusters = cohort.design.cluster
-    if cohort.centre is not None:
-        centre = cohort.data[cohort.centre].factorize()[0]
-        if 0 < centre.max() < _MOST_CENTRES:
-            terms.append(centre_term(cohort, cohort.centre))
-        elif clusters is None:
-            clusters = centre
+    level = Term("level", (), np.ones((len(rows), 1)))
+    centre_terms, clusters = _groupings(cohort)
+    terms = [level, *error_terms(risk[rows], covariates, scope.suspected), *centre_terms]
 
     own_error = np.zeros((DRAWS, len(sample.rows)))
     if scope.learned_here:
         information = _CLOGLOG.expected(offset) * population_share * len(outcome.cohort)
-        own = _OwnFit.of(scope.model, cohort, covariates, information)
+        own = OwnFit.of(scope.model, cohort, covariates, information)
         terms = own.beyond(terms)
         own_error = own.errors(sample.rows, rng)
 
@@ -179,6 +172,17 @@ def error_posterior(outcome: Outcome, risk: np.ndarray, scope: Scope, seed: int)
         own_error=own_error,
         approximation=rng.lognormal(0, _APPROXIMATION, DRAWS),
     )
+
+
+def _groupings(cohort: Cohort) -> tuple[list[Term], np.ndarray | None]:
+    """The centres as a term, and each patient's cluster. Very many centres count as clusters."""
+    clusters = cohort.design.cluster
+    if cohort.centre is None:
+        return [], clusters
+    centre, names = cohort.data[cohort.centre].factorize()
+    if 1 < len(names) <= _MOST_CENTRES:
+        return [centre_term(cohort, cohort.centre)], clusters
+    return [], centre if clusters is None else clusters
 
 
 def _draw_coefficients(
@@ -207,51 +211,6 @@ def _draw_coefficients(
         chain = sampler.draw(likelihood, draws)
         prior_variance = np.mean(chain[draws // 3 :] ** 2, axis=0)
     return np.split(chain, np.cumsum(sizes)[:-1], axis=1)
-
-
-class _OwnFit(NamedTuple):
-    """What a model has learned from these patients.
-
-    Its predictor is `columns` (patients x columns) times coefficients with this `covariance`. It has left no error
-    along the columns of `fitted`. `information` is each patient's, on a shift of the predictor.
-    """
-
-    columns: np.ndarray
-    covariance: np.ndarray
-    fitted: np.ndarray
-    information: np.ndarray
-
-    @classmethod
-    def of(cls, model: Model | None, cohort: Cohort, covariates: list[Covariate], information: np.ndarray) -> "_OwnFit":
-        """Without a model to ask, a learner is taken to have fitted a straight line in each column."""
-        level = np.ones((len(cohort), 1))
-        if model is None:
-            straight = np.hstack([level, *(each.straight for each in covariates)])
-            covariance = np.linalg.pinv(straight.T * information @ straight, hermitian=True, rcond=1e-10)
-            return cls(straight, covariance, straight, information)
-        size = len(model.design.columns)
-        steady = slice(model.baseline_form.size, model.baseline_form.size + size)
-        fitted = np.hstack([level, fitted_columns(model, cohort)])
-        return cls(model.centred(cohort)[:size].T, model.covariance[steady, steady], fitted, information)
-
-    def beyond(self, terms: list[Term]) -> list[Term]:
-        """The terms, with what the fit has already expressed regressed out of the bends and products."""
-        root = np.sqrt(self.information)[:, None]
-        projection = np.linalg.pinv(self.fitted * root, rcond=1e-6) * root.T
-        remaining = []
-        for term in terms:
-            if term.kind in _BEYOND_THE_FIT:
-                term = term._replace(basis=term.basis - self.fitted @ (projection @ term.basis))
-            remaining.append(term)
-        return remaining
-
-    def errors(self, rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Draws of the predictor's chance error, draws x rows. The level has a term of its own, so they are centred."""
-        std_errors = np.sqrt(np.maximum(np.diag(self.covariance), 1e-300))
-        eigenvalues, eigenvectors = np.linalg.eigh(self.covariance / np.outer(std_errors, std_errors))
-        root = std_errors[:, None] * eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
-        centred = self.columns[rows] - np.average(self.columns, axis=0, weights=self.information)
-        return rng.standard_normal((DRAWS, len(root))) @ (centred @ root).T
 
 
 def _case_control_rows(is_case: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
