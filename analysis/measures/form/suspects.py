@@ -186,13 +186,17 @@ class Suspects:
         yield from self._interactions(variables, formula, predictor)
 
     def _nonlinear(self, variable: Variable) -> Iterator[Suspect]:
-        """A smooth term is checked too, since its knots or its penalty may keep it from following the truth."""
+        """A smooth term is checked too, since its knots or its penalty may keep it from following the truth.
+
+        It is not blamed for rounding off a step, which no smooth can help.
+        """
         if variable.is_category:
             return
         _, values = _raw_form(variable, self.cohort)
         if len(np.unique(values)) > 2:
             edit = smoothing_edit(variable, self.cohort)
-            yield Suspect("nonlinear", variable.name, variable.columns, edit, partial(self._bends, values))
+            shapes = partial(self._bends, values, with_steps=not variable.is_smooth)
+            yield Suspect("nonlinear", variable.name, variable.columns, edit, shapes)
 
     def _interactions(self, variables: list[Variable], formula: str, predictor: np.ndarray) -> Iterator[Suspect]:
         already_joint = []
@@ -208,7 +212,7 @@ class Suspects:
                 shapes = partial(self._products, first.values, second.values)
                 yield Suspect("interaction", f"{first.name}:{second.name}", columns, edit, shapes)
 
-    def _bends(self, values: np.ndarray) -> Families:
+    def _bends(self, values: np.ndarray, with_steps: bool = True) -> Families:
         """A broken line in the ranks; a square or, for a long tail, a logarithm; and a step at some percentiles."""
         if len(np.unique(values)) <= MOST_CATEGORIES:
             return [[self.steady(_indicators(values))]]
@@ -221,7 +225,7 @@ class Suspects:
         families = []
         for shapes in ([broken_line], curves, steps):
             families.append([self.steady(standardised(shape)) for shape in shapes])
-        return families
+        return families if with_steps else families[:2]
 
     def _courses(self, values: np.ndarray) -> Families:
         """Any course over the stretches, a trend, and a step after each stretch."""
