@@ -37,8 +37,6 @@ class Study(NamedTuple):
 STUDIES = [
     *(Study(sites) for sites in (15, 20, 40)),
     *(Study(sites, spread=1.0) for sites in (15, 20, 40)),
-    Study(20, correlation=0),
-    Study(700, correlation=0.6, patients_a_site=3),
 ]
 
 
