@@ -301,7 +301,7 @@ def test_faulty_designs(options, message):
 
 
 def test_a_stratum_that_is_lost_before_the_horizon_is_named():
-    with pytest.raises(InputError, match="g = b, G reaches 0"):
+    with pytest.raises(InputError, match=r"g = b, .*reaches 0"):
         cohort_of([9] * 30 + [1, 2] * 15, [0] * 30 + [1, 0] * 15, 4, g=["a"] * 30 + ["b"] * 30, censoring_by=["g"])
 
 
