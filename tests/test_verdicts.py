@@ -48,10 +48,11 @@ def answer_to(level=(1, 0.9, 1.1), slope=(1, 0.9, 1.1), events=400, top=1.0, ban
         ({"slope": (-1, -1.2, -0.8)}, "poor", "reversed"),
         ({"top": 0.75}, "mixed", "near 40% are too high"),
         ({"top": 1.3}, "mixed", "near 40% are too low"),
-        ({"top": 0.5, "events": 49}, "inconclusive", "49 events"),
+        ({"top": 0.5, "events": 49}, "inconclusive", "may be chance"),
         ({"top": 0.85}, "good", "no fault"),
         # The pointwise band excludes the diagonal, and the band for the whole curve does not.
-        ({"top": 0.75, "band": 1.25}, "good", "no fault"),
+        ({"top": 0.75, "band": 1.25}, "inconclusive", "may be chance"),
+        ({"top": 0.75, "band": 1.4}, "good", "no fault"),
         ({"slope": (np.nan,) * 3}, "none", "no risk slope"),
     ],
 )

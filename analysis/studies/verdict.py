@@ -45,6 +45,8 @@ _FRACTIONS = {"a fifth": 1 / 5, "a quarter": 1 / 4, "a third": 1 / 3, "half": 1 
 # Scheffé's 95% band for the curve's three coefficients is this much wider than the pointwise one.
 _WHOLE_CURVE = math.sqrt(special.chdtri(3, 0.05) / special.chdtri(1, 0.05))
 _FEWEST_EVENTS_FOR_A_CURVE = 50
+# A curve that misses the diagonal by this much risk, even if only by its pointwise band, is not called good.
+_VISIBLE_GAP = 0.05
 # With just enough events, half of all cohorts would still leave the question open.
 _RESERVE = 1.5
 # Risks of 0 are a fault if this many of the events, and this share of them, fall among such patients. Likewise for 1.
@@ -150,24 +152,28 @@ def level_words(observed_expected: float) -> str:
     return f"risks are about {amount} {side}"
 
 
-def _curve_fault(calibration: RiskCalibration) -> str:
-    """Where the curve is clearly and notably off, read at the groups' mean risks. Or nothing."""
+def _curve_departure(calibration: RiskCalibration, widening: float, least_gap: float = 0) -> str:
+    """Where the curve is off by over 1.25 times and by `least_gap`, and its widened band excludes the diagonal.
+
+    It is read at the groups' mean risks. If it is nowhere so, there is nothing to say.
+    """
     curve = calibration.curve.clip(lower=1e-9)
     predicted = calibration.groups["predicted"]
     predicted = predicted[predicted.between(curve["predicted"].min(), curve["predicted"].max())].to_numpy()
     observed = np.interp(predicted, curve["predicted"], curve["observed"])
     pointwise_lower = np.interp(predicted, curve["predicted"], curve["observed_lower"])
     pointwise_upper = np.interp(predicted, curve["predicted"], curve["observed_upper"])
-    lower = observed * (pointwise_lower / observed) ** _WHOLE_CURVE
-    upper = observed * (pointwise_upper / observed) ** _WHOLE_CURVE
+    lower = observed * (pointwise_lower / observed) ** widening
+    upper = observed * (pointwise_upper / observed) ** widening
+    is_wide = np.abs(observed - predicted) > least_gap
     is_too_high = predicted > np.maximum(observed * OFF, upper)
     is_too_low = predicted < np.minimum(observed / OFF, lower)
     clauses = []
-    for side, is_off in (("too high", is_too_high), ("too low", is_too_low)):
+    for side, is_off in (("too high", is_too_high & is_wide), ("too low", is_too_low & is_wide)):
         if is_off.any():
             worst = np.argmax(np.abs(observed - predicted) * is_off)
             clauses.append(f"risks near {100 * predicted[worst]:.2g}% are {side}")
-    return f"the curve shows that {' and '.join(clauses)}" if clauses else ""
+    return " and ".join(clauses)
 
 
 def belied_certainty(outcome: Outcome, risk: np.ndarray) -> str:
@@ -200,16 +206,24 @@ def calibration_answer(scores: pd.Series, calibration: RiskCalibration, belied: 
         return Answer(verdict, _sentence([score.direction for score in faults] + ([belied] if belied else [])))
     if np.isnan(scores["risk_slope_lower"]):
         return Answer("none", "There is no risk slope: the events are too few, or the predicted risks are all equal.")
-    curve_fault = _curve_fault(calibration) if scores["events"] >= _FEWEST_EVENTS_FOR_A_CURVE else ""
-    if curve_fault:
-        return Answer("mixed", _sentence([curve_fault]))
+    events = scores["events"]
+    clear_bend = _curve_departure(calibration, _WHOLE_CURVE)
+    if clear_bend and events >= _FEWEST_EVENTS_FOR_A_CURVE:
+        return Answer("mixed", f"The curve shows that {clear_bend}.")
+    visible_bend = _curve_departure(calibration, widening=1, least_gap=_VISIBLE_GAP)
+    if visible_bend:
+        reason = f"The curve suggests that {visible_bend}, which may be chance."
+        return Answer("inconclusive", reason, _more_events(events, _WHOLE_CURVE**2))
+    return _without_a_fault(both, events)
 
+
+def _without_a_fault(both: Sequence[_Score], events: float) -> Answer:
+    """Good, if the intervals rule out a large error."""
     slight = [score.direction for score in both if score.excludes_1]
     opening = "The level, the slope and the curve show no fault"
     if slight:
         opening = _sentence(slight).removesuffix(".") + ", which is too little to count as a fault"
     unsettled = [score for score in both if not score.is_tolerated]
-    events = scores["events"]
     if not unsettled and events >= FEW_EVENTS:
         return Answer("good", f"{opening}.")
     more_events = _more_events(events, max([score.settling_factor for score in unsettled], default=1))

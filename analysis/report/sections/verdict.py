@@ -66,6 +66,10 @@ def _answer(page: Page, name: str, question: str, answers: dict[int, Answer], ad
     time = deciding_time(answers)
     answer = answers[time]
     sentences = [at_time(page, time, answer.reason)]
+    if answer.verdict == "inconclusive":
+        sentences.append(f"About {answer.more_events:,.0f} more events would settle it.")
+    if addition:
+        sentences.append(addition)
     others = {other: answers[other] for other in sorted(answers) if other != time}
     for other, own in list(others.items()):
         # Calibration may err in another way at another time.
@@ -75,10 +79,8 @@ def _answer(page: Page, name: str, question: str, answers: dict[int, Answer], ad
     for word in dict.fromkeys(own.verdict for own in others.values() if own.verdict != answer.verdict):
         times = [other for other, own in others.items() if own.verdict == word]
         sentences.append(f"By {page.labels.times(times)}, {_AT_OTHER_TIMES[word]}.")
-    if answer.verdict == "inconclusive":
-        sentences.append(f"About {answer.more_events:,.0f} more events would settle it.")
     lead = f"{question}: {_WORDS.get(answer.verdict, answer.verdict)}."
-    page.say(name, " ".join([*sentences, addition]).strip(), lead, answer.verdict)
+    page.say(name, " ".join(sentences), lead, answer.verdict)
 
 
 def _main_reasons(page: Page, result: Assessment) -> str:
