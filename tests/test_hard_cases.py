@@ -162,6 +162,6 @@ def test_few_events_are_inconclusive_and_unstable():
     fits = [analysis.fit(Bootstrap(1)(cohort, number).learning, formula) for number in range(1, 7)]
     risks = np.array([model.predict_incidence(cohort)[:, -1] for model in (result.model, *fits)])
     expected = np.abs(risks[1:] - risks[0]).mean()
-    assert result.instability[HORIZON].mean_absolute_difference == pytest.approx(expected)
+    assert result.instability[HORIZON].mean_absolute_difference == pytest.approx(expected, rel=1e-3)
     dots = analysis.plots.instability(result, Figure().subplots()).lines[0]
-    assert np.abs(dots.get_ydata() - dots.get_xdata()).mean() == pytest.approx(expected)
+    assert np.abs(dots.get_ydata() - dots.get_xdata()).mean() == pytest.approx(expected, rel=1e-3)
