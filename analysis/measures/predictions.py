@@ -258,8 +258,10 @@ def _completed_copies(cohort: Cohort, offers: Capabilities) -> list[Cohort]:
     """The copies that the predictor's columns need, or else the cohort alone."""
     if offers.missing == "multiple":
         cohort = imputed(cohort, offers.formula, offers.imputations)
+    if not cohort.imputations:
+        return [cohort]
     may_need_copies = offers.columns is None or not complete_rows(offers.formula, cohort.table).all()
-    return cohort.completed() if cohort.imputations and may_need_copies else [cohort]
+    return cohort.completed() if may_need_copies else [cohort]
 
 
 def _predict(predictor: Predictor, offers: Capabilities, cohort: Cohort, times: Times | None) -> Predictions:
