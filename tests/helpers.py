@@ -1,4 +1,5 @@
 import json
+import signal
 from pathlib import Path
 
 import pytest
@@ -26,3 +27,8 @@ def contents(folder):
 
 def reread(frame, horizon=9):
     return analysis.read_cohort(frame, "period", "status", horizon=horizon)
+
+
+def heed_ctrl_c():
+    """For a child process: tests that a shell started in the background would pass on its ignoring of Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -45,8 +45,8 @@ def test_a_limit_holds_for_the_unpacked_size(tmp_path, module):
 
 def test_a_file_that_unpacks_to_gigabytes_is_refused_from_its_beginning(tmp_path):
     # The damaged end would give another error, if it were ever reached.
-    mebibyte = gzip.compress(b"1,1\n" * 2**18)
-    (tmp_path / "cohort.csv.gz").write_bytes(mebibyte * 200 + b"damaged" + mebibyte * 4900)
+    mebibyte = gzip.compress(b"1,1\n" * 2**18, compresslevel=1)
+    (tmp_path / "cohort.csv.gz").write_bytes(mebibyte * 500 + b"damaged" + mebibyte * 4600)
     with pytest.raises(InputError, match=r"unpacked, holds about [45],\d+ MiB; the limit for such a file is 4,096"):
         analysis.read_cohort(tmp_path / "cohort.csv.gz")
 

@@ -13,7 +13,7 @@ import nbformat
 import pandas as pd
 import psutil
 import pytest
-from helpers import FILES, contents, results_in
+from helpers import FILES, contents, heed_ctrl_c, results_in
 
 import analysis
 from analysis.command.cli import main
@@ -143,7 +143,8 @@ def test_an_interrupt_leaves_no_traceback_file_or_process(tmp_path, tmp_path_fac
     monkeypatch.setenv("TMPDIR", str(temporary))
     (tmp_path / "busy.py").write_text(BUSY)
     code = f"{system}from analysis.command.cli import main\nraise SystemExit(main(['render', 'busy.py']))"
-    with subprocess.Popen([sys.executable, "-c", code], cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
+    command = [sys.executable, "-c", code]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c) as process:
         assert "busy\n" in process.stderr
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(getattr(signal, name))

@@ -7,13 +7,12 @@ import shutil
 import signal
 import subprocess
 import sys
-from functools import partial
 from html import escape
 
 import pandas as pd
 import psutil
 import pytest
-from helpers import FILES, contents, results_in
+from helpers import FILES, contents, heed_ctrl_c, results_in
 
 import analysis
 from analysis.command.cli import main
@@ -149,9 +148,9 @@ def test_an_interrupt_leaves_the_earlier_report_and_no_process(report, tmp_path)
     command = [*SUBCAL, "simulate", "--k", "5", "--q", "0.4", "--censoring-degrees", "weak", "--replications", "5000"]
     command += ["--n-jobs", "2", "--out", tmp_path]
     environment = {name: value for name, value in os.environ.items() if name != "TQDM_DISABLE"}
-    # Tests that a shell started in the background would pass on its ignoring of Ctrl-C.
-    heeding = partial(signal.signal, signal.SIGINT, signal.default_int_handler)
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment, preexec_fn=heeding) as process:
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, env=environment, preexec_fn=heed_ctrl_c
+    ) as process:
         assert any(re.search(r"[1-9]\d*/5000", line) for line in process.stderr)
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(signal.SIGINT)
