@@ -8,11 +8,14 @@ event:
 - status
 event_of_interest: 1
 censored: 0
+time_unit: null
 horizon: 60
 interval: null
 entry: null
 weight: null
 centre: null
+cluster: null
+imputation: null
 censoring_by: null
 partial_periods: weighted
 missing_codes: null
@@ -23,19 +26,23 @@ date_order: null
 formula: age + female + saps_ii + intubated + pneumonia_on_admission + airway_infection
   + urinary_infection + other_infection + prior_hospital_stay + elective_surgery +
   emergency_surgery + cardiopulmonary + neurological + metabolic_or_renal
+learner: fine-gray
 baseline: pspline
 link: cloglog
 smoothing: ubre
 censoring: kaplan-meier
+engine: auto
 std_errors: model
 penalty: null
 missing: drop
+imputations: 20
 censoring_from: null
 groups: 20
 times:
 - 7
 - 14
 - 30
+thresholds: null
 subgroups:
 - female
 - saps_ii
@@ -44,7 +51,6 @@ splits: 100
 learning_fraction: 0.8
 compare: null
 seed: 1
-title: Calibration report for a synthetic ICU cohort
 event_label: nosocomial pneumonia
 competing_label: death or discharge
 period_label: day
@@ -64,3 +70,4 @@ labels:
   neurological: Neurological disease
   metabolic_or_renal: Metabolic or renal disease
 synthetic: false
+title: Calibration report for a synthetic ICU cohort
