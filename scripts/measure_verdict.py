@@ -74,7 +74,7 @@ def planted(setting: tuple[str, int], seed: int) -> Row:
     form = result.findings.query("kind != 'overfitting'")
     hit = form[(form["kind"] == kind) & (form["term"] == term)]
     off = np.log((1 - np.prod(1 - truth, axis=1)) / result.model.predict_incidence(cohort)[:, -1])
-    row = {"found": len(hit), "others": len(form) > len(hit), "good": result.verdict == "good"}
+    row: Row = {"found": len(hit), "others": len(form) > len(hit), "good": result.verdict == "good"}
     row |= {"size": hit["size"].mean(), "true size": np.mean(np.abs(off) > np.log(1.5))}
     row["size RMSE"] = row["size"] - row["true size"]
     row["true size if found"] = row["true size"] if len(hit) else np.nan

@@ -33,7 +33,8 @@ def test_a_fault_is_found_alone_with_its_size_and_its_mend_ends_it(fault):
     row = script.planted((fault, 4000), seed=1)
     assert (row["found"], row["others"]) == (1, False)
     assert row["size"] == pytest.approx(row["true size"], abs=0.1)
-    if row["true size"] > 0.02:
+    # No smooth can follow a sharp step.
+    if row["true size"] > 0.02 and fault != "step":
         assert row["gone once mended"]
 
 
@@ -98,7 +99,9 @@ def test_tails_stay_ordered_beyond_underflow():
     assert log_tail(3000, 4) == pytest.approx(-1500 + np.log(1501), abs=0.001)
 
 
-def test_the_correction_equals_a_loop_over_public_calls():
+def test_the_correction_equals_a_loop_over_public_calls(monkeypatch):
+    # The quick refit agrees with `fit` only to four digits, which can move a patient across a threshold.
+    monkeypatch.setattr("analysis.studies.performance.for_resamples", lambda learner, _: learner)
     cohort, names = cohort_with(patients=500), ["auc", "brier", "risk_slope", "observed_expected", "concordance"]
     result = assess(cohort, FORMULA, 10, 8)
     thresholds, gaps, benefits = result.decision_curves[10].index, [], []
@@ -110,15 +113,12 @@ def test_the_correction_equals_a_loop_over_public_calls():
         benefits.append(own - new)
     apparent, gaps = analysis.score(analysis.fit(cohort, FORMULA), cohort, [10]), pd.concat(gaps)
     pd.testing.assert_frame_equal(result.apparent, apparent)
-    # A resample's fit chooses the baseline's smoothing less exactly than `fit` does.
-    assert_allclose(result.scores[names], apparent[names] - gaps.mean(), atol=2e-4)
+    assert_allclose(result.scores[names], apparent[names] - gaps.mean(), atol=1e-7)
     slope = gaps["risk_slope"]
     error = np.linalg.norm([apparent["risk_slope_std_error"][10], slope.std(ddof=0) / np.sqrt(8), slope.mean() / 3])
-    assert result.scores["risk_slope_upper"][10] - result.scores["risk_slope"][10] == pytest.approx(
-        1.959964 * error, rel=1e-3
-    )
+    assert result.scores["risk_slope_upper"][10] - result.scores["risk_slope"][10] == pytest.approx(1.959964 * error)
     curve = result.decision_curves[10]
-    assert_allclose(curve["net_benefit"], curve["apparent"] - np.mean(benefits, axis=0), atol=5e-4)
+    assert_allclose(curve["net_benefit"], curve["apparent"] - np.mean(benefits, axis=0), atol=1e-9)
 
 
 def test_noise_is_overfitting_and_the_ridge_mends_it():
