@@ -18,7 +18,7 @@ from analysis.report.html import Prose, page_html
 
 REPORTS = Path(__file__).parents[1] / "reports"
 FIRST_SCREEN = REPORTS / "first-screen.png"
-SCREEN_PIXELS = "920,1000"
+SCREEN_PIXELS = "920,940"
 
 
 class Entry(NamedTuple):

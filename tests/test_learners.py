@@ -114,6 +114,19 @@ def test_cross_validation_predicts_each_patient_from_the_other_folds(learning):
     assert np.ptp(np.bincount(fold[learning.status == 1])) <= 2
 
 
+def test_no_outcome_reaches_an_out_of_fold_risk_through_an_imputation(learning):
+    frame = learning.data.assign(x1=learning.data["x1"].mask(np.arange(len(learning)) % 3 == 0))
+    cohort = analysis.read_cohort(frame, "period", "status", horizon=9)
+
+    def learner(patients):
+        return analysis.fit(patients, "x1 + x2", missing="multiple", imputations=2)
+
+    result = cross_validate(cohort, learner, seed=1, workers=Workers(1, progress=False))
+    fold = assign_folds(cohort, seed=1)
+    by_hand = learner(cohort.subset(fold != 3)).predict_incidence(frame[["x1", "x2"]][fold == 3], [9])
+    assert_allclose(result.predictions.risks([9]).T[fold == 3], by_hand)
+
+
 def test_a_learner_that_always_fails_shows_its_own_error(learning):
     def broken(cohort):
         raise ValueError("no such column")

@@ -12,7 +12,7 @@ import numpy as np
 from analysis.base.errors import InputError
 from analysis.data.cohort import Cohort
 from analysis.measures.predictions import Predictions, RiskPredictions
-from analysis.model.predictor import Learner, Predictor, capabilities
+from analysis.model.predictor import Learner, Predictor, as_predictor, capabilities
 from analysis.studies.resampling import Fold, LeaveOut, Study, Workers, sampling_units
 
 FOLDS = 10
@@ -80,6 +80,10 @@ def assign_folds(cohort: Cohort, seed: int) -> np.ndarray:
 
 
 def _predict_fold(predictor: Predictor, fold: Fold) -> _FoldRisks:
-    predictions = Predictions.of(predictor, fold.validation)
+    """Asked just as in use. `Predictions.of` might fill gaps with the help of these patients' outcomes."""
+    predictor = as_predictor(predictor, fold.validation)
+    offers = capabilities(predictor)
+    cohort, _ = offers.usable(fold.validation)
+    predictions = RiskPredictions.asked_of(predictor, cohort, offers.times)
     row_numbers = predictions.cohort.data.index.to_numpy()
     return _FoldRisks(row_numbers, predictions.times, predictions.risks(predictions.times))
