@@ -89,7 +89,8 @@ def planted(setting: tuple[str, int], seed: int) -> Row:
 def in_new_patients(setting: tuple[bool, str | None], seed: int) -> Row:
     with_noise, penalty = setting
     result = assess(icu(1876, seed), " + ".join([ICU, *NOISE]) if with_noise else ICU, 30, 50, penalty=penalty)
-    truth = analysis.score(result.predictor, icu(30_000, 10**6 + seed), [30]).iloc[0]
+    assert result.model is not None
+    truth = analysis.score(result.model, icu(30_000, 10**6 + seed), [30]).iloc[0]
     scores = result.scores.iloc[0]
     row = {"overfitting": "overfitting" in set(result.findings["kind"]), "median true slope": truth["risk_slope"]}
     for name in ("auc", "risk_slope"):

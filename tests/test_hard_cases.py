@@ -112,6 +112,13 @@ def test_risks_of_something_else_are_named_and_a_plain_excess_is_not():
     assert assess(cohort, analysis.Risks([HORIZON], 1.25 * truth.clip(0, 0.8))).cause == ""
 
 
+def test_a_slip_that_a_caution_names_gets_no_rival_cause():
+    cohort, _ = treated(1500, 1, 0.45)
+    result = assess(cohort, analysis.fit(cohort, "age + size").predict_incidence(cohort))
+    assert "incidences" in " ".join(result.warnings)
+    assert result.cause.startswith("A caution names")
+
+
 @needs_shared
 def test_the_risks_of_the_other_cause():
     folder = SHARED / "cases" / "predictions"

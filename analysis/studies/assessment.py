@@ -1,7 +1,7 @@
 """The verdict on a model, from all patients."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -104,20 +104,20 @@ class Assessment(Shown):
     events: int
     notes: list[str]
     warnings: list[str]
-    centres: CentreStudy | None
-    calibration: dict[int, Answer]
-    individual: dict[int, Answer]
-    individual_error: pd.DataFrame
-    columns: list[str]
-    evidence: list[Finding]
-    cause: str
-    next_step: str
-    by_subgroup: pd.DataFrame
-    instability: dict[int, Instability]
-    validation: Validation
-    classification: dict[int, pd.DataFrame]
-    clock: Clock
-    predictor: Predictor
+    centres: CentreStudy | None = None
+    calibration: dict[int, Answer] = field(default_factory=dict)
+    individual: dict[int, Answer] = field(default_factory=dict)
+    individual_error: pd.DataFrame = field(default_factory=pd.DataFrame)
+    columns: list[str] = field(default_factory=list)
+    evidence: list[Finding] = field(default_factory=list)
+    cause: str = ""
+    next_step: str = ""
+    by_subgroup: pd.DataFrame = field(default_factory=pd.DataFrame)
+    instability: dict[int, Instability] = field(default_factory=dict)
+    validation: Validation = "external"
+    classification: dict[int, pd.DataFrame] = field(default_factory=dict)
+    clock: Clock = field(default_factory=Clock)
+    predictor: Predictor | None = None
 
     def __repr__(self) -> str:
         return f"Assessment({self.verdict}, findings: {len(self.findings)}, events: {self.events:,})"
@@ -128,15 +128,15 @@ class Assessment(Shown):
 
     @property
     def is_external(self) -> bool:
-        return self.validation == "external"
+        return not self.resamples
 
     @property
     def calibration_verdict(self) -> str:
-        return self.calibration[deciding_time(self.calibration)].verdict
+        return self.calibration[deciding_time(self.calibration)].verdict if self.calibration else "none"
 
     @property
     def individual_verdict(self) -> str:
-        return self.individual[deciding_time(self.individual)].verdict
+        return self.individual[deciding_time(self.individual)].verdict if self.individual else "none"
 
     @property
     def by_time(self) -> pd.DataFrame:

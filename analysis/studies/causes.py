@@ -14,6 +14,7 @@ from analysis.weights.periods import Weights
 _MATCH = 1.2
 _GAP_LEFT = 0.4
 
+SEE_CAUTION = "A caution names a likely slip in these predictions or their columns, which may be the cause."
 REVERSED = (
     "The risks may be those of another cause or the chances of staying event-free, or the event codes or a "
     "coefficient's sign may be swapped."

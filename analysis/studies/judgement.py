@@ -16,8 +16,9 @@ from analysis.measures.imputed import pooled_scores
 from analysis.measures.predictions import Predictions
 from analysis.measures.risks.scores import at_times
 from analysis.model.fitting import FineGray
+from analysis.model.predictor import capabilities
 from analysis.studies import checks as checking
-from analysis.studies.causes import likely_cause
+from analysis.studies.causes import SEE_CAUTION, likely_cause
 from analysis.studies.checks import Check
 from analysis.studies.findings import Finding, finding_of
 from analysis.studies.form_search import FormSearch
@@ -184,6 +185,11 @@ def _cause(performance: Performance, calibration: dict[int, Answer]) -> str:
     time = deciding_time(calibration)
     if performance.learned_here or not calibration[time].is_faulty:
         return ""
+    offers = capabilities(performance.predictor)
+    # A caution on bare risks is itself a guess from their level, and no better than a rival cause.
+    is_bare_risks = offers.hazards is None and not offers.columns
+    if not is_bare_risks and offers.cautions(performance.predictions.cohort):
+        return SEE_CAUTION
     predictions = performance.reweighted
     risk = predictions.risks([time])[0]
     return likely_cause(predictions.cohort, time, risk, performance.scores.loc[time], performance.model is not None)
