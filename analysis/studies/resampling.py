@@ -151,17 +151,18 @@ class Study(Generic[Measured]):
     def _learn_and_measure(self, fold: Fold, number: int) -> Measured:
         offers = capabilities(self.learner)
         if offers.missing == "multiple":
-            fold = _imputed(fold, offers, number)
+            fold = _imputed(fold, offers, number, isinstance(self.divide, Bootstrap))
         # A learner's cautions about each of many folds would drown those about the cohort.
         with warnings.catch_warnings(action="ignore", category=SubcalWarning):
             return self.measure(self.learner(fold.learning), fold)
 
 
-def _imputed(fold: Fold, offers: Capabilities, number: int) -> Fold:
+def _imputed(fold: Fold, offers: Capabilities, number: int, is_bootstrap: bool) -> Fold:
     """Each part draws its gaps from its own patients, so that neither learns anything of the other."""
     copies = min(offers.imputations, IMPUTATIONS_IN_A_FOLD)
     learning = imputed(fold.learning, offers.formula, copies, seed=[number, 1])
-    validation = imputed(fold.validation, offers.formula, copies, seed=[number, 2])
+    # The bootstrap scores one copy of the whole cohort, and a new one in each resample.
+    validation = imputed(fold.validation, offers.formula, 1 if is_bootstrap else copies, seed=[number, 2])
     if learning is fold.learning and validation is fold.validation:
         return fold
     return Fold(learning, validation, learners=None)
