@@ -33,8 +33,7 @@ def test_a_fault_is_found_alone_with_its_size_and_its_mend_ends_it(fault):
     row = script.planted((fault, 4000), seed=1)
     assert (row["found"], row["others"]) == (1, False)
     assert row["size"] == pytest.approx(row["true size"], abs=0.1)
-    # No smooth can follow a sharp step.
-    if row["true size"] > 0.02 and fault != "step":
+    if row["true size"] > 0.02:
         assert row["gone once mended"]
 
 

@@ -88,9 +88,10 @@ def test_each_kind_of_column_gets_values_like_those_that_were_removed():
 def test_an_interaction_survives_the_imputation():
     rng = np.random.default_rng(5)
     x, z = rng.normal(size=20_000), rng.integers(2, size=20_000)
-    day = np.ceil(rng.exponential(1 / (0.01 * np.exp(x * (0.8 * z - 0.2)))))
+    # With one period, only the event itself can carry the effect into the imputation.
+    day = np.ceil(rng.exponential(1 / (0.2 * np.exp(x * (0.8 * z - 0.2)))))
     frame = pd.DataFrame({"day": day, "status": 1, "x": np.where(rng.random(20_000) < 0.5, np.nan, x), "z": z})
-    model = analysis.fit(read(frame), "x * z", missing="multiple", imputations=5)
+    model = analysis.fit(analysis.read_cohort(frame, horizon=1), "x * z", missing="multiple", imputations=5)
     assert model.coefficients["estimate"]["x:z"] == pytest.approx(0.8, abs=0.1)
 
 
