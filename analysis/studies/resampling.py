@@ -16,7 +16,7 @@ from analysis.studies.parallel import run_tasks
 Measured = TypeVar("Measured")
 
 # Results are averaged over many folds, which also averages out the noise of few imputations.
-IMPUTATIONS_IN_A_FOLD = 5
+IMPUTATIONS_IN_A_FOLD = 4
 # How other software says that it cannot fit these patients. Any other error is a fault in the code, and is raised.
 _NUMERICAL_FAILURES = (ValueError, ArithmeticError, RuntimeError)
 
